@@ -1,0 +1,154 @@
+"""`floqhpc run`: check everything, then compute what the result file lacks."""
+
+import datetime
+import json
+import shutil
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+import threadpoolctl
+
+from floqhpc.commands.environment import versions
+from floqhpc.config.input import Input, parse_input
+from floqhpc.config.text import read_text
+from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.parallel.memory import available_memory
+from floqhpc.parallel.stop import Stop, Stopped
+from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
+from floqhpc.parallel.world import node_of, on_root, world
+from floqhpc.storage import hdf5
+from floqhpc.storage.checkpoint import checkpoint_folder
+from floqhpc.storage.claim import Claim
+from floqhpc.storage.record import Record, Table, as_stored, differences
+from floqhpc.storage.result_file import read_record
+from floqhpc.tasks.evolve import EvolveTask
+from floqhpc.tasks.job import Job
+from floqhpc.tasks.plan import check_memory, plan
+from floqhpc.tasks.task import Resources, Task
+
+
+def run(
+    input: str | Path,
+    output: str | Path | None = None,
+    *,
+    overrides: Sequence[str] = (),
+    overwrite: bool = False,
+    time_limit: float | None = None,
+    save_every: float = 300.0,
+    part: tuple[int, int] | None = None,
+    comm: Any = None,
+) -> Path:
+    """Run the tasks of an input file on the ranks of `comm` (all, by default); return the result's path.
+
+    The default output has the input's name with .h5, in the current folder. Times are in seconds.
+    `part` = (k, n) does only every n-th real-time run, from the k-th on; other tasks go with part 1.
+    Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
+    """
+    comm = world() if comm is None else comm
+    stop = Stop(time_limit)
+    with stop.listening():
+        given = parse_input(on_root(comm, lambda: read_text(Path(input))), overrides)
+        path = Path(Path(input).with_suffix(".h5").name if output is None else output)
+        tasks = _selected(plan(given), part)
+        threads = _check_machine(tasks, comm)
+        claims: list[Claim] = []
+        on_root(comm, lambda: claims.append(Claim(path.resolve())))
+        try:
+            with threadpoolctl.threadpool_limits(threads):
+                job = _start(given, tasks, Path(input), path, overwrite, comm, stop, save_every)
+                _work(job, tasks)
+        finally:
+            for claim in claims:
+                claim.release()
+    return path
+
+
+def _selected(tasks: list[Task], part: tuple[int, int] | None) -> list[Task]:
+    if part is None:
+        return tasks
+    if not 1 <= part[0] <= part[1]:
+        raise InputError(f"--part {part[0]}/{part[1]}: parts count from 1 to {part[1]}")
+    for task in tasks:
+        if isinstance(task, EvolveTask):
+            task.runs = task.runs[part[0] - 1 :: part[1]]
+    return [task for task in tasks if part[0] == 1 or isinstance(task, EvolveTask)]
+
+
+def _check_machine(tasks: list[Task], comm: Any) -> int:
+    """Refuse what does not fit; return the number of BLAS threads for this rank."""
+    with node_of(comm) as node:
+        # What the ranks already hold is part of the estimates, so it counts as available.
+        memory = available_memory(node.allreduce(psutil.Process().memory_info().rss))
+        ranks, memory = min(comm.allgather((node.size, memory)), key=lambda pair: pair[1] / pair[0])
+        fair = fair_threads(node)
+    resources = Resources(comm.size, memory / ranks)
+    check_memory([line for task in tasks for line in task.forecasts(resources)], ranks, memory)
+    if threads_were_chosen() > fair:
+        message = f"{threads_were_chosen()} threads per rank would oversubscribe the cores; using {fair}"
+        warnings.warn(message, FloqhpcWarning, stacklevel=1)
+    return min(fair, thread_count())
+
+
+def _start(
+    given: Input, tasks: list[Task], source: Path, path: Path, overwrite: bool, comm: Any, stop: Stop, interval: float
+) -> Job:
+    started, stamp = time.monotonic(), datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    earlier: list[Table] = []
+
+    def before_save(record: Record) -> None:
+        row = {"started": stamp, "seconds": time.monotonic() - started, "ranks": comm.size}
+        row |= {"parallel_hdf5": comm.size > 1 and hdf5.is_parallel(), "versions": json.dumps(versions())}
+        record.input = given.text
+        record.tables.pop("runs", None)
+        for table in (*earlier, Table({name: np.array([value]) for name, value in (row | {"input": given.text}).items()})):
+            record.extend("runs", table)
+        done = {task.name: task.completion(record) for task in tasks}
+        record.put("progress", Table({"task": np.array(list(done), str), "done": np.round(list(done.values()), 9)}))
+
+    job = Job(comm, path.resolve(), None, stop, interval, before_save)
+
+    def open_record() -> None:
+        if path.exists() and path.samefile(source):
+            raise InputError(f"the output {path} is the input file")
+        if overwrite:
+            shutil.rmtree(checkpoint_folder(job.path), ignore_errors=True)
+        job.record = _resumed(given, tasks, path) if path.exists() and not overwrite else None
+        job.record = job.record or Record(as_stored(given.system), changed=True)
+        earlier.extend(job.record.under("runs"))
+        for task in tasks:
+            if isinstance(task, EvolveTask):
+                task.check_checkpoints(job)
+
+    on_root(comm, open_record)
+    return job
+
+
+def _resumed(given: Input, tasks: list[Task], path: Path) -> Record:
+    advice = "Choose another output with -o, or discard it with --overwrite"
+    try:
+        record = read_record(path)
+    except InputError as error:
+        raise InputError(f"{error}. {advice}") from None
+    changes = differences(record.system, as_stored(given.system), "")
+    changes = changes or list(dict.fromkeys(line for task in tasks for line in task.conflicts(record)))
+    if changes:
+        raise InputError(f"{path} holds results of another input: {'; '.join(changes)}. {advice}")
+    record.changed = any(task.completion(record) < 1 - 1e-9 for task in tasks)
+    return record
+
+
+def _work(job: Job, tasks: list[Task]) -> None:
+    # An early save shows at once whether the file can be written, and tells `show` what is planned.
+    job.save()
+    try:
+        for task in tasks:
+            task.run(job)
+            job.save()
+    except Stopped:
+        job.save()
+        raise

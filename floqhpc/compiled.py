@@ -1,0 +1,42 @@
+"""How kernels are compiled, and the bit operations they share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.extending import intrinsic
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile with numba on first use, and cache the result if any folder can be written."""
+    try:
+        return numba.njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:
+        return numba.njit(error_model="numpy")(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A helper that is always compiled into the kernels that call it."""
+    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(function)
+
+
+@intrinsic
+def _count_bits(context: Any, bits: Any) -> Any:
+    return numba.int64(numba.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def _reverse_bits(context: Any, bits: Any) -> Any:
+    return numba.int64(numba.int64), lambda _, builder, __, args: builder.bitreverse(args[0])
+
+
+@kernel
+def sign(bits: int) -> float:
+    """(−1) to the number of set bits."""
+    return 1.0 - 2.0 * (_count_bits(bits) & 1)  # type: ignore[call-arg]
+
+
+@kernel
+def mirror(bits: int, sites: int) -> int:
+    """The lowest `sites` bits in reverse order."""
+    return (_reverse_bits(bits) >> (64 - sites)) & ((1 << sites) - 1)  # type: ignore[call-arg]

@@ -1,0 +1,127 @@
+"""A whole input, checked: one model and its tasks."""
+
+import dataclasses
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from floqhpc.config.tables import TABLES
+from floqhpc.config.text import apply_overrides, parse_tables
+from floqhpc.errors import InputError, unknown
+from floqhpc.model.model import Model
+from floqhpc.model.numbers import parse_number
+from floqhpc.model.observables import BUILT_IN, Definitions
+from floqhpc.model.terms import Terms, checked_terms, is_word
+from floqhpc.sector.choice import Sector
+
+_TEXT_KEYS = ("drive_scaling", "boundary", "operators", "waveform")
+_RESERVED = (*BUILT_IN, "entropy", "norm", "sites", "state", "tau", "period", "level", "angle", "row")
+_NEEDS = {"golden_rule": ("rates",), "correlation": ("rates",), "rabi": ("crossings",)}
+
+
+@dataclass(frozen=True)
+class Input:
+    """`tables` holds the task tables by name. `text` is the file with any overrides as comments."""
+
+    text: str
+    model: Model
+    sector: Sector | None
+    observables: Mapping[str, Terms]
+    tables: Mapping[str, Any]
+
+    @property
+    def system(self) -> dict[str, Any]:
+        """What all numbers in a result file have in common."""
+        return {"model": dataclasses.asdict(self.model), "sector": self.sector and dataclasses.asdict(self.sector)}
+
+    def definitions(self, task: str) -> Definitions:
+        """The observables that a task names, besides the energy."""
+        known = (*BUILT_IN, *self.observables, *(("entropy", "norm") if task == "evolve" else ()))
+        for name in self.tables[task].observables:
+            if name not in known and not is_word(name):
+                raise InputError(f"{task}.observables: {unknown('name', name, known)}, and words such as zz")
+        return {n: self.observables.get(n) for n in self.tables[task].observables if n not in ("energy", "norm")}
+
+
+def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
+    given = parse_tables(text)
+    apply_overrides(given, overrides)
+    for name, table in given.items():
+        if name not in ("model", "observables", *TABLES):
+            owners = [f"[{t}]" for t, kind in TABLES.items() if name in kind.model_fields and not isinstance(table, dict)]
+            hint = f"; the key {name} belongs under {' or '.join(owners)}" if owners else ""
+            raise InputError(unknown("table", name, ("model", "observables", *TABLES)) + hint)
+        if not isinstance(table, dict):
+            raise InputError(f"{name}: expected one table, written [{name}]")
+    if "model" not in given:
+        raise InputError("the input has no [model] table")
+    model = _model(given["model"])
+    tables: dict[str, Any] = {name: _table(name, given[name]) for name in TABLES if name in given}
+    sector = Sector(**dict(tables.pop("sector"))) if "sector" in tables else None
+    if not tables:
+        raise InputError(f"the input has no task; add one of {', '.join(f'[{n}]' for n in TABLES if n != 'sector')}")
+    for name, needed in (_NEEDS | {"rates": ("crossings", "golden_rule", "correlation")}).items():
+        if name in tables and not any(other in tables for other in needed):
+            raise InputError(f"{name}: this task also needs {' or '.join(f'[{other}]' for other in needed)}")
+    notes = "".join(f"\n# --set {' '.join(override.splitlines())}" for override in overrides)
+    return Input(text + notes, model, sector, _observables(given.get("observables", {})), tables)
+
+
+def _numbers(value: Any, key: str, depth: int = 0) -> Any:
+    """The same nested value, with numbers in place of text."""
+    if depth > 5:
+        raise InputError(f"{key}: nested too deeply")
+    if isinstance(value, dict):
+        return {name: _numbers(item, f"{key}.{name}", depth + 1) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_numbers(item, key, depth + 1) for item in value]
+    try:
+        return parse_number(value) if isinstance(value, str) else value
+    except ValueError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _model(table: dict[str, Any]) -> Model:
+    names = [item.name for item in dataclasses.fields(Model)]
+    arguments = {}
+    for key, value in table.items():
+        if key not in names:
+            raise InputError(f"model: {unknown('key', key, names)}")
+        is_text = key in _TEXT_KEYS and isinstance(value, str)
+        arguments[key] = value.strip().lower() if is_text else _numbers(value, f"model.{key}")
+    for key in ("average", "drive"):
+        if key not in arguments and "steps" not in arguments:
+            raise InputError(f"model.{key}: missing; give average and drive, or steps")
+    return Model(**arguments)
+
+
+def _observables(table: dict[str, Any]) -> dict[str, Terms]:
+    observables: dict[str, Terms] = {}
+    for given, terms in table.items():
+        name, key = given.lower(), f"observables.{given}"
+        if not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", name):
+            raise InputError(f"{key}: a name starts with a letter, and has up to 40 letters, digits or _")
+        if name in _RESERVED or name in observables:
+            raise InputError(f"{key}: this name is taken; choose another")
+        observables[name] = checked_terms(_numbers(terms, key) if isinstance(terms, dict) else terms, key)
+    return observables
+
+
+def _table(name: str, table: dict[str, Any]) -> Any:
+    kind = TABLES[name]
+    for key in table:
+        if key not in kind.model_fields:
+            raise InputError(f"{name}: {unknown('key', key, kind.model_fields)}")
+    try:
+        return kind(**table)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join([name, *map(str, problem["loc"][:1])])
+        if problem["type"] == "missing":
+            raise InputError(f"{key}: missing") from None
+        if problem["type"] == "value_error":
+            raise InputError(f"{key}: {problem['ctx']['error']}") from None
+        raise InputError(f"{key}: {problem['msg'].removeprefix('Input ')}, got {problem['input']!r:.80}") from None

@@ -1,0 +1,128 @@
+"""The tables of an input file and their keys. docs/input.md describes them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from floqhpc.config.values import (
+    GridPoints,
+    Lower,
+    Names,
+    Positive,
+    PositiveTaus,
+    QuantumNumber,
+    Real,
+    Sites,
+    States,
+    Tau,
+    Taus,
+    Whole,
+    as_list,
+    whole,
+)
+
+MAX_SAMPLES = 10_000_000
+_Count = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(whole)]
+
+
+class InputTable(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class SectorTable(InputTable):
+    momentum: QuantumNumber = None
+    parity: QuantumNumber = None
+    spin_flip: QuantumNumber = None
+
+
+class SizesTable(InputTable):
+    sites: Sites
+
+
+class SweepTable(SizesTable):
+    tau: Taus
+
+
+class DiagramTable(SweepTable):
+    observables: Names = Field(default_factory=list)
+
+
+class RangeTable(SizesTable):
+    tau_min: Tau = 0.0
+    tau_max: Positive
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.tau_max <= self.tau_min:
+            raise ValueError(f"tau_max = {self.tau_max:g} must be above tau_min = {self.tau_min:g}")
+        return self
+
+
+class CrossingsTable(RangeTable):
+    method: Annotated[Literal["adaptive", "grid"], Lower] = "adaptive"
+    points: GridPoints | None = None
+    compare_grids: Annotated[list[GridPoints], BeforeValidator(as_list)] = Field(default_factory=list)
+    observables: Names = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _grid_has_points(self) -> Self:
+        if (self.method == "grid") != (self.points is not None):
+            raise ValueError('points and method = "grid" go together; the adaptive search needs no resolution')
+        return self
+
+
+class RatesTable(InputTable):
+    tau: PositiveTaus
+    sigma: Positive | None = None
+    references: Taus | None = None
+    beta: Real = 0.0
+
+
+class GoldenRuleTable(SizesTable):
+    harmonics: _Count | None = None
+
+
+class FloquetHamiltonianTable(SizesTable):
+    tau: PositiveTaus
+    states: States = Field(default_factory=lambda: ["x+", "x-", "y+", "y-", "z+", "z-"])
+
+
+class RabiTable(SizesTable):
+    tau: Tau = 0.0
+    detuning: Positive = 1.0
+
+
+class EvolveTable(SweepTable):
+    states: States
+    periods: _Count
+    every: _Count = 1
+    engine: Annotated[Literal["auto", "slepc", "kicked", "dense"], Lower] = "auto"
+    solver: Annotated[Literal["krylov", "chebyshev"], Lower] | None = None
+    observables: Names = Field(default_factory=list)
+    fit: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.periods // self.every > MAX_SAMPLES:
+            raise ValueError(f"periods / every is above the limit of {MAX_SAMPLES} measurements; raise every")
+        if self.fit and not 0 <= self.fit[0] <= self.fit[1] - 3 * self.every <= self.periods - 3 * self.every:
+            raise ValueError(f"fit = {self.fit} must span at least 4 measurements within 0 to periods = {self.periods}")
+        if self.solver and self.engine in ("kicked", "dense"):
+            raise ValueError(f"solver belongs to the slepc engine, not to {self.engine}")
+        return self
+
+
+TABLES: dict[str, type[InputTable]] = {
+    "sector": SectorTable,
+    "diagram": DiagramTable,
+    "crossings": CrossingsTable,
+    "rates": RatesTable,
+    "golden_rule": GoldenRuleTable,
+    "correlation": SizesTable,
+    "matrix_elements": RangeTable,
+    "commensurate": RangeTable,
+    "diagnostics": SweepTable,
+    "floquet_hamiltonian": FloquetHamiltonianTable,
+    "rabi": RabiTable,
+    "evolve": EvolveTable,
+}

@@ -1,0 +1,1 @@
+"""Real-time evolution: engines behind one protocol."""

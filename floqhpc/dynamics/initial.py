@@ -1,0 +1,106 @@
+"""Initial states as amplitudes that every engine, on any number of ranks, evaluates alike."""
+
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg
+
+from floqhpc.compiled import kernel
+from floqhpc.dynamics.problem import Amplitudes
+from floqhpc.errors import InputError
+from floqhpc.model.model import Chain
+from floqhpc.model.states import Eigenstate, Product, Random, State
+from floqhpc.model.symmetry import lattice_symmetries
+from floqhpc.parallel.world import on_root
+from floqhpc.sector.basis import Basis
+from floqhpc.sector.choice import Sector, sector_group
+from floqhpc.sector.group import Group
+from floqhpc.sector.orbits import representative
+from floqhpc.spectroscopy.linalg import eigh
+
+_DENSE, _SPARSE, _EDGE = 8000, 2_000_000, 20
+"""Any eigenstate up to dimension _DENSE; up to _SPARSE, the _EDGE levels at either end."""
+_CHUNK = 12
+
+
+def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
+    """The lattice symmetries of the chain that leave the whole state unchanged."""
+    if isinstance(state, Eigenstate):
+        group = sector_group(chain, sector)
+        _check_index(state, group.dimension)
+        kept = [g for g, c in zip(group.elements, group.characters, strict=True) if c == 1 and not g.flip]
+        return Group.invariant(list({tuple(map(g.site, range(chain.sites))): g for g in kept}.values()))
+    elements = lattice_symmetries(chain)
+    if isinstance(state, Product):
+        spinors = state.spinors(chain.sites)
+        elements = [g for g in elements if (spinors[[g.site(i) for i in range(chain.sites)]] == spinors).all()]
+    return Group.invariant(elements)
+
+
+def _check_index(state: Eigenstate, dimension: int) -> None:
+    if not -dimension <= state.index < dimension:
+        raise InputError(f"evolve.states: {state.name} does not exist in a sector of {dimension} levels")
+    if dimension > _SPARSE or (dimension > _DENSE and not -_EDGE <= state.index < _EDGE):
+        raise InputError(
+            f"evolve.states: {state.name} is out of reach in a sector of {dimension} levels; the limits are "
+            f"{_DENSE} levels, or {_SPARSE} for the {_EDGE} lowest and highest"
+        )
+
+
+def product_amplitudes(spinors: np.ndarray) -> Amplitudes:
+    """Normalised. One table look-up covers a dozen sites."""
+    tables = [reduce(np.kron, spinors[i : i + _CHUNK][::-1]) for i in range(0, len(spinors), _CHUNK)]
+    return lambda states: reduce(
+        np.multiply, (table[states >> k * _CHUNK & len(table) - 1] for k, table in enumerate(tables))
+    )
+
+
+def amplitudes(chain: Chain, state: State, sector: Sector, comm: Any) -> Amplitudes:
+    if isinstance(state, Product):
+        return product_amplitudes(state.spinors(chain.sites))
+    if isinstance(state, Random):
+        return partial(random_amplitudes, state.seed, shared_group(chain, state, sector).table, chain.sites)
+    basis = Basis(sector_group(chain, sector))
+    # One rank solves, since each would be free to choose another phase.
+    return partial(basis.amplitudes, on_root(comm, lambda: eigenstate(chain, state, basis)))
+
+
+def eigenstate(chain: Chain, state: Eigenstate, basis: Basis) -> np.ndarray:
+    matrix = basis.sparse(chain.average)
+    if basis.dimension <= _DENSE and (basis.dimension < 500 or not -_EDGE <= state.index < _EDGE):
+        energies, vectors = eigh(matrix.toarray())
+    else:
+        start = np.random.default_rng(0).standard_normal(basis.dimension)
+        edge = (matrix if state.index >= 0 else -matrix), abs(state.index) + 4
+        energies, vectors = scipy.sparse.linalg.eigsh(*edge, which="SA", v0=start, tol=0)
+        order = np.argsort(energies if state.index >= 0 else -energies)
+        energies, vectors = energies[order], vectors[:, order]
+    if np.count_nonzero(abs(energies - energies[state.index]) <= 1e-9 * chain.average.norm_bound) > 1:
+        raise InputError(
+            f"evolve.states: {state.name} on {chain.sites} sites is degenerate, so it is not one state; "
+            "resolve more symmetries in [sector], or choose another level"
+        )
+    vector = vectors[:, state.index]
+    return vector / np.exp(1j * np.angle(vector @ np.cos(np.arange(len(vector)))))
+
+
+@kernel
+def _scramble(bits: np.uint64) -> np.uint64:
+    """The finaliser of the SplitMix64 generator."""
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> np.uint64(31)
+
+
+@kernel
+def random_amplitudes(seed: int, table: np.ndarray, sites: int, states: np.ndarray) -> np.ndarray:
+    """Complex Gaussians that depend only on the seed and on each configuration's orbit."""
+    values = np.empty(len(states), np.complex128)
+    golden = np.uint64(0x9E3779B97F4A7C15)
+    key = _scramble(np.uint64(seed) + golden)
+    for i, state in enumerate(states):
+        first = _scramble(key + np.uint64(representative(state, table, sites)[0]) * golden)
+        second = _scramble(first + golden)
+        values[i] = np.sqrt(-np.log((first + 1.0) / 2.0**64)) * np.exp(2j * np.pi * (second / 2.0**64))
+    return values

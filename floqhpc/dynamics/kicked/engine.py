@@ -1,0 +1,186 @@
+"""The `kicked` engine: exact periods at the cost of one transposition per layer of rotations."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from floqhpc.dynamics.kicked.circuit import Layer, compile_period
+from floqhpc.dynamics.kicked.diagonal import TABLE, Phase, hadamard, make_phase, split_strings
+from floqhpc.dynamics.kicked.matrix import StateMatrix
+from floqhpc.dynamics.kicked.sublattice import bipartition, orbit_count
+from floqhpc.dynamics.kicked.visit import Probe, Turn
+from floqhpc.dynamics.problem import Amplitudes, Cost, Problem
+from floqhpc.parallel.world import Share
+from floqhpc.model.pauli import PauliSum
+
+_NO_REALS, _NO_COHERENCES = np.zeros(0), np.zeros(0, complex)
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """A diagonal phase, then a layer. The `_into` fields are rows of the output to add measurements to."""
+
+    phase: int
+    layer: int | None
+    diagonal_into: np.ndarray | None = None
+    before_into: np.ndarray | None = None
+    after_into: np.ndarray | None = None
+    last: bool = False
+
+
+class KickedEngine:
+    """A layer rotates the column spins in one visit, and the row spins in the next, after a transposition."""
+
+    def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
+        self._problem, self._comm = problem, comm
+        self._matrix = StateMatrix(problem.group.elements, comm)
+        self._matrix.fill(amplitudes)
+        self._circuit = circuit = compile_period(problem.exponents, problem.group.elements)
+        halves = self._matrix.sublattices
+        # Indices −2 and −1: the phase between two periods, and none.
+        phases = [*circuit.phases, circuit.phases[-1] + circuit.phases[0], PauliSum()]
+        self._phases: list[list[Phase]] = [
+            [make_phase({z: v for (_, z), v in p.strings.items()}, *halves[::step]) for p in phases]
+            for step in (1, -1)
+        ]
+        self._rotations = [
+            [(side.padded(layer.cosines, 1.0), side.padded(layer.sines, 0.0)) for layer in circuit.layers]
+            for side in halves[::-1]
+        ]
+        measured, sites = problem.measured, problem.chain.sites
+        masks = sorted({z for operator in measured for _, z in operator.diagonal.strings})
+        self._strings = [split_strings(masks, *halves[::step]) for step in (1, -1)]
+        self._diagonal = np.array([[o.strings.get((0, z), 0.0) for z in masks] for o in measured])
+        # ⟨aσˣ + bσʸ⟩ = 2 Re((a − ib)·coherence)
+        bits = [1 << site for site in range(sites)]
+        self._transverse = 2 * np.array(
+            [[o.strings.get((b, 0), 0.0) - 1j * o.strings.get((b, b), 0.0) for b in bits] for o in measured]
+        )
+        self._other = [
+            PauliSum({(x, z): v for (x, z), v in o.strings.items() if x and (x | z).bit_count() > 1})
+            for o in measured
+        ]
+        first, second = (half.members for half in halves)
+        self._mirrored = any(sorted(map(g.site, first)) == second for g in problem.group.elements)
+        """A symmetry exchanges the sublattices, so measuring one of them is enough."""
+
+    @staticmethod
+    def obstacle(problem: Problem) -> str | None:
+        if all(exponent.is_diagonal or exponent.reach == 1 for exponent in problem.exponents):
+            return None
+        return "it needs every step of the drive to be either diagonal or a sum of one-site terms"
+
+    @staticmethod
+    def check_size(problem: Problem, ranks: int) -> None:
+        """Memory is the only limit."""
+
+    @staticmethod
+    def cost(problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
+        subgroup, first, second = bipartition(problem.group.elements)
+        shapes = [(orbit_count(subgroup, a), 2 ** len(b)) for a, b in ((first, second), (second, first))]
+        entries = max(rows * columns for rows, columns in shapes)
+        held = max(-(-rows // ranks) * columns for rows, columns in shapes)
+        layers = max(1, sum(not exponent.is_diagonal for exponent in problem.exponents))
+        slow = sum(x != 0 and (x | z).bit_count() > 1 for o in problem.measured for x, z in o.strings)
+        seconds = periods * layers * (1.2e-8 * entries + 2e-4)
+        seconds += samples * (entries * (6e-9 * problem.entropy + 3e-9 * slow) + 5e-6 * slow * shapes[0][0])
+        tables = (8 * len(subgroup) + 200) * 2 ** max(len(first), len(second))
+        return Cost(entries, 32 * held + tables, seconds + 3e-8 * entries + 0.02)
+
+    @property
+    def position(self) -> int:
+        return self._matrix.side
+
+    @position.setter
+    def position(self, side: int) -> None:
+        self._matrix.side = side
+
+    def measure(self) -> np.ndarray:
+        return self._batch(np.zeros(1, int))[0]
+
+    def advance(self, counts: np.ndarray) -> np.ndarray:
+        if any(self._other):  # these need the state at rest
+            return np.concatenate([self._batch(counts[k : k + 1]) for k in range(len(counts))])
+        return self._batch(counts)
+
+    def _batch(self, counts: np.ndarray) -> np.ndarray:
+        out = np.zeros((len(counts), len(self._diagonal) + self._problem.entropy))
+        unfinished = None
+        for stage in self._stages(counts, out):
+            self._visit(unfinished, stage)
+            unfinished = stage
+        if any(self._other):
+            out[-1, : len(self._other)] += self._matrix.local_expectations(self._other)
+        return self._comm.allreduce(out)
+
+    def _stages(self, counts: np.ndarray, out: np.ndarray) -> Iterator[_Stage]:
+        layers, early = len(self._circuit.layers), self._circuit.measure_early
+        due, started = None, False
+        for count, row in zip(counts, out, strict=True):
+            for remaining in range(count, 0, -1):
+                for k in range(layers):
+                    late = row if not early and remaining == 1 and k == layers - 1 else None
+                    yield _Stage(-2 if started and k == 0 else k, k, due, due if early else None, late)
+                    due, started = None, True
+            due = row
+        wanted = self._transverse.any() and (early or not started)
+        other_half = wanted and not self._mirrored
+        yield _Stage(layers if started else -1, None, due, due if wanted else None, last=not other_half)
+        if other_half:
+            yield _Stage(-1, None, last=True)
+
+    def _visit(self, unfinished: _Stage | None, stage: _Stage) -> None:
+        matrix = self._matrix
+        if unfinished is not None:
+            matrix.exchange()
+        side, columns = matrix.side, matrix.sides[1]
+        finish = self._turn(unfinished or _Stage(-1, None), not self._mirrored, True)
+        begin = self._turn(stage, True, not self._mirrored)
+        strings, into = self._strings[side], stage.diagonal_into
+        probe = Probe(strings, _NO_REALS, _NO_REALS, _NO_REALS)
+        if into is not None:
+            tabled = np.zeros(1 << columns.padded_spins if (strings.kinds == TABLE).any() else 0)
+            probe = Probe(strings, np.zeros(len(strings.kinds)), tabled, into[len(self._diagonal) :])
+        phase = self._phases[side][stage.phase]
+        matrix.visit(finish, probe, phase, begin, last=stage.last)
+        if into is not None:
+            probe.sums[strings.kinds == TABLE] = hadamard(probe.tabled)[strings.columns[strings.kinds == TABLE]]
+            into[: len(self._diagonal)] += self._diagonal @ probe.sums
+        for done, turn in ((unfinished, finish), (stage, begin)):
+            if done is not None:
+                layer = None if done.layer is None else self._circuit.layers[done.layer]
+                self._add_transverse(done.before_into, turn.coherences_before, layer, True)
+                self._add_transverse(done.after_into, turn.coherences_after, layer, False)
+
+    def _turn(self, stage: _Stage, before: bool, after: bool) -> Turn:
+        spins = self._matrix.sides[1].padded_spins
+        rotation = (_NO_REALS, np.zeros(spins))
+        if stage.layer is not None:
+            rotation = self._rotations[self._matrix.side][stage.layer]
+        coherences = [
+            np.zeros(spins, complex) if here and into is not None and self._transverse.any() else _NO_COHERENCES
+            for here, into in ((before, stage.before_into), (after, stage.after_into))
+        ]
+        return Turn(*rotation, *coherences)
+
+    def _add_transverse(
+        self, into: np.ndarray | None, coherences: np.ndarray, layer: Layer | None, before: bool
+    ) -> None:
+        if into is None or not len(coherences):
+            return
+        members = self._matrix.sides[1].members
+        coherences = coherences[: len(members)] * (2 if self._mirrored else 1)
+        if layer is not None:  # undo the layer's σᶻ part, which the neighbouring phase has taken over
+            coherences *= np.exp(-2j * layer.before[members] if before else 2j * layer.after[members])
+        into[: len(self._transverse)] += (self._transverse[:, members] @ coherences).real
+
+    def share(self) -> Share:
+        rows, columns = self._matrix.sides
+        length = len(columns.order)
+        offset = int(rows.row_bounds[self._comm.rank]) * length
+        return Share(self._matrix.values.reshape(-1), offset, len(rows.sizes) * length)
+
+    def close(self) -> None:
+        del self._matrix

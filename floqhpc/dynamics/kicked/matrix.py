@@ -1,0 +1,119 @@
+"""The state as a matrix whose rows are spread over the ranks, and its transposition."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from floqhpc.compiled import sign
+from floqhpc.dynamics.kicked.sublattice import Sublattice, bipartition
+from floqhpc.dynamics.kicked.visit import Rows, string_overlap, visit
+from floqhpc.dynamics.problem import Amplitudes
+from floqhpc.model.pauli import PauliSum
+from floqhpc.model.symmetry import Symmetry
+
+_MESSAGE = 2**26
+"""Complex numbers per message: MPI's counts are 32-bit, and some libraries count bytes in them."""
+
+
+class StateMatrix:
+    """Full-space amplitudes ψ[row, column], one row per orbit. `side` is the sublattice on the rows."""
+
+    def __init__(self, symmetries: Sequence[Symmetry], comm: Any) -> None:
+        subgroup, *halves = bipartition(tuple(symmetries))
+        self.comm, self.side = comm, 0
+        self._arrived: np.ndarray | None = None
+        self.sublattices = [Sublattice(half, subgroup, comm.size) for half in halves]
+        self._rows = [self._index_rows(*self.sublattices[::step]) for step in (1, -1)]
+        sizes = [
+            max(np.diff(a.row_bounds).max() * len(b.order), len(a.sizes) * np.diff(b.column_bounds)[comm.rank])
+            for a, b in (self.sublattices, self.sublattices[::-1])
+        ]
+        self._stored, self._received = (np.zeros(max(sizes), complex) for _ in range(2))
+        # The padding keeps the rows of a tile off each other's cache sets.
+        tile, length = max(1, 8 // len(subgroup)), max(1 << s.padded_spins for s in self.sublattices) + 4
+        memory = np.zeros(tile * length + 4, complex)
+        self._tile = memory[-memory.ctypes.data % 64 // 16 :][: tile * length].reshape(tile, length)
+
+    def _index_rows(self, rows: Sublattice, columns: Sublattice) -> Rows:
+        mine = slice(*rows.row_bounds[self.comm.rank : self.comm.rank + 2])
+        offsets = rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank]
+        tables = columns.order, np.append(0, np.cumsum(columns.sizes)), columns.to_representative[columns.order], offsets
+        indices = (np.ascontiguousarray(table, np.uint32) for table in tables)
+        return Rows(rows.representatives[mine].astype(np.int64), rows.sizes[mine].astype(float), *indices)
+
+    @property
+    def rows(self) -> Rows:
+        return self._rows[self.side]
+
+    @property
+    def sides(self) -> tuple[Sublattice, Sublattice]:
+        """The sublattices on the rows and on the columns."""
+        return self.sublattices[self.side], self.sublattices[1 - self.side]
+
+    @property
+    def values(self) -> np.ndarray:
+        count, length = len(self.rows.weights), len(self.rows.order)
+        return self._stored[: count * length].reshape(count, length)
+
+    def fill(self, amplitudes: Amplitudes) -> None:
+        rows, columns = self.sides
+        on_columns, weight = columns.spread[columns.order], 0.0
+        for row, configuration, size in zip(self.values, self.rows.configurations, self.rows.weights, strict=True):
+            row[:] = amplitudes(rows.spread[configuration] | on_columns)
+            weight += size * np.vdot(row, row).real
+        self._stored /= np.sqrt(self.comm.allreduce(weight))
+
+    def visit(self, *work: Any, last: bool) -> None:
+        """Run the `visit` kernel on every row. Only after the `last` one of a batch are `values` in order.
+
+        Until then the rows are stored cut into one block per rank, so that every message is contiguous.
+        """
+        source, transposed, self._arrived = self._arrived, self._arrived is not None, None
+        if not transposed:
+            source = self.values
+            self._stored, self._received = self._received, self._stored
+        cuts = self.sides[1].column_bounds
+        visit(source, transposed, self.rows, *work, cuts[[0, -1]] if last else cuts, self._stored, self._tile)
+
+    def exchange(self) -> None:
+        """Swap the sides: fetch every old row's entries in the orbits that become this rank's rows."""
+        (rows, columns), comm = self.sides, self.comm
+        width = np.diff(columns.column_bounds)[comm.rank]
+        sent, received = columns.column_bounds * len(self.rows.weights), rows.row_bounds * width
+        requests = []
+        for step in range(1, comm.size):
+            for post, buffer, bounds, peer in (
+                (comm.Irecv, self._received, received, (comm.rank - step) % comm.size),
+                (comm.Isend, self._stored, sent, (comm.rank + step) % comm.size),
+            ):
+                block = buffer[bounds[peer] : bounds[peer + 1]]
+                requests += [post(block[at : at + _MESSAGE], peer) for at in range(0, len(block), _MESSAGE)]
+        self._received[slice(*received[comm.rank :][:2])] = self._stored[slice(*sent[comm.rank :][:2])]
+        MPI.Request.Waitall(requests)
+        self.side = 1 - self.side
+        self._arrived = self._received[: received[-1]].reshape(len(rows.sizes), width)
+
+    def local_expectations(self, operators: Sequence[PauliSum]) -> np.ndarray:
+        """This rank's part of ⟨operator⟩ for any symmetric operators. Each rank's rows visit all others."""
+        (rows, columns), mine = self.sides, self.rows
+        places = columns.place[columns.images]
+        strings = [
+            (index, rows.pack(x), rows.pack(z), columns.pack(x), columns.pack(z), value)
+            for index, operator in enumerate(operators)
+            for x, z, value in zip(*(array.tolist() for array in operator.arrays()), strict=True)
+        ]
+        sums = np.zeros(len(operators), complex)
+        for owner, (start, stop) in enumerate(zip(rows.row_bounds[:-1], rows.row_bounds[1:], strict=True)):
+            block = self._received[: (stop - start) * len(mine.order)].reshape(-1, len(mine.order))
+            block = self.values if owner == self.comm.rank else block
+            for row in block:
+                self.comm.Bcast(row, root=owner)
+            for index, row_flip, row_signs, flip, signs, value in strings:
+                flipped = mine.configurations ^ row_flip
+                for j in np.flatnonzero((rows.orbit[flipped] >= start) & (rows.orbit[flipped] < stop)):
+                    partner, place = block[rows.orbit[flipped[j]] - start], places[rows.to_representative[flipped[j]]]
+                    overlap = string_overlap(self.values[j], partner, mine.order, place, flip, signs)
+                    sums[index] += value * mine.weights[j] * sign(mine.configurations[j] & row_signs) * overlap
+        return sums.real

@@ -1,0 +1,137 @@
+"""Vectors of eight doubles (four complex numbers) for numba kernels.
+
+LLVM's own loop vectoriser gives up on butterflies with short strides. Explicit vector types do not
+tie the code to one processor: LLVM splits them into whatever registers the machine has.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+_LANES = ir.VectorType(ir.DoubleType(), 8)
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="EightDoubles")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _LANES)
+
+
+lanes = _Lanes()
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _LANES.as_pointer())
+
+
+def _pick(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), 8), order))
+
+
+@intrinsic
+def _load(typing: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return lanes(array, types.int64), build
+
+
+@intrinsic
+def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+
+    return types.void(array, types.int64, lanes), build
+
+
+@intrinsic
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        address = builder.bitcast(_address(context, builder, signature, args), pointer)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [address, number(0), number(3), number(1)])  # read, keep, data
+
+    return types.void(array, types.int64), build
+
+
+@intrinsic
+def _repeat(typing: Any, values: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = ir.Constant(_LANES, ir.Undefined)
+        for lane in range(8):
+            value = builder.extract_value(args[0], lane % values.count)
+            vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+        return vector
+
+    return lanes(types.UniTuple(types.float64, values.count)), build
+
+
+@intrinsic
+def _fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_LANES, [_LANES] * 3)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f64"), args)
+
+    return lanes(lanes, lanes, lanes), build
+
+
+@intrinsic
+def _total(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for distance in (4, 2, 1):
+            value = builder.fadd(value, _pick(builder, value, [lane ^ distance for lane in range(8)]))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float64(lanes), build
+
+
+def _shuffle(order: list[int]) -> Any:
+    @intrinsic
+    def shuffle(typing: Any, vector: Any) -> Any:
+        return lanes(lanes), lambda context, builder, signature, args: _pick(builder, args[0], order)
+
+    return shuffle
+
+
+def _arithmetic(python: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        return lanes(lanes, lanes), lambda context, builder, signature, args: getattr(builder, instruction)(*args)
+
+    def implementation(a, b):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        return (lambda a, b: apply(a, b)) if a == b == lanes else None  # type: ignore[call-arg]
+
+    overload(python)(implementation)
+
+
+_arithmetic(operator.add, "fadd")
+_arithmetic(operator.mul, "fmul")
+
+load: Any = _load
+"""load(array, index): the eight doubles that start at that element."""
+store: Any = _store
+prefetch: Any = _prefetch
+"""A hint only, so the index may lie past the end."""
+repeat: Any = _repeat
+"""repeat((a, b)): a tuple of doubles, repeated to fill the lanes."""
+fused: Any = _fused
+"""fused(a, b, c) = a·b + c."""
+total: Any = _total
+swap_parts = _shuffle([lane ^ 1 for lane in range(8)])
+flip_spin0 = _shuffle([lane ^ 2 for lane in range(8)])
+flip_spin1 = _shuffle([lane ^ 4 for lane in range(8)])
+real_parts = _shuffle([lane & ~1 for lane in range(8)])
+imaginary_parts = _shuffle([lane | 1 for lane in range(8)])

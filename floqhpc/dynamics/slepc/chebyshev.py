@@ -1,0 +1,79 @@
+"""exp(−iA)·state by a Chebyshev series: no orthogonalisation, and one reduction per exponential."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+from floqhpc.dynamics.initial import random_amplitudes
+from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.errors import ConvergenceError
+
+_TOLERANCE = 1e-13
+_LANCZOS_STEPS = 30
+
+
+class Chebyshev:
+    """The series needs the range of the spectrum. A short one, from Lanczos, is checked on every use."""
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._vectors = [space.vector() for _ in range(3)]
+        self._ranges: dict[int, tuple[float, float]] = {}
+
+    def apply(self, shell: Shell, state: Any) -> None:
+        centre, radius = self._range(shell)
+        orders = np.arange(int(radius + 12 * radius ** (1 / 3) + 20))
+        weights = 2 * (-1j) ** (orders % 4) * scipy.special.jv(orders, radius) * np.exp(-1j * centre)
+        weights = weights[: max(2, np.flatnonzero(abs(weights) > _TOLERANCE)[-1] + 1)]
+        previous, current, product = self._vectors
+        state.copy(current)
+        state.scale(weights[0] / 2)
+        for order in range(1, len(weights)):
+            shell.multiply(current, product)
+            if order == 1:
+                previous.set(0)
+            factor = (1 if order == 1 else 2) / radius
+            product.axpy(-centre, current)
+            previous.axpby(factor, -1, product)
+            previous, current = current, previous
+            state.axpy(weights[order], current)
+        # Within the range no polynomial exceeds 1, so the terms left out are as small as their weights.
+        if not current.norm() < 10:
+            raise ConvergenceError('the Chebyshev series left its range; use evolve.solver = "krylov"')
+
+    def _range(self, shell: Shell) -> tuple[float, float]:
+        operator = shell.operator
+        bound = operator.norm_bound - abs(operator.constant)
+        if bound < 5 or self._space.dimension < 10 * _LANCZOS_STEPS:
+            return operator.constant, bound
+        key = hash(tuple(operator.strings.items()))
+        if key not in self._ranges:
+            low, high = self._extremes(shell)
+            self._ranges[key] = (low + high) / 2, 0.51 * (high - low) + 1e-3 * bound
+        return self._ranges[key]
+
+    def _extremes(self, shell: Shell) -> tuple[float, float]:
+        """The extreme Ritz values, moved outwards by their residuals."""
+        previous, current, product = self._vectors
+        current.array[:] = random_amplitudes(0, np.zeros((1, 3), np.int64), 62, self._space.states)
+        current.normalize()
+        previous.set(0)
+        diagonal, couplings = [], [0.0]
+        while len(diagonal) < _LANCZOS_STEPS:
+            shell.multiply(current, product)
+            diagonal.append(product.dot(current).real)
+            product.maxpy([-diagonal[-1], -couplings[-1]], [current, previous])
+            couplings.append(product.norm())
+            if couplings[-1] < 1e-9 * shell.operator.norm_bound:
+                break
+            product.scale(1 / couplings[-1])
+            previous, current, product = current, product, previous
+        values, vectors = scipy.linalg.eigh(np.diag(diagonal) + np.diag(couplings[1:-1], -1))
+        residuals = couplings[-1] * abs(vectors[-1])
+        return values[0] - residuals[0], values[-1] + residuals[-1]
+
+    def close(self) -> None:
+        for vector in self._vectors:
+            vector.destroy()

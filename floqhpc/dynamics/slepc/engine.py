@@ -1,0 +1,118 @@
+"""The `slepc` engine, with either of its two exponentials."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from floqhpc.dynamics.problem import Amplitudes, Cost, Problem, shannon_entropy
+from floqhpc.parallel.world import Share
+from floqhpc.dynamics.slepc import library
+from floqhpc.dynamics.slepc.chebyshev import Chebyshev
+from floqhpc.dynamics.slepc.krylov import KRYLOV_SIZE, Krylov
+from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.errors import InputError
+from floqhpc.model.pauli import PauliSum
+
+_KEPT_STEPS = 8
+"""With more steps than this, as in a smooth drive, their diagonals are recomputed instead of stored."""
+
+
+def _flips(problem: Problem) -> int:
+    return len({x for operator in (*problem.exponents, *problem.measured) for x, _ in operator.strings} - {0})
+
+
+class SlepcEngine:
+    """Diagonal steps are phases; the others go to SLEPc's MFN."""
+
+    position = 0
+    _exponential_class: type[Krylov] | type[Chebyshev] = Krylov
+    _vectors, _seconds_per_row = KRYLOV_SIZE + 3, 6e-8
+
+    def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
+        self._problem, self._comm = problem, comm
+        self._space = space = Space(problem.group, [*problem.exponents, *problem.measured], comm)
+        self._state, self._scratch = space.vector(), space.vector()
+        self._state.array[:] = amplitudes(space.states) * space.roots
+        self._state.normalize()
+        self._measured = [Shell(space, operator) for operator in problem.measured]
+        self._exponential = self._exponential_class(space)
+        self._steps = [self._step(e) for e in problem.exponents] if len(problem.exponents) <= _KEPT_STEPS else []
+
+    def _step(self, exponent: PauliSum) -> Callable[[], object]:
+        if exponent.is_diagonal:
+            phases = np.exp(-1j * self._space.diagonal(exponent))
+            return lambda: np.multiply(self._state.array, phases, out=self._state.array)
+        shell = Shell(self._space, exponent)
+        return lambda: self._exponential.apply(shell, self._state)
+
+    @staticmethod
+    def obstacle(problem: Problem) -> str | None:
+        try:
+            library.load()
+        except InputError as error:
+            return str(error)
+        return None
+
+    @staticmethod
+    def check_size(problem: Problem, ranks: int) -> None:
+        """SLEPc keeps a rank's Krylov basis in one block, which overflows before a global index does."""
+        size, largest = problem.group.dimension, np.iinfo(library.load()[0].IntType).max
+        krylov_size = library.load()[0].Options().getInt("mfn_ncv", KRYLOV_SIZE)
+        needed = max(size, -(-size // ranks) * (krylov_size + 1))
+        if needed > largest:
+            raise InputError(
+                f"evolve.sites: {problem.chain.sites} sites need PETSc indices up to {needed:.3g}, and this "
+                f"PETSc ends at {largest:.3g}; use more ranks, or a PETSc built --with-64-bit-indices"
+            )
+        if min(size, -(-size // ranks) * (_flips(problem) + 1)) >= 2**31:
+            raise InputError(f"evolve.sites: one rank would refer to over 2^31 of the {size} states; use more ranks")
+
+    @classmethod
+    def cost(cls, problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
+        size, flips = problem.group.dimension, _flips(problem)
+        rows = -(-size // ranks)
+        referred = min(size, rows * (flips + 1))
+        operators = min(len(problem.exponents), _KEPT_STEPS) + len(problem.measured)
+        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 18) + 48 * referred
+        products = sum(12 + 1.1 * e.norm_bound for e in problem.exponents if not e.is_diagonal)
+        products = periods * products + samples * len(problem.measured)
+        # Once the vector outgrows the cache, each of its entries is a miss.
+        per_entry = 1.3e-9 if size < 1e6 else 2.5e-9
+        seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
+        return Cost(size, memory, seconds + 4e-8 * size * flips + 1e-8 * 2**problem.chain.sites + 0.05)
+
+    def measure(self) -> np.ndarray:
+        row = [self._state.norm() ** 2]
+        for shell in self._measured[1:]:
+            shell.multiply(self._state, self._scratch)
+            row.append(self._scratch.dot(self._state).real)
+        if self._problem.entropy:
+            row.append(self._comm.allreduce(shannon_entropy(abs(self._state.array_r) ** 2, self._space.sizes)))
+        return np.array(row)
+
+    def advance(self, counts: np.ndarray) -> np.ndarray:
+        rows = []
+        for count in counts:
+            for _ in range(count):
+                for step in self._steps or map(self._step, self._problem.exponents):
+                    step()
+            rows.append(self.measure())
+        return np.array(rows)
+
+    def share(self) -> Share:
+        return Share(self._state.array, self._space.offset, self._space.dimension)
+
+    def close(self) -> None:
+        self._steps.clear()
+        self._exponential.close()
+        self._state.destroy()
+        self._scratch.destroy()
+        self._space.close()
+
+
+class ChebyshevEngine(SlepcEngine):
+    """The same operator and state, with a Chebyshev series in place of MFN."""
+
+    _exponential_class = Chebyshev
+    _vectors, _seconds_per_row = 3, 8e-9

@@ -1,0 +1,42 @@
+"""Loading PETSc and SLEPc, only when they are used."""
+
+import sys
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from floqhpc.errors import InputError
+
+_HOW = (
+    "Load your cluster's complex PETSc and SLEPc modules, or use conda (petsc=*=complex_* slepc=*=complex_* "
+    "petsc4py slepc4py), or Debian's python3-petsc4py-complex and python3-slepc4py-complex; "
+    "then delete .venv and run make setup. See docs/install.md"
+)
+_options: list[str] = []
+
+
+def pass_options(arguments: Sequence[str]) -> None:
+    """Command-line options for PETSc, such as -mfn_type or -log_view. Call before the first use."""
+    _options[:] = arguments
+
+
+@cache
+def load() -> tuple[Any, Any]:
+    """The modules PETSc and SLEPc. Raises InputError if they are missing or not complex."""
+    from mpi4py import MPI  # noqa: F401  # so that mpi4py owns MPI, and finalises it after PETSc
+
+    try:
+        import slepc4py
+
+        # PETSc's own handlers would abort on the signals that ask for a checkpoint.
+        slepc4py.init([sys.argv[0], "-no_signal_handler", *_options])
+        from petsc4py import PETSc
+        from slepc4py import SLEPc
+    except ImportError as error:
+        raise InputError(f"PETSc and SLEPc cannot be loaded ({error}). {_HOW}") from None
+    if np.dtype(PETSc.ScalarType) != np.complex128:
+        scalar = np.dtype(PETSc.ScalarType).name
+        raise InputError(f"this PETSc has {scalar} scalars, but time evolution needs complex128. {_HOW}")
+    return PETSc, SLEPc

@@ -1,0 +1,47 @@
+"""The published estimator: energies are followed through the history of swaps from a reference point."""
+
+import numpy as np
+
+from floqhpc.heating.curve import Curve
+from floqhpc.heating.thermal import occupation_difference
+from floqhpc.heating.validity import SATURATED, curve_from_terms, saturation, transition_weights
+from floqhpc.spectroscopy.crossings import Crossings, Reference
+
+
+def backtracked_energies(crossings: Crossings, reference: Reference) -> np.ndarray:
+    """The lower and higher energy of the two states at each crossing, shape (2, crossings)."""
+    taus, result = crossings["tau"], np.zeros((2, len(crossings)))
+    earlier = np.flatnonzero(taus < reference.tau - reference.offset)[::-1]
+    later = np.flatnonzero(taus > reference.tau + reference.offset)
+    for labels, history, below in zip(reference.energies.copy(), (earlier, later), ("upper", "lower"), strict=True):
+        for c in history:
+            members = np.arange(crossings["lower"][c] + crossings["upper"][c])
+            members = (members + crossings["level"][c]) % crossings.dimension
+            result[:, c] = labels[members[[0, -1]]]
+            labels[members] = np.roll(labels[members], -crossings[below][c])
+    return np.sort(result, axis=0)
+
+
+def backtrack(crossings: Crossings, tau: np.ndarray, sigma: float, beta: float) -> Curve:
+    """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c² N(ω − ω_c; σ) / (D Var H₀) at β = 0. Each τ uses the nearest reference."""
+    times, valid = np.full(len(tau), np.nan), np.zeros(len(tau), bool)
+    if not crossings.references:
+        return Curve(tau, times, valid)
+    nearest = np.argmin([abs(tau - reference.tau) for reference in crossings.references], axis=0)
+    for index in np.unique(nearest):
+        reference, mine = crossings.references[index], nearest == index
+        low, high = backtracked_energies(crossings, reference)
+        terms = transition_weights(crossings) * (high - low) * occupation_difference(crossings.energies, low, high, beta)
+        curve = curve_from_terms(crossings, terms, tau[mine], sigma)
+        times[mine] = curve.heating_time
+        valid[mine] = curve.valid & _history_holds(crossings, reference, tau[mine], sigma)
+    return Curve(tau, times, valid)
+
+
+def _history_holds(crossings: Crossings, reference: Reference, tau: np.ndarray, sigma: float) -> np.ndarray:
+    """Labels are lost in a stretch of overlapping crossings, and where three or more levels meet."""
+    probes = np.linspace(crossings.tau_min, crossings.tau_max, 1001)[1:]
+    breaks = np.concatenate((probes[saturation(crossings, probes, sigma) >= SATURATED], crossings.meetings))
+    below = breaks[breaks < reference.tau - reference.offset].max(initial=-np.inf)
+    above = breaks[breaks > reference.tau + reference.offset].min(initial=np.inf)
+    return (below < tau) & (tau < above)

@@ -1,0 +1,102 @@
+"""The heating time of a real-time trace: a straight line through ln|energy|."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from floqhpc.errors import InputError
+
+_BLOCKS = 12
+_FEWEST = 12
+"""Samples in an automatic window."""
+_DEPTH = 4.0
+"""An automatic window ends after this many e-folds; the first third of it counts as transient."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The decay time in periods, fitted from period `first` to `last`, ends included.
+
+    `error` includes the change of the rate across the window. `valid` is false if the trace does not
+    heat: it does not fall clearly further than it fluctuates.
+    """
+
+    heating_time: float
+    error: float
+    first: int
+    last: int
+    valid: bool
+
+
+def fit_decay(period: np.ndarray, energy: np.ndarray, window: tuple[int, int] | None = None) -> Fit:
+    """Fit |energy| ∝ exp(−period/heating_time), where `energy` is measured from its value at β = 0.
+
+    Without `window` one is chosen, and a trace that does not heat gives NaN.
+    """
+    period, energy = np.asarray(period), np.asarray(energy, float)
+    if period.shape != energy.shape or period.ndim != 1 or not len(period) or (np.diff(period) <= 0).any():
+        raise InputError("a fit needs one energy for each period, with the periods in rising order")
+    if window is not None:
+        return _fit(period, energy, *window)
+    last, heats = _window_end(period, energy)
+    fit = _fit(period, energy, period[0] + (last - period[0]) // 3, last)
+    if heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST:
+        return fit
+    return Fit(np.nan, np.nan, fit.first, fit.last, False)
+
+
+def _envelope(period: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """|running mean| over a tenth of the time so far. Even and odd periods are averaged apart."""
+    index = np.arange(len(period))
+    reach = np.maximum(index // 20, 2)
+    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, len(period))
+    total, parities = np.zeros(len(period)), np.zeros(len(period))
+    for parity in (0, 1):
+        counts, sums = (np.concatenate(([0], np.cumsum(v * (period % 2 == parity)))) for v in (1, energy))
+        total += abs(sums[high] - sums[low]) / np.maximum(counts[high] - counts[low], 1)
+        parities += counts[high] > counts[low]
+    return total / parities
+
+
+def _window_end(period: np.ndarray, energy: np.ndarray) -> tuple[int, bool]:
+    """Where the decay has gone far enough or nears its plateau, and whether it falls well above that."""
+    envelope = _envelope(period, energy)
+    start = np.median(envelope[: max(3, min(len(period) // 4, 12))])
+    tail = slice(2 * len(period) // 3, None)
+    plateau = np.sqrt(np.mean(energy[tail] ** 2))
+    if not start > 0 or not plateau > 0:
+        return int(period[-1]), False
+    # The tail is a plateau if it decays far more slowly than the trace did on its way there.
+    reached = max(int(np.argmax(envelope <= np.sqrt(start * plateau))), 1) if len(period) > 1 else 0
+    early_rate = np.log(start / plateau) / 2 / max(period[reached] - period[0], 1)
+    flat = len(period) < _FEWEST or _line(period[tail], envelope[tail])[0] < early_rate / 8
+    floor = max(start * np.exp(-_DEPTH), min(4 * plateau, np.sqrt(start * plateau)) if flat else 0.0)
+    below = np.flatnonzero((envelope < floor) & (np.arange(len(period)) > 2))
+    last = period[below[0]] if len(below) else period[-1]
+    return int(last), not flat or plateau < start / 4
+
+
+def _line(period: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarray]:
+    """The decay rate, and the residuals of ln|values|."""
+    logarithm, offset = np.log(np.maximum(abs(values), 1e-300)), period - period.mean()
+    rate = -(offset @ logarithm) / (offset @ offset)
+    return float(rate), logarithm - logarithm.mean() + rate * offset
+
+
+def _fit(period: np.ndarray, energy: np.ndarray, first: int, last: int) -> Fit:
+    inside = (period >= first) & (period <= last)
+    period, energy = period[inside], energy[inside]
+    if len(period) < 4:
+        return Fit(np.nan, np.nan, int(first), int(last), False)
+    rate, residuals = _line(period, energy)
+    for parity in np.unique(period % 2):  # period doubling is no fluctuation
+        residuals[period % 2 == parity] -= residuals[period % 2 == parity].mean()
+    # Residuals are correlated in time, so the error comes from block means, and from the two halves.
+    blocks = [block.mean() for block in np.array_split(residuals, min(_BLOCKS, len(period)))]
+    scatter = np.std(blocks) / np.sqrt(len(blocks) - 2) / period.std()
+    halves = [np.polyfit(t - t[0], r, 1)[0] for t, r in zip(np.array_split(period, 2), np.array_split(residuals, 2), strict=True)]
+    error = float(np.hypot(scatter, (halves[0] - halves[1]) / 2))
+    fall = rate * (period[-1] - period[0])
+    valid = fall > max(0.02, 4 * residuals.std()) and error < rate / 2
+    times = (1 / rate, error / rate**2) if rate > 0 else (np.nan, np.nan)
+    return Fit(*times, int(period[0]), int(period[-1]), bool(valid))

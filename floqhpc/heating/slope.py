@@ -1,0 +1,38 @@
+"""The estimator that needs no history: each crossing's energy comes from the slopes of its levels."""
+
+import numpy as np
+
+from floqhpc.heating.curve import FAR, Curve, broaden, nearest_distance
+from floqhpc.heating.thermal import occupation_difference
+from floqhpc.heating.validity import curve_from_terms, exchanging, transition_weights
+from floqhpc.spectroscopy.crossings import Crossings
+
+
+def _flow(crossings: Crossings) -> np.ndarray:
+    """The transition weights per unit of ω. The detuning changes by ΔE/ω_c for each unit of ω."""
+    kept = exchanging(crossings)
+    jacobian = np.divide(np.pi, crossings["tau"] * crossings["transfer"], out=np.zeros(len(kept)), where=kept)
+    return transition_weights(crossings) * jacobian
+
+
+def slope_terms(crossings: Crossings, beta: float) -> np.ndarray:
+    """At finite β the spectrum of G is taken to be that of H₀, stretched to the variance of G."""
+    spectrum, transfer = crossings.energies, crossings["transfer"]
+    stretch = np.sqrt(crossings["variance"] / spectrum.var()) if len(crossings) else 1.0
+    if beta == 0:
+        return _flow(crossings) * transfer**2 / (crossings.dimension * crossings["variance"])
+    low, high = ((crossings["energy"] + side * transfer / 2 - spectrum.mean()) / stretch for side in (-1, 1))
+    return _flow(crossings) * (high - low) * occupation_difference(spectrum - spectrum.mean(), low, high, beta)
+
+
+def slope(crossings: Crossings, tau: np.ndarray, sigma: float, beta: float) -> Curve:
+    """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c ω_c N(ω − ω_c; σ) / (D Var G) at β = 0."""
+    return curve_from_terms(crossings, slope_terms(crossings, beta), tau, sigma)
+
+
+def absorption(crossings: Crossings, observable: str, tau: np.ndarray, sigma: float) -> np.ndarray:
+    """The change of ⟨observable⟩ per period and per site, divided by β, at high temperature."""
+    centres, omega = np.pi / crossings["tau"], np.pi / tau
+    terms = _flow(crossings) * crossings["transfer"] * crossings[f"transfer_{observable}"]
+    rate = 2 * tau * broaden(centres, terms, omega, sigma) / (crossings.dimension * crossings.sites)
+    return np.where(nearest_distance(centres[exchanging(crossings)], omega) <= FAR * sigma, rate, np.nan)

@@ -1,0 +1,1 @@
+"""Terms, drives, symmetries and product states, as plain frozen values."""

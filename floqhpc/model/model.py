@@ -1,0 +1,150 @@
+"""A driven chain: the formula for any length, and its operators at one length."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from typing import Any
+
+from floqhpc.errors import InputError, unknown
+from floqhpc.model.drives import Drive, Smooth, Square, Stepped
+from floqhpc.model.pauli import PauliSum
+from floqhpc.model.terms import Terms, checked_terms, place_terms, real_number
+
+MAX_SITES = 62
+"""A spin configuration is one signed 64-bit integer."""
+
+_CHOICES = {
+    "drive_scaling": ("constant", "frequency"),
+    "boundary": ("periodic", "open"),
+    "operators": ("spin", "pauli"),
+}
+_NOT_WITH_STEPS = ("average", "drive", "drive_strength", "drive_scaling", "waveform")
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A model at one length. `terms` keeps each input term under its key, for symmetries and messages."""
+
+    sites: int
+    average: PauliSum
+    drive: Drive
+    terms: Mapping[str, Mapping[str, PauliSum]]
+
+
+@dataclass(frozen=True)
+class Model:
+    """H(t) = H₀ + f(t)·V with period 2τ, or a list of `steps`. The arguments are the keys of `[model]`.
+
+    A term is a word over x, y, z and i, placed on consecutive sites and summed along the chain.
+
+    >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
+    >>> crystal = Model(steps=[{"terms": {"zz": 1.0}, "share": 1.0}, {"kick": {"x": 3.0}}])
+    """
+
+    average: Terms = field(default_factory=dict)
+    drive: Terms = field(default_factory=dict)
+    drive_strength: float = 1.0
+    drive_scaling: str = "constant"
+    boundary: str = "periodic"
+    operators: str = "spin"
+    waveform: str | Sequence[float] = "square"
+    tolerance: float = 1e-5
+    steps: Sequence[Mapping[str, Any]] = ()
+
+    def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            if getattr(self, key) not in choices:
+                raise InputError(f"model.{key}: {unknown('value', str(getattr(self, key)), choices)}")
+        checked = {
+            "average": checked_terms(self.average, "model.average"),
+            "drive": checked_terms(self.drive, "model.drive"),
+            "drive_strength": real_number(self.drive_strength, "model.drive_strength"),
+            "waveform": _checked_waveform(self.waveform),
+            "tolerance": real_number(self.tolerance, "model.tolerance"),
+            "steps": _checked_steps(self.steps),
+        }
+        for key, value in checked.items():
+            object.__setattr__(self, key, value)
+        if not 0 < self.tolerance <= 1e-2:
+            raise InputError(f"model.tolerance: {self.tolerance:g} must be above 0 and at most 0.01")
+        if self.steps:
+            for item in fields(self):
+                if item.name in _NOT_WITH_STEPS and getattr(self, item.name) not in ({}, item.default):
+                    raise InputError(f"model.{item.name}: cannot be combined with model.steps")
+        elif not self.average and not self.drive:
+            raise InputError("model.average: the model has no terms; give average and drive, or steps")
+
+    def chain(self, sites: int) -> Chain:
+        """The operators of this model on `sites` spins."""
+        if not isinstance(sites, Integral) or not 1 <= sites <= MAX_SITES:
+            raise InputError(f"sites: {sites!r} is not a whole number from 1 to {MAX_SITES}")
+        sites = int(sites)
+        if self.steps:
+            return self._stepped_chain(sites)
+        terms = {
+            "model.average": self._placed(self.average, sites, "model.average"),
+            "model.drive": {
+                word: term * self.drive_strength
+                for word, term in self._placed(self.drive, sites, "model.drive").items()
+            },
+        }
+        average, drive = (PauliSum.total(part.values()) for part in terms.values())
+        scaled = self.drive_scaling == "frequency"
+        if self.waveform == "square":
+            return Chain(sites, average, Square(average, drive, scaled), terms)
+        amplitudes = (1.0,) if isinstance(self.waveform, str) else tuple(self.waveform)
+        return Chain(sites, average, Smooth(average, drive, scaled, amplitudes, self.tolerance), terms)
+
+    def _stepped_chain(self, sites: int) -> Chain:
+        terms = {}
+        for number, step in enumerate(self.steps, 1):
+            kind = "kick" if "kick" in step else "terms"
+            key = f"model.steps[{number}].{kind}"
+            terms[key] = self._placed(step[kind], sites, key)
+        parts = tuple(PauliSum.total(part.values()) for part in terms.values())
+        shares = tuple(step.get("share", 0.0) for step in self.steps)
+        average = PauliSum.total(part * share for part, share in zip(parts, shares, strict=True))
+        return Chain(sites, average, Stepped(parts, shares), terms)
+
+    def operator(self, terms: Terms, sites: int, key: str = "operator") -> PauliSum:
+        """Any sum of terms, with this model's boundary and spin convention."""
+        return PauliSum.total(self._placed(checked_terms(terms, key), sites, key).values())
+
+    def _placed(self, terms: Terms, sites: int, key: str) -> dict[str, PauliSum]:
+        return place_terms(terms, sites, self.boundary == "periodic", 0.5 if self.operators == "spin" else 1.0, key)
+
+
+def _checked_waveform(waveform: Any) -> str | tuple[float, ...]:
+    if isinstance(waveform, str):
+        if waveform not in ("square", "sine"):
+            raise InputError(f"model.waveform: {unknown('value', waveform, ('square', 'sine'))}, or a list")
+        return waveform
+    if isinstance(waveform, Mapping) or not hasattr(waveform, "__len__") or not 1 <= len(waveform) <= 200:
+        raise InputError("model.waveform: expected 'square', 'sine', or 1 to 200 amplitudes of sin(mωt)")
+    return tuple(real_number(amplitude, "model.waveform") for amplitude in waveform)
+
+
+def _checked_steps(steps: Any) -> tuple[dict[str, Any], ...]:
+    if not isinstance(steps, list | tuple) or not all(isinstance(step, Mapping) for step in steps):
+        raise InputError("model.steps: expected a list of tables, each written as [[model.steps]]")
+    checked: list[dict[str, Any]] = []
+    for number, step in enumerate(steps, 1):
+        key, names = f"model.steps[{number}]", ("terms", "share", "kick")
+        for name in step:
+            if name not in names:
+                raise InputError(f"{key}: {unknown('key', str(name), names)}")
+        if set(step) == {"kick"}:
+            checked.append({"kick": checked_terms(step["kick"], f"{key}.kick")})
+        elif set(step) == {"terms", "share"}:
+            share = real_number(step["share"], f"{key}.share")
+            if share <= 0:
+                raise InputError(f"{key}.share: must be positive; write an instantaneous step as a kick")
+            checked.append({"terms": checked_terms(step["terms"], f"{key}.terms"), "share": share})
+        else:
+            raise InputError(f"{key}: a step has either terms and share, or kick alone")
+    total = sum(step.get("share", 0.0) for step in checked)
+    if checked and abs(total - 1) > 1e-12:
+        raise InputError(f'model.steps: the shares add up to {total:.12g}, not to 1 (a third is written "1/3")')
+    return tuple(checked)

@@ -1,0 +1,34 @@
+"""Observables by name: built in, a single word, or defined by the user."""
+
+from collections.abc import Iterable, Mapping
+
+from floqhpc.errors import InputError, unknown
+from floqhpc.model.model import Model
+from floqhpc.model.pauli import PauliSum, place
+from floqhpc.model.terms import Terms, is_word
+
+Definitions = Mapping[str, Terms | None]
+"""Name → terms. None stands for a built-in name, or for a word that is its own definition."""
+
+BUILT_IN = ("energy", "spin_flip")
+
+
+def definitions(observables: Definitions | Iterable[str]) -> Definitions:
+    return observables if isinstance(observables, Mapping) else dict.fromkeys(observables)
+
+
+def resolve(model: Model, sites: int, observables: Definitions, per_site: bool) -> dict[str, PauliSum]:
+    """Sums along the chain are divided by its length if `per_site`; `spin_flip`, ∏σˣ, never is."""
+    scale = 1 / sites if per_site else 1.0
+    operators = {}
+    for name, terms in observables.items():
+        if terms is not None or is_word(name):
+            operator = model.operator({name: 1.0} if terms is None else terms, sites, f"observables.{name}")
+            operators[name] = operator * scale
+        elif name == "energy":
+            operators[name] = model.chain(sites).average * scale
+        elif name == "spin_flip":
+            operators[name] = PauliSum({place("x" * sites, 0, sites): 1.0})
+        else:
+            raise InputError(f"{unknown('observable', name, BUILT_IN)}, words such as zz, and those you define")
+    return operators

@@ -1,0 +1,1 @@
+"""Sharing out work, failing together, and stopping together."""

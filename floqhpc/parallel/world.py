@@ -1,0 +1,90 @@
+"""The ranks of a job, and work that one of them does for all."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from floqhpc.errors import InputError
+
+T = TypeVar("T")
+
+# SLURM_NTASKS is left out: a serial program in a batch script sees it too.
+_LAUNCHERS = {
+    "OMPI_COMM_WORLD_SIZE": "Open MPI's mpirun",
+    "PMI_SIZE": "an MPICH-style launcher",
+    "SLURM_STEP_NUM_TASKS": "srun",
+}
+
+
+class Share(NamedTuple):
+    """A rank's part of a distributed one-dimensional array: a view, its offset, and the whole length."""
+
+    values: Any
+    offset: int
+    total: int
+
+
+def launcher() -> tuple[str, int] | None:
+    """The launcher that started this process, and how many processes it started."""
+    for variable, name in _LAUNCHERS.items():
+        if os.environ.get(variable, "").isdigit():
+            return name, int(os.environ[variable])
+    return None
+
+
+def launched_rank() -> int:
+    """The rank that the launcher gave this process, known without starting MPI."""
+    for size, rank in zip(_LAUNCHERS, ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"), strict=True):
+        if size in os.environ:
+            return int(os.environ.get(rank, 0))
+    return 0
+
+
+def world() -> Any:
+    """MPI's world communicator, once it is clear that the launcher and the library belong together."""
+    started = launcher()
+    try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "funneled"
+        # Some libraries abort in MPI_Init under a foreign launcher, so look before it.
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}); see docs/install.md") from None
+    library = MPI.get_vendor()[0]
+    foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and library in ("MPICH", "Intel MPI", "MVAPICH")
+    if not foreign and not MPI.Is_initialized():
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
+    if started and (foreign or MPI.COMM_WORLD.size == 1 < started[1]):
+        raise InputError(
+            f"{started[0]} started {started[1]} processes, but mpi4py's library ({library}) cannot join them, "
+            "so each would run alone. Use the mpirun that belongs to that library, or srun --mpi=pmix "
+            "(Open MPI) or --mpi=pmi2 (MPICH)"
+        )
+    return MPI.COMM_WORLD
+
+
+@contextmanager
+def node_of(comm: Any) -> Iterator[Any]:
+    """The ranks that share memory with this one."""
+    from mpi4py import MPI
+
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    yield node
+    node.Free()
+
+
+def on_root(comm: Any, work: Callable[[], T]) -> T:
+    """Run `work` on rank 0 and give every rank its result, or raise its InputError on every rank."""
+    outcome: tuple[Any, str | None] = None, None
+    if comm.rank == 0:
+        try:
+            outcome = work(), None
+        except InputError as error:
+            outcome = None, str(error)
+    value, failure = comm.bcast(outcome)
+    if failure is not None:
+        raise InputError(failure)
+    return value

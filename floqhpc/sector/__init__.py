@@ -1,0 +1,1 @@
+"""Symmetry-reduced bases, and operators in them."""

@@ -1,0 +1,1 @@
+"""The propagator, its labelled levels, and the search for their avoided crossings."""

@@ -1,0 +1,144 @@
+"""The avoided crossings of one system, with all that rates need besides."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model.observables import Definitions, definitions
+from floqhpc.parallel.threads import blas_threads
+from floqhpc.spectroscopy.commensurate import confirmed
+from floqhpc.spectroscopy.grid import grid_piece
+from floqhpc.spectroscopy.search import Findings, cut_into_pieces, search_piece
+from floqhpc.spectroscopy.system import System
+
+COLUMNS = {
+    "tau": float,
+    "gap": float,
+    "transfer": float,
+    "resolved": bool,
+    "level": np.int64,
+    "lower": np.int64,
+    "upper": np.int64,
+    "energy": float,
+    "variance": float,
+}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Where backtracking starts: ⟨H₀⟩ of each level at tau − offset and at tau + offset, shape (2, D)."""
+
+    tau: float
+    offset: float
+    energies: np.ndarray
+
+
+@dataclass(frozen=True)
+class Crossings:
+    """One row of `table` per local minimum of a neighbouring-level distance, in order of τ.
+
+    Index it like the table: `crossings["gap"]`. The columns are those of the exported `crossings` table.
+    `energies` is the spectrum of H₀ in the sector. `meetings` are the τ at which three or more levels
+    pass through one point; these are not avoided crossings, and are not in the table.
+    """
+
+    sites: int
+    tau_min: float
+    tau_max: float
+    table: Mapping[str, np.ndarray]
+    energies: np.ndarray
+    meetings: np.ndarray
+    references: tuple[Reference, ...]
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.table[column]
+
+    def __len__(self) -> int:
+        return len(self.table["tau"])
+
+    @property
+    def dimension(self) -> int:
+        return len(self.energies)
+
+
+class Search:
+    """The search of one system as independent pieces, which any process may do in any order."""
+
+    def __init__(
+        self, system: System, tau_min: float, tau_max: float, observables: Definitions, points: int | None
+    ) -> None:
+        if not 0 <= tau_min < tau_max:
+            raise InputError(f"crossings.tau_max: need 0 <= tau_min < tau_max, got {tau_min:g} and {tau_max:g}")
+        if points is not None and points < 3:
+            raise InputError(f"crossings.points: a grid needs at least 3 points, got {points}")
+        self._system, self._range, self._points = system, (tau_min, tau_max), points
+        self._propagator = system._propagator(tau_max)
+        self._observables = system._observables({"energy": None, **observables}, per_site=False)
+
+    def pieces(self, done: Iterable[tuple[float, float]] = ()) -> list[tuple[float, float]]:
+        """What remains of the range once the `done` pieces are taken out."""
+        (position, end), pieces = self._range, []
+        for start, stop in [*sorted(done), (end, end)]:
+            if min(start, end) > position:
+                pieces += cut_into_pieces(position, min(start, end), self._system.dimension, self._propagator.speed)
+            position = max(position, stop)
+        return pieces
+
+    def do(self, piece: tuple[float, float]) -> Findings:
+        if self._points is None:
+            return search_piece(self._propagator, *piece, self._observables)
+        return grid_piece(self._propagator, *piece, (*self._range, self._points), self._observables)
+
+    def columns(self, findings: Iterable[Findings]) -> dict[str, np.ndarray]:
+        rows = [row for found in findings for row in found.rows]
+        kinds = COLUMNS | {f"transfer_{name}": float for name in self._observables}
+        return {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
+
+    def references(self, taus: Sequence[float] | None, meetings: np.ndarray) -> tuple[Reference, ...]:
+        """Label the levels at the given τ; by default at 0, if it is in range, and at each commensurate point."""
+        propagator, (low, high) = self._propagator, self._range
+        if taus is None:
+            found = confirmed(propagator, [*meetings, low, high], low, high)
+            taus = sorted({point.tau for point in found} | ({0.0} if low == 0 else set()))
+        offset = 1e-3 / propagator.speed
+        return tuple(
+            Reference(tau, offset, np.array([self._system._spectrum(propagator, tau + d).energies for d in (-offset, offset)]))
+            for tau in taus
+        )
+
+
+def find_crossings(
+    system: System,
+    tau_min: float,
+    tau_max: float,
+    *,
+    references: Sequence[float] | None = None,
+    observables: Definitions | Iterable[str] = (),
+    points: int | None = None,
+) -> Crossings:
+    """Every avoided crossing in the range, refined to rounding; or on a uniform grid of `points`.
+
+    `references` are the τ that `backtrack` starts from: by default 0 and the commensurate points.
+    Each of `observables` adds a column `transfer_<name>`.
+    """
+    if any(not tau_min <= tau <= tau_max for tau in references or ()):
+        raise InputError(f"references: {references} must lie in the searched range {tau_min:g} to {tau_max:g}")
+    with blas_threads(system.dimension):
+        search = Search(system, tau_min, tau_max, definitions(observables), points)
+        findings = [search.do(piece) for piece in search.pieces()]
+        meetings = np.array([tau for found in findings for tau in found.meetings])
+        labelled = search.references(references, meetings)
+    warn_if_undecided(system.sites, sum(found.undecided for found in findings))
+    table = search.columns(findings)
+    return Crossings(system.sites, tau_min, tau_max, table, system._eigensystem[0], np.sort(meetings), labelled)
+
+
+def warn_if_undecided(sites: int, intervals: int) -> None:
+    if intervals:
+        message = f"L={sites}: the search could not rule out further minima in {intervals} intervals"
+        warnings.warn(message, FloqhpcWarning, stacklevel=3)

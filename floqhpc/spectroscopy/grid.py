@@ -1,0 +1,47 @@
+"""The paper's way, for comparison: minima of the level distances on a uniform grid."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from floqhpc.spectroscopy.levels import distances, lift
+from floqhpc.spectroscopy.linalg import diagonalise_unitary
+from floqhpc.spectroscopy.propagator import Propagator
+from floqhpc.spectroscopy.refine import Pair, diagonalised
+from floqhpc.spectroscopy.search import Findings
+from floqhpc.spectroscopy.transfer import Describer
+
+
+def grid_piece(
+    propagator: Propagator, start: float, stop: float, grid: tuple[float, float, int], observables: Mapping[str, Any]
+) -> Findings:
+    """The minima at the inner points of np.linspace(*grid) that lie in [start, stop).
+
+    A gap counts as resolved if the levels move less than it in one grid step.
+    """
+    low, high, points = grid
+    step = (high - low) / (points - 1)
+    first, last = (int(np.clip(np.ceil((end - low) / step), 1, points - 1)) for end in (start, stop))
+    found = Findings(start, stop)
+    if first == last or propagator.dimension == 1:
+        return found
+    panel, describer = propagator.panel(start, stop), Describer(propagator, start, stop, observables)
+    recent: list[np.ndarray] = []
+    for index in range(first - 1, last + 1):
+        tau = low + index * step
+        matrix = panel.at(tau, 0)[0] if start <= tau <= stop else propagator.working(tau)
+        angles = diagonalise_unitary(matrix, propagator.symmetric)[0]
+        recent = [*recent[-2:], distances(lift(angles, propagator.total_angle(tau))[0])]
+        found.diagonalisations += 1
+        if len(recent) < 3:
+            continue
+        before, here, after = recent
+        # Lasting degeneracies would give a minimum at every third point, from rounding alone.
+        real = np.maximum(before, after) > 500 * propagator.rounding(tau)
+        for level in np.flatnonzero((here < before) & (here <= after) & real):
+            at = low + (index - 1) * step
+            row = describer.row(at, here[level], diagonalised(propagator, panel, Pair(int(level)), at))
+            row["resolved"] = row["resolved"] and here[level] > 2 * row["transfer"] * step
+            found.rows.append(row)
+    return found

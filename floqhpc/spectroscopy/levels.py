@@ -1,0 +1,72 @@
+"""Eigenangles with labels that need no history, and their first two derivatives in τ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from floqhpc.compiled import kernel
+from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
+from floqhpc.spectroscopy.panel import Panel
+from floqhpc.spectroscopy.propagator import Propagator
+
+TURN = 2 * np.pi
+
+
+def lift(angles: np.ndarray, total: float) -> tuple[np.ndarray, np.ndarray]:
+    """Angles φ₀ ≤ … ≤ φ_{D−1} ≤ φ₀ + 2π that sum to `total`, and the index each came from.
+
+    Only one cyclic shift of the sorted angles has the sum that the determinant demands. So label a is
+    the same continuous curve at every τ, whichever rank computes it.
+    """
+    order = np.argsort(angles, kind="stable")
+    position = np.arange(len(angles)) + round((total - angles.sum()) / TURN)
+    order = order[position % len(angles)]
+    return angles[order] + TURN * (position // len(angles)), order
+
+
+def wrap(angles: np.ndarray) -> np.ndarray:
+    """Into (−π, π]."""
+    return angles - TURN * np.ceil(angles / TURN - 0.5)
+
+
+def distances(lifted: np.ndarray) -> np.ndarray:
+    """From each level to the next, along the last axis; the last level's neighbour is the first."""
+    return np.diff(lifted, append=lifted[..., :1] + TURN)
+
+
+@dataclass(frozen=True)
+class Levels:
+    """`motion` has shape (3, D): lifted angles, slopes and curvatures. `vectors` belong to S(τ)."""
+
+    tau: float
+    motion: np.ndarray
+    vectors: np.ndarray
+
+
+def levels_at(propagator: Propagator, panel: Panel, tau: float) -> Levels:
+    """One diagonalisation; the derivatives follow from perturbation theory, which is exact for them."""
+    matrix, first, second = panel.at(tau, 2)
+    angles, vectors = diagonalise_unitary(matrix, propagator.symmetric)
+    angles, order = lift(angles, propagator.total_angle(tau))
+    vectors = vectors[:, order]
+    adjoint, undo = dagger(vectors), 1j * np.exp(1j * angles)
+    couplings = times(vectors.T, times(adjoint, first).T)
+    direct = (undo * np.einsum("ai,ia->a", times(adjoint, second), vectors)).real
+    repulsion = _repulsion(angles, couplings, 10 * propagator.rounding(tau))
+    return Levels(tau, np.array([angles, (undo * couplings.diagonal()).real, direct + repulsion]), vectors)
+
+
+@kernel
+def _repulsion(angles: np.ndarray, couplings: np.ndarray, degenerate: float) -> np.ndarray:
+    """Σ_b |couplings_ab|² cot((θ_a − θ_b)/2), without the levels that are degenerate with a."""
+    cosine, sine = np.cos(angles / 2), np.sin(angles / 2)
+    total = np.zeros(len(angles))
+    for a in range(len(angles)):
+        for b in range(a):
+            apart = sine[a] * cosine[b] - cosine[a] * sine[b]
+            if abs(apart) > degenerate:
+                strength = couplings[a, b].real ** 2 + couplings[a, b].imag ** 2
+                push = strength * (cosine[a] * cosine[b] + sine[a] * sine[b]) / apart
+                total[a] += push
+                total[b] -= push
+    return total

@@ -1,0 +1,60 @@
+"""Dense linear algebra that keeps real matrices real."""
+
+import numpy as np
+import scipy.linalg
+
+_CLUSTER = 1e-4
+"""Cosines further apart than this give eigenvectors good to about 1e-12."""
+
+
+def times(matrix: np.ndarray, block: np.ndarray) -> np.ndarray:
+    """matrix @ block, at half the work when a real matrix meets a complex block."""
+    if matrix.dtype.kind == "f" and block.dtype.kind == "c":
+        return (matrix @ np.ascontiguousarray(block).view(float)).view(complex)
+    return matrix @ block
+
+
+def runs_of(flags: np.ndarray) -> np.ndarray:
+    """Rows (first, last + 1) for each run of true flags."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def dagger(matrix: np.ndarray) -> np.ndarray:
+    return matrix.conj().T if matrix.dtype.kind == "c" else matrix.T
+
+
+def column_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """⟨left_a|right_a⟩ for each column a."""
+    return np.einsum("ia,ia->a", left.conj(), right)
+
+
+def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Divide and conquer: LAPACK's fastest driver here, and the one with the most orthogonal vectors."""
+    return scipy.linalg.eigh(matrix, driver="evd", check_finite=False)
+
+
+def diagonalise_unitary(unitary: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Angles θ in (−π, π] and orthonormal vectors, with unitary·v = exp(−iθ)·v. Not sorted.
+
+    The Hermitian part has the same vectors and the eigenvalues cos θ, and is real if the unitary is
+    symmetric. It cannot tell θ from −θ, so clusters of close cosines are split with the sine.
+    """
+    if symmetric:
+        cosine_part, sine_part = unitary.real, np.negative(unitary.imag)
+    else:
+        adjoint = dagger(unitary)
+        cosine_part, sine_part = (unitary + adjoint) / 2, (unitary - adjoint) * 0.5j
+    cosines, vectors = eigh(cosine_part)
+    turned = sine_part @ vectors
+    sines = column_products(vectors, turned).real
+    for first, last in runs_of(np.diff(cosines) < _CLUSTER):
+        cluster = slice(first, last + 1)
+        block = dagger(vectors[:, cluster]) @ turned[:, cluster]
+        # Near θ = ±π/2 the sine is flat; there sine + cosine is steep at both signs.
+        tilt = float(abs(cosines[first]) < 0.5)
+        _, rotation = np.linalg.eigh(block + np.diag(tilt * cosines[cluster]))
+        vectors[:, cluster] = vectors[:, cluster] @ rotation
+        sines[cluster] = column_products(rotation, block @ rotation).real
+        cosines[cluster] = cosines[cluster] @ abs(rotation) ** 2
+    angles = np.arctan2(sines, cosines)
+    return np.where(angles <= -np.pi, np.pi, angles), vectors

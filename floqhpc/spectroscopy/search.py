@@ -1,0 +1,150 @@
+"""The adaptive search for every minimum of every neighbouring-level distance in a piece of the τ range."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from floqhpc.spectroscopy.levels import Levels, distances, levels_at
+from floqhpc.spectroscopy.multiplets import multiplets
+from floqhpc.spectroscopy.propagator import Propagator
+from floqhpc.spectroscopy.refine import Follower, Pair, diagonalised, gap_at, refine
+from floqhpc.spectroscopy.screen import MINIMUM, OPEN, screen
+from floqhpc.spectroscopy.transfer import Describer
+
+_DEGENERATE = 500
+"""Levels within this many rounding errors at both ends of an interval are one level there."""
+_BUDGET = 20_000
+"""Diagonalisations per piece, hundreds of times the usual number, after which the search gives up."""
+
+
+@dataclass
+class Findings:
+    """What one piece holds.
+
+    `meetings` are the τ at which three or more levels pass through one point. `undecided` counts
+    intervals in which a pair was judged by the slopes at the ends alone.
+    """
+
+    start: float
+    stop: float
+    rows: list[dict[str, float]] = field(default_factory=list)
+    meetings: list[float] = field(default_factory=list)
+    undecided: int = 0
+    diagonalisations: int = 0
+
+
+def piece_width(dimension: int, speed: float) -> float:
+    """Short enough for a low-degree panel, and for about the same number of diagonalisations at any size."""
+    return min(0.5, 60 / dimension) / speed
+
+
+def cut_into_pieces(start: float, stop: float, dimension: int, speed: float) -> list[tuple[float, float]]:
+    """Cut a range on a lattice that depends on the model alone, so results never depend on the ranks.
+
+    The offset keeps cuts off round multiples of π, where exact crossings like to lie.
+    """
+    width = piece_width(dimension, speed)
+    cuts = width * (np.arange(np.floor(start / width) - 1, stop / width + 1) + np.sqrt(2) - 1)
+    edges = [start, *cuts[(cuts > start + width / 8) & (cuts < stop - width / 8)].tolist(), stop]
+    return list(pairwise(edges))
+
+
+def search_piece(propagator: Propagator, start: float, stop: float, observables: Mapping[str, Any]) -> Findings:
+    """All minima between `start` and `stop`, with the transfers of the given sector matrices."""
+    if propagator.dimension == 1:
+        return Findings(start, stop)
+    return _Search(propagator, start, stop, observables).run()
+
+
+class _Search:
+    def __init__(self, propagator: Propagator, start: float, stop: float, observables: Mapping[str, Any]) -> None:
+        self.propagator = propagator
+        self.panel = propagator.panel(start, stop)
+        self.describer = Describer(propagator, start, stop, observables)
+        self.found = Findings(start, stop)
+        self.noise = propagator.rounding(stop)
+        self.flat = 5e3 * self.noise * propagator.speed
+
+    def run(self) -> Findings:
+        everything = np.ones(self.propagator.dimension, bool)
+        stack = [(self.levels(self.found.start), self.levels(self.found.stop), everything)]
+        while stack:
+            left, right, wanted = stack.pop()
+            still_open = self.settle(left, right, wanted)
+            if not still_open.any():
+                continue
+            width = right.tau - left.tau
+            if width * self.propagator.speed < 10 * self.noise or self.found.diagonalisations > _BUDGET:
+                self.settle_by_ends(left, right, still_open)
+                continue
+            # Not quite the middle: a symmetric range may have an exact crossing there.
+            middle = self.levels(left.tau + 0.4973 * width)
+            stack += [(middle, right, still_open), (left, middle, still_open)]
+        self.found.rows.sort(key=lambda row: row["tau"])
+        return self.found
+
+    def levels(self, tau: float) -> Levels:
+        self.found.diagonalisations += 1
+        return levels_at(self.propagator, self.panel, tau)
+
+    def settle(self, left: Levels, right: Levels, wanted: np.ndarray) -> np.ndarray:
+        """Record the minima of the `wanted` pairs that can be decided here; return those that cannot."""
+        dimension, width = len(wanted), right.tau - left.tau
+        joined = [distances(end.motion[0]) < _DEGENERATE * self.noise for end in (left, right)]
+        # Joined levels with different slopes do not stay together: they pass through one point.
+        passing = np.zeros(dimension, bool)
+        for end in (left, right):
+            here = joined[0] & joined[1] & (abs(_slopes(end)) > 1e3 * self.flat)
+            passing |= here
+            if (here & wanted).any() and not np.isclose(self.found.meetings, end.tau, 1e-9, 1e-9 * width).any():
+                self.found.meetings.append(end.tau)
+        still_open = np.zeros(dimension, bool)
+        if np.count_nonzero(~(joined[0] & joined[1])) < 2:
+            return still_open
+        before, after = multiplets(*joined)
+        units = width ** np.arange(3)[:, None]
+        ends = before.motion(left.motion) * units, after.motion(right.motion) * units
+        verdicts, positions, stiffness, coupled = screen(*ends, self.noise, self.flat * width)
+        tops, sizes = before.tops, before.sizes
+        wanted_pairs = wanted[tops] | wanted[after.tops]
+        for p in np.flatnonzero((verdicts == MINIMUM) & wanted_pairs):
+            above = (p + 1) % len(tops)
+            pair = Pair(tops[p] - sizes[p] + 1, sizes[p], sizes[above])
+            if passing[pair.indices[:-1] % dimension].any():
+                continue
+            below_too = sizes[p - 1] * coupled[p - 1]
+            above_too = sizes[(p + 2) % len(tops)] * coupled[above]
+            window = range(pair.first - below_too, pair.indices[-1] + 1 + above_too)
+            follow = Follower(self.propagator, self.panel, left if positions[p] < 0.5 else right, pair, window)
+            guess, bounds = left.tau + positions[p] * width, (left.tau, right.tau)
+            minimum = refine(follow, guess, stiffness[p] / width**2, bounds, self.propagator.speed)
+            if minimum is None:
+                verdicts[p] = OPEN
+            else:
+                self.found.rows.append(self.describer.row(minimum[0], gap_at(*minimum), minimum[1]))
+        for end in (before, after):
+            still_open[end.tops[(verdicts == OPEN) & wanted_pairs]] = True
+        return still_open
+
+    def settle_by_ends(self, left: Levels, right: Levels, still_open: np.ndarray) -> None:
+        """The last resort: bracket by the signs at the ends, and report that nothing more is known."""
+        self.found.undecided += 1
+        for first in np.flatnonzero(still_open & (_slopes(left) < -self.flat) & (_slopes(right) > self.flat)):
+            pair = Pair(int(first))
+            tau = scipy.optimize.brentq(
+                lambda tau, pair=pair: diagonalised(self.propagator, self.panel, pair, tau).slope,
+                left.tau,
+                right.tau,
+                xtol=1e-14 / self.propagator.speed,
+            )
+            state = diagonalised(self.propagator, self.panel, pair, tau)
+            self.found.rows.append(self.describer.row(tau, state.distance, state))
+
+
+def _slopes(levels: Levels) -> np.ndarray:
+    """The slope of each neighbouring-level distance."""
+    return np.diff(levels.motion[1], append=levels.motion[1, 0])

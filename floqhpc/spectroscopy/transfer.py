@@ -1,0 +1,51 @@
+"""What a crossing exchanges: energy from the slopes, and any observable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from floqhpc.spectroscopy.linalg import column_products, dagger
+from floqhpc.spectroscopy.panel import Panel
+from floqhpc.spectroscopy.propagator import Propagator
+from floqhpc.spectroscopy.refine import PairState
+
+
+class Describer:
+    """Turns the minima within one range of τ into rows of the crossings table."""
+
+    def __init__(self, propagator: Propagator, start: float, stop: float, observables: Mapping[str, Any]) -> None:
+        self._propagator, self._observables, self._range = propagator, observables, (start, stop)
+        self._frame: Panel | None = None
+
+    def row(self, tau: float, gap: float, state: PairState) -> dict[str, float]:
+        """The two states that swap are the eigenvectors of G within the pair; see `Crossings`."""
+        propagator, pair = self._propagator, state.pair
+        vectors, velocity = self._at_period_start(state)
+        energies, rotation = np.linalg.eigh((velocity + dagger(velocity)) / 4)
+        swapping = vectors @ rotation[:, [0, -1]]
+        row = {
+            "tau": tau,
+            "gap": gap,
+            "transfer": energies[-1] - energies[0],
+            "resolved": gap > max(1e-13, 3 * propagator.rounding(tau)),
+            "level": pair.first % propagator.dimension,
+            "lower": pair.lower,
+            "upper": pair.upper,
+            "energy": (energies[-1] + energies[0]) / 2,
+            "variance": propagator.generator_variance(tau),
+        }
+        for name, operator in self._observables.items():
+            low, high = column_products(swapping, operator @ swapping).real
+            row[f"transfer_{name}"] = high - low
+        return row
+
+    def _at_period_start(self, state: PairState) -> tuple[np.ndarray, np.ndarray]:
+        """Vectors and velocity block of U = F·S·F†, from those of S."""
+        if not self._propagator.symmetric:
+            return state.vectors, state.velocity
+        if self._frame is None:
+            self._frame = Panel(self._propagator.frame, *self._range, self._propagator.speed / 2)
+        vectors, moving = self._frame.apply(state.tau, state.vectors)
+        beat = np.exp(1j * np.subtract.outer(state.angles, state.angles)) - 1
+        return vectors, state.velocity + beat * 1j * (dagger(vectors) @ moving)

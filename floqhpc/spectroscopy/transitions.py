@@ -1,0 +1,79 @@
+"""The drive's matrix elements between eigenstates of H₀, for the golden rule."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from floqhpc.heating.thermal import occupation_difference
+from floqhpc.spectroscopy.linalg import dagger, times
+from floqhpc.spectroscopy.system import System
+
+BINS = 2**14
+_BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """The upward transitions i → j, binned by E_j − E_i, from which rates at any ω and σ follow.
+
+    weights[k, l] sums ⟨j|O_k|i⟩·conj⟨j|O_l|i⟩·(E_j − E_i)·(P_i − P_j)/(E_∞ − E_β) over the drive's parts O.
+    `counts` is the number of transitions with a matrix element above rounding.
+    """
+
+    frequency: np.ndarray
+    weights: np.ndarray
+    counts: np.ndarray
+
+
+def _elements(system: System, rows: slice) -> np.ndarray:
+    """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
+    vectors = system._eigensystem[1]
+    parts = (system._basis.sparse(part) @ vectors[:, rows] for part in system._chain.drive.parts)
+    return np.array([times(dagger(part), vectors[:, : rows.stop]) for part in parts])
+
+
+def transitions(system: System, beta: float) -> Transitions:
+    """Each transition is shared linearly between two bins, which keeps its mean frequency exact."""
+    energies, parts = system._eigensystem[0], system._chain.drive.parts
+    frequency = np.linspace(0, max(np.ptp(energies), 1e-100) * (1 + 2 / BINS), BINS)
+    weights, counts = np.zeros((len(parts), len(parts), BINS), complex), np.zeros(BINS)
+    rounding = 1e-13 * max(part.norm_bound for part in parts)
+    for start in range(0, len(energies), _BLOCK):
+        rows = slice(start, min(start + _BLOCK, len(energies)))
+        elements = _elements(system, rows)
+        upward = (energies[rows, None] > energies[: rows.stop]) & (abs(elements).max(axis=0) > rounding)
+        upper, lower = np.nonzero(upward)
+        high, low = energies[rows][upper], energies[lower]
+        elements = elements[:, upper, lower]
+        strength = (high - low) * occupation_difference(energies, low, high, beta)
+        fraction, index = np.modf((high - low) / frequency[1])
+        index = index.astype(int)
+        counts += np.bincount(index, minlength=BINS)
+        for k, m in product(range(len(parts)), repeat=2):
+            values = elements[k] * elements[m].conj() * strength
+            for shift, share in ((0, 1 - fraction), (1, fraction)):
+                weights[k, m] += np.bincount(index + shift, share * values.real, BINS)
+                if np.iscomplexobj(values):
+                    weights[k, m] += 1j * np.bincount(index + shift, share * values.imag, BINS)
+    return Transitions(frequency, weights, counts)
+
+
+def resonances(system: System, tau_max: float) -> dict[str, np.ndarray]:
+    """Where a weak drive puts its crossings: τ = mπ/(E_j − E_i), with gap/T = 2|⟨j|H_m|i⟩|.
+
+    H_m is harmonic m of the drive; for a square wave that is g_m·|V_ij| with g_m = 4/(mπ).
+    """
+    energies, drive = system._eigensystem[0], system._chain.drive
+    elements = _elements(system, slice(0, len(energies)))
+    rounding = 1e-13 * max(part.norm_bound for part in drive.parts)
+    rows = []
+    for upper, lower in zip(*np.tril_indices(len(energies), -1), strict=True):
+        difference = energies[upper] - energies[lower]
+        for order in range(1, int(tau_max * difference / np.pi) + 1):
+            tau = order * np.pi / difference
+            element = 2 * abs(drive.harmonic(order, tau) @ elements[:, upper, lower])
+            if element > rounding:
+                rows.append((tau, element, order, lower, upper))
+    kinds = {"tau": float, "element": float, "harmonic": np.int64, "lower": np.int64, "upper": np.int64}
+    return {name: np.array([row[k] for row in sorted(rows)], kind) for k, (name, kind) in enumerate(kinds.items())}

@@ -1,0 +1,1 @@
+"""The result file and checkpoints. Nothing else imports h5py."""

@@ -1,0 +1,67 @@
+"""The state of one real-time run with its trace so far, in a file that any number of ranks can read."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from floqhpc.errors import InputError
+from floqhpc.storage import hdf5
+from floqhpc.parallel.world import Share
+from floqhpc.storage.hdf5 import text
+
+FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`rows` has one row of measurements for each of `periods`; the state is that of the last."""
+
+    engine: str
+    position: int
+    periods: np.ndarray
+    rows: np.ndarray
+
+
+def checkpoint_folder(result: Path) -> Path:
+    return result.with_name(f"{result.name}.checkpoints")
+
+
+def checkpoint_path(result: Path, identity: Any) -> Path:
+    """Named by all that defines the run, so that no other run can take it for its own."""
+    digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+    return checkpoint_folder(result) / f"{digest[:20]}.h5"
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint, state: Share, comm: Any) -> None:
+    shares = {"state": state}
+    for name, values in (("periods", checkpoint.periods), ("measurements", checkpoint.rows.ravel())):
+        shares[name] = Share(values[: 0 if comm.rank else None], 0, len(values))
+
+    def lay_out(file: Any) -> None:
+        file.attrs.update(format=text(FORMAT), format_version=FORMAT_VERSION)
+        file.attrs.update(engine=text(checkpoint.engine), position=checkpoint.position)
+        for name, share in shares.items():
+            file.create_dataset(name, (share.total,), share.values.dtype)
+
+    hdf5.write_atomically(path, comm, lay_out, shares)
+
+
+def read_checkpoint(path: Path) -> Checkpoint | None:
+    if not path.exists():
+        return None
+    with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
+        periods = file["periods"][()]
+        rows = file["measurements"][()].reshape(len(periods), -1)
+        return Checkpoint(file.attrs["engine"].decode(), int(file.attrs["position"]), periods, rows)
+
+
+def read_state(path: Path, state: Share) -> None:
+    """Fill this rank's share."""
+    with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
+        if len(file["state"]) != state.total:
+            raise InputError(f"{path} holds {len(file['state'])} amplitudes, not {state.total}; delete it")
+        hdf5.read_rows(file["state"], state.offset, state.values)

@@ -1,0 +1,29 @@
+"""`[commensurate]`: the τ at which a power of U is the identity, with their degenerate subspaces."""
+
+from typing import Any
+
+import numpy as np
+
+from floqhpc.spectroscopy.commensurate import MAX_ORDER, commensurate_points
+from floqhpc.spectroscopy.system import System
+from floqhpc.storage.record import stacked
+from floqhpc.tasks.crossings import checked_speed
+from floqhpc.tasks.sweeps import SizeSweep
+from floqhpc.tasks.task import Forecast, Resources
+
+
+class CommensurateTask(SizeSweep):
+    name = stored = "commensurate"
+
+    def options(self) -> dict[str, Any]:
+        return {"tau_min": self.table.tau_min, "tau_max": self.table.tau_max}
+
+    def forecasts(self, resources: Resources) -> list[Forecast]:
+        low, high = self.table.tau_min, self.table.tau_max
+        speeds = {sites: checked_speed(self.system(sites), high, self.name) for sites in self.table.sites}
+        return [self.forecast(s, high, (high - low) * MAX_ORDER * v, 1, resources) for s, v in speeds.items()]
+
+    def compute(self, system: System) -> dict[str, np.ndarray]:
+        none = {"tau": [], "order": np.zeros(0, int), "angle": [], "dimension": np.zeros(0, int)}
+        points = commensurate_points(system, self.table.tau_min, self.table.tau_max)
+        return stacked([none, *({"tau": p.tau, "order": p.order, "angle": p.angles, "dimension": p.dimensions} for p in points)])

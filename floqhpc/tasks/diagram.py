@@ -1,0 +1,38 @@
+"""`[diagram]`: eigenangles against τ, with the energy density and other observables of each level."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from floqhpc.config.input import Input
+from floqhpc.model.observables import resolve
+from floqhpc.spectroscopy.linalg import column_products
+from floqhpc.spectroscopy.system import System
+from floqhpc.tasks.sweeps import TauSweep
+
+
+class DiagramTask(TauSweep):
+    name = "diagram"
+
+    def __init__(self, given: Input) -> None:
+        super().__init__(given)
+        for sites in self.table.sites:
+            resolve(given.model, sites, given.definitions(self.name), per_site=True)
+
+    def options(self) -> dict[str, Any]:
+        return {"observables": self.given.definitions(self.name)}
+
+    def rows_per_tau(self, dimension: int) -> int:
+        return dimension
+
+    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
+        operators = system._observables({"energy": None, **self.given.definitions(self.name)}, per_site=True)
+        propagator = system._propagator(self.taus[-1])
+
+        def levels(tau: float) -> dict[str, Any]:
+            spectrum = system._spectrum(propagator, tau)
+            values = {n: column_products(spectrum.vectors, o @ spectrum.vectors).real for n, o in operators.items()}
+            return {"level": np.arange(system.dimension), "angle": spectrum.angles, **values}
+
+        return levels

@@ -1,0 +1,160 @@
+"""`[evolve]`: real-time runs, side by side on groups of ranks when each is too small for them all."""
+
+import dataclasses
+import itertools
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from floqhpc.config.input import Input
+from floqhpc.dynamics.engines import engine_class
+from floqhpc.dynamics.problem import Cost
+from floqhpc.dynamics.trace import Evolution
+from floqhpc.errors import InputError
+from floqhpc.heating.fit import fit_decay
+from floqhpc.parallel.stop import Stopped
+from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
+from floqhpc.storage.record import Record, Table
+from floqhpc.tasks.job import Job
+from floqhpc.tasks.resumable import run_with_checkpoints
+from floqhpc.tasks.task import BASE_MEMORY, Forecast, Resources, Task
+
+MAX_RUNS = 10_000
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Runs of one size and engine, for `groups` groups of ranks. `cost` is that of the costliest run."""
+
+    runs: list[Evolution]
+    engine: str
+    groups: int
+    cost: Cost
+    description: str
+
+
+def _path(name: str, run: Evolution) -> str:
+    return f"{name}/L{run.sites}/{run.state.replace('/', ' over ')}/tau={run.tau!r}"
+
+
+class EvolveTask(Task):
+    name = "evolve"
+
+    def __init__(self, given: Input) -> None:
+        super().__init__(given)
+        table, observables = self.table, given.definitions(self.name)
+        if len(table.sites) * len(table.states) * len(table.tau) > MAX_RUNS:
+            raise InputError(f"evolve: sites × states × tau is above the limit of {MAX_RUNS} runs")
+        self.runs = [
+            Evolution(given.model, given.sector, sites, state, tau, table.periods, table.every, observables)
+            for sites, state, tau in itertools.product(table.sites, table.states, table.tau)
+        ]
+        self._options = {"every": table.every, "observables": observables}
+        self._resources = Resources(1, np.inf)
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        return {_path("trace", run): self._options for run in self.runs}
+
+    def _batches(self, runs: list[Evolution]) -> list[_Batch]:
+        """The largest τ stands for all of a size and state, since it costs the most."""
+        ranks, memory = self._resources.ranks, self._resources.memory - BASE_MEMORY
+        kinds: dict[tuple[int, str], list[Any]] = {}
+        for _, group in itertools.groupby(runs, lambda run: (run.sites, run.state)):
+            members = list(group)
+            run, problem = members[-1], members[-1].problem()
+            engine = run.fastest(problem, self.table.engine, self.table.solver, ranks, memory)
+            kinds.setdefault((run.sites, engine), []).append((members, problem))
+        batches = []
+        for (_, engine), entries in kinds.items():
+            members = [run for part, _ in entries for run in part]
+            problem, kind = max((p for _, p in entries), key=lambda p: p.group.dimension), engine_class(engine)
+            useful = members[0].cost(problem, kind, ranks).useful_ranks(ranks)
+            groups = max(1, min(len(members), ranks // useful))
+            while groups > 1 and useful > 1 and members[0].cost(problem, kind, ranks // groups).bytes_per_rank > memory:
+                groups -= 1
+            cost = members[0].cost(problem, kind, ranks // groups)
+            if cost.entries == 0:  # not distributed: as many at once as the memory holds
+                groups = max(1, min(groups, int(min(ranks, ranks * memory / cost.bytes_per_rank))))
+            counts = Counter((len(p.group.elements), p.group.dimension) for _, p in entries)
+            spaces = "; ".join(f"{size} symmetries, dimension {dimension}" for size, dimension in counts)
+            description = f"{engine} engine; {spaces}; {len(members)} run{'s' * (len(members) > 1)}"
+            batches.append(_Batch(members, engine, groups, cost, description))
+            if cost.bytes_per_rank <= memory:
+                kind.check_size(problem, ranks // groups)
+        return batches
+
+    def forecasts(self, resources: Resources) -> list[Forecast]:
+        self._resources, lines = resources, []
+        for batch in self._batches(self.runs):
+            size = resources.ranks // batch.groups
+            seconds = -(-len(batch.runs) // batch.groups) * batch.cost.core_seconds / batch.cost.useful_ranks(size)
+            busy = resources.ranks if batch.cost.entries else batch.groups
+            memory = batch.cost.bytes_per_rank + 100 * (self.table.periods // self.table.every)
+            lines.append(Forecast(self.name, batch.runs[0].sites, batch.description, memory, busy, seconds))
+        return lines
+
+    def _reached(self, record: Record) -> list[int]:
+        tables = (record.tables.get(_path("trace", run)) for run in self.runs)
+        return [-1 if table is None else int(table["period"][-1]) for table in tables]
+
+    def completion(self, record: Record) -> float:
+        return float(np.mean(np.clip(self._reached(record), 0, self.table.periods) / self.table.periods)) if self.runs else 1.0
+
+    def _checkpoint(self, job: Job, run: Evolution) -> Any:
+        return checkpoint_path(job.path, [self.given.system, run.sites, run.state, run.tau, self._options])
+
+    def check_checkpoints(self, job: Job) -> None:
+        """A damaged one must stop the job now, not after the tasks before this one."""
+        for run in self.runs:
+            read_checkpoint(self._checkpoint(job, run))
+
+    def run(self, job: Job) -> None:
+        reached = job.with_record(self._reached)
+        try:
+            for batch in self._batches([run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]):
+                job.say(f"evolve L={batch.runs[0].sites}: {batch.description}, {batch.groups} at a time")
+                # One group saves the result after each run. Several would have to wait for each other.
+                for runs in [[run] for run in batch.runs] if batch.groups == 1 else [batch.runs]:
+                    self._side_by_side(job, batch, runs)
+        except Stopped:
+            job.with_record(self._fit)
+            raise
+        job.with_record(self._fit)
+
+    def _side_by_side(self, job: Job, batch: _Batch, runs: list[Evolution]) -> None:
+        comm = job.comm
+        colour = comm.rank * batch.groups // comm.size
+        first = -(-colour * comm.size // batch.groups)
+        working = comm.rank - first < batch.cost.useful_ranks(comm.size) or batch.engine != "dense"
+        group, traces = comm.Split(colour if working else batch.groups), {}
+        reason = None
+        for run in runs[colour :: batch.groups] if working else ():
+            if reason := job.stop.agreed(group):
+                break
+            columns, engine, reason = run_with_checkpoints(job, run, batch.engine, self._checkpoint(job, run), group)
+            keys = {"sites": run.sites, "state": run.state, "tau": run.tau}
+            traces[_path("trace", run)] = Table(columns, keys, self._options, {"engine": engine})
+            if reason:
+                break
+        gathered = comm.gather(traces if group.rank == 0 else {})
+        group.Free()
+
+        def keep(record: Record) -> None:
+            for path, table in itertools.chain.from_iterable(part.items() for part in gathered):
+                if path not in record.tables or table["period"][-1] > record.tables[path]["period"][-1]:
+                    record.put(path, table)
+
+        job.with_record(keep)
+        if reason := next(filter(None, comm.allgather(reason)), None):
+            raise Stopped(reason)
+        job.save(only_if_due=True)
+
+    def _fit(self, record: Record) -> None:
+        offsets = {sites: self.given.model.chain(sites).average.constant / sites for sites in self.table.sites}
+        for run, period in zip(self.runs, self._reached(record), strict=True):
+            if period >= run.periods:
+                trace = record.tables[_path("trace", run)]
+                fit = fit_decay(trace["period"], trace["energy"] - offsets[run.sites], self.table.fit)
+                record.supersede(_path("fits", run), Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit}))

@@ -1,0 +1,48 @@
+"""`[golden_rule]`: the drive's binned transitions, from which `[rates]` makes a curve at any σ."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from floqhpc.errors import InputError
+from floqhpc.spectroscopy.system import System
+from floqhpc.spectroscopy.transitions import BINS, Transitions, transitions
+from floqhpc.storage.record import Table
+from floqhpc.tasks.sweeps import SizeSweep
+from floqhpc.tasks.task import Forecast, Resources
+
+_MOST_PARTS = 16
+
+
+class GoldenRuleTask(SizeSweep):
+    name, stored = "golden_rule", "transitions"
+
+    def options(self) -> dict[str, Any]:
+        return {"beta": self.given.tables["rates"].beta}
+
+    def forecasts(self, resources: Resources) -> list[Forecast]:
+        if len(self.given.model.steps) > _MOST_PARTS:
+            raise InputError(f"golden_rule: takes drives of up to {_MOST_PARTS} steps")
+        sigma = self.given.tables["rates"].sigma
+        width = 2 * self.given.model.chain(self.table.sites[-1]).average.norm_bound / BINS
+        if sigma is not None and sigma < 3 * width:
+            raise InputError(f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3 * width:.2g} or more")
+        return [
+            replace(self.forecast(sites, 0.0, 0.6, 1, resources), bytes_per_rank=48 * dimension**2)
+            for sites, dimension in self.dimensions.items()
+        ]
+
+    def compute(self, system: System) -> dict[str, np.ndarray]:
+        found = transitions(system, self.options()["beta"])
+        # The weights are Hermitian in their first two indices, so one real square holds them.
+        packed = found.weights.real + found.weights.imag
+        weights = {f"weight_{k}_{m}": packed[k, m] for k, m in np.ndindex(packed.shape[:2])}
+        return {"frequency": found.frequency, "count": found.counts, **weights}
+
+
+def stored_transitions(table: Table) -> Transitions:
+    parts = round((len(table.columns) - 2) ** 0.5)
+    packed = np.array([[table[f"weight_{k}_{m}"] for m in range(parts)] for k in range(parts)])
+    swapped = packed.swapaxes(0, 1)
+    return Transitions(table["frequency"], (packed + swapped + 1j * (packed - swapped)) / 2, table["count"])

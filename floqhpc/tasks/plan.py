@@ -1,0 +1,37 @@
+"""The list of tasks, and the checks that come before any work."""
+
+from floqhpc.config.input import Input
+from floqhpc.parallel.memory import require_memory
+from floqhpc.tasks.commensurate import CommensurateTask
+from floqhpc.tasks.crossings import CrossingsTask
+from floqhpc.tasks.diagnostics import DiagnosticsTask
+from floqhpc.tasks.diagram import DiagramTask
+from floqhpc.tasks.evolve import EvolveTask
+from floqhpc.tasks.floquet_hamiltonian import FloquetHamiltonianTask
+from floqhpc.tasks.golden_rule import GoldenRuleTask
+from floqhpc.tasks.matrix_elements import MatrixElementsTask
+from floqhpc.tasks.rabi import RabiTask
+from floqhpc.tasks.task import BASE_MEMORY, Forecast, Task
+
+TASKS: tuple[type[Task], ...] = (
+    DiagramTask,
+    DiagnosticsTask,
+    FloquetHamiltonianTask,
+    CommensurateTask,
+    MatrixElementsTask,
+    CrossingsTask,
+    RabiTask,
+    GoldenRuleTask,
+    EvolveTask,
+)
+"""In the order in which they run."""
+
+
+def plan(given: Input) -> list[Task]:
+    return [task(given) for task in TASKS if task.name in given.tables]
+
+
+def check_memory(forecasts: list[Forecast], node_ranks: int, node_memory: float) -> None:
+    for line in forecasts:
+        needed = min(line.busy, node_ranks) * line.bytes_per_rank + node_ranks * BASE_MEMORY
+        require_memory(needed, f"{line.task}.sites = {line.sites} ({line.what})", node_memory)

@@ -1,0 +1,60 @@
+"""One real-time run on one group of ranks, from its checkpoint to its end or to a stop."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from floqhpc.dynamics.engines import engine_class
+from floqhpc.dynamics.problem import Engine
+from floqhpc.dynamics.trace import Evolution, batches, scheduled, trace_columns
+from floqhpc.errors import InputError
+from floqhpc.parallel.progress import progress
+from floqhpc.parallel.world import on_root
+from floqhpc.storage.checkpoint import Checkpoint, read_checkpoint, read_state, write_checkpoint
+from floqhpc.tasks.job import Job
+
+
+def run_with_checkpoints(
+    job: Job, run: Evolution, name: str, path: Path, comm: Any
+) -> tuple[dict[str, np.ndarray], str, str | None]:
+    """The trace so far, the engine that made it, and the reason if it stopped early."""
+    problem, saved = run.problem(), on_root(comm, lambda: read_checkpoint(path))
+    label = f"evolve L={run.sites} {run.state} tau={run.tau:g}"
+    if saved and saved.periods[-1] >= run.periods:
+        return trace_columns(problem, saved.periods, saved.rows), saved.engine, None
+    # The two solvers of the slepc engine hold the same state; other engines do not.
+    if saved and saved.engine.split("/")[0] != name.split("/")[0]:
+        usable = engine_class(saved.engine).obstacle(problem) is None
+        if usable and (saved.engine != "dense" or comm.size == 1):
+            job.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
+            name = saved.engine
+        else:
+            job.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
+            saved = None
+    engine, reason = run.start(problem, name, comm), None
+    try:
+        if saved:
+            engine.position = saved.position
+            read_state(path, engine.share())
+            if not abs(engine.measure() - saved.rows[-1]).max() < 1e-9 * max(1.0, abs(saved.rows[-1]).max()):
+                raise InputError(f"{path} is damaged: its state does not give its last measurement; delete it")
+        parts = [(saved.periods, saved.rows) if saved else (np.zeros(1, np.int64), engine.measure()[None])]
+        period, saved_at, began = int(parts[0][0][-1]), time.monotonic(), time.monotonic()
+        with progress(label, run.periods, job.comm.rank == 0, period) as advance:
+            for part in batches(engine, run, period, comm):
+                parts.append(part)
+                period, job.stop.worked = int(part[0][-1]), True
+                advance(period)
+                reason = job.stop.agreed(comm, time.monotonic() - began) if period < run.periods else None
+                if reason or period == run.periods or comm.bcast(time.monotonic() - saved_at >= job.interval):
+                    parts = [scheduled(parts, run.every)]
+                    write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)
+                    saved_at = time.monotonic()
+                if reason:
+                    break
+                began = time.monotonic()
+    finally:
+        engine.close()
+    return trace_columns(problem, *parts[0]), name, reason

@@ -1,0 +1,103 @@
+"""Two shapes that most dense tasks have: rows for each τ, or tables for each size."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from floqhpc.errors import InputError
+from floqhpc.parallel.threads import blas_threads
+from floqhpc.spectroscopy.system import System
+from floqhpc.storage.record import Record, Table, stacked
+from floqhpc.tasks.job import Job
+from floqhpc.tasks.task import DenseTask, Forecast, Resources
+
+MAX_ROWS = 50_000_000
+
+
+def size_path(name: str, sites: int) -> str:
+    return f"{name}/L{sites}"
+
+
+class TauSweep(DenseTask):
+    """Fills `<name>/L<sites>` with the rows of each τ that it lacks. Ranks split the τ values."""
+
+    work_per_tau = 1.0
+    """In diagonalisations."""
+
+    @property
+    def taus(self) -> list[float]:
+        return self.table.tau
+
+    def options(self) -> dict[str, Any]:
+        """What the rows depend on besides the system and τ."""
+        return {}
+
+    def rows_per_tau(self, dimension: int) -> int:
+        return 1
+
+    @abstractmethod
+    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
+        """A function from τ to the other columns."""
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        return {size_path(self.name, sites): self.options() for sites in self.table.sites}
+
+    def forecasts(self, resources: Resources) -> list[Forecast]:
+        count = len(self.taus)
+        if (rows := count * self.rows_per_tau(max(self.dimensions.values()))) > MAX_ROWS:
+            raise InputError(f"{self.name}: {rows} rows are above the limit of {MAX_ROWS}; use fewer tau values or sites")
+        return [self.forecast(s, self.taus[-1], count * self.work_per_tau, count, resources) for s in self.table.sites]
+
+    def _missing(self, sites: int, record: Record) -> list[float]:
+        stored = record.tables.get(size_path(self.name, sites))
+        return self.taus if stored is None else np.setdiff1d(self.taus, stored["tau"]).tolist()
+
+    def completion(self, record: Record) -> float:
+        return 1 - float(np.mean([len(self._missing(sites, record)) for sites in self.table.sites])) / len(self.taus)
+
+    def run(self, job: Job) -> None:
+        for sites in self.table.sites:
+            if missing := job.with_record(partial(self._missing, sites)):
+                with blas_threads(self.dimensions[sites]):
+                    work = partial(_with_tau, self.rows(self.system(sites)))
+                    job.sweep(f"{self.name} L={sites}", missing, work, partial(self._keep, sites))
+
+    def _keep(self, sites: int, record: Record, parts: list[dict[str, Any]]) -> None:
+        record.extend(size_path(self.name, sites), Table(stacked(parts), {"sites": sites}, self.options()), ("tau",))
+
+
+def _with_tau(rows: Callable[[float], dict[str, Any]], tau: float) -> dict[str, Any]:
+    return {"tau": tau, **rows(tau)}
+
+
+class SizeSweep(DenseTask):
+    """Computes `<stored>/L<sites>` whole, and again if its options change. Ranks split the sizes."""
+
+    stored: str
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def compute(self, system: System) -> dict[str, np.ndarray]: ...
+
+    def _missing(self, record: Record) -> list[int]:
+        stored = {sites: record.tables.get(size_path(self.stored, sites)) for sites in self.table.sites}
+        return [sites for sites, table in stored.items() if table is None or table.settings != self.options()]
+
+    def completion(self, record: Record) -> float:
+        return 1 - len(self._missing(record)) / len(self.table.sites)
+
+    def run(self, job: Job) -> None:
+        def work(sites: int) -> Table:
+            with blas_threads(self.dimensions[sites]):
+                return Table(self.compute(self.system(sites)), {"sites": sites}, self.options())
+
+        def keep(record: Record, tables: list[Table]) -> None:
+            for table in tables:
+                record.supersede(size_path(self.stored, table.keys["sites"]), table)
+
+        job.sweep(self.name, job.with_record(self._missing)[::-1], work, keep)
