@@ -17,7 +17,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is always compiled into the kernels that call it."""
-    return numba.njit(forceinline=True, error_model="numpy", no_cpython_wrapper=True)(function)
+    options: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 @intrinsic

@@ -12,6 +12,10 @@ class ConvergenceError(RuntimeError):
     """A numerical method missed its tolerance, so there is no result."""
 
 
+class Stopped(Exception):
+    """The run ended early with its progress saved; running it again resumes."""
+
+
 class FloqhpcWarning(UserWarning):
     """The numbers are as requested, but may not mean what the user expects."""
 

@@ -16,9 +16,9 @@ import threadpoolctl
 from floqhpc.commands.environment import versions
 from floqhpc.config.input import Input, parse_input
 from floqhpc.config.text import read_text
-from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.errors import FloqhpcWarning, InputError, Stopped
 from floqhpc.parallel.memory import available_memory
-from floqhpc.parallel.stop import Stop, Stopped
+from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, world
 from floqhpc.storage import hdf5
@@ -95,7 +95,14 @@ def _check_machine(tasks: list[Task], comm: Any) -> int:
 
 
 def _start(
-    given: Input, tasks: list[Task], source: Path, path: Path, overwrite: bool, comm: Any, stop: Stop, interval: float
+    given: Input,
+    tasks: list[Task],
+    source: Path,
+    path: Path,
+    overwrite: bool,
+    comm: Any,
+    stop: Stop,
+    interval: float,
 ) -> Job:
     started, stamp = time.monotonic(), datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     earlier: list[Table] = []
@@ -105,7 +112,10 @@ def _start(
         row |= {"parallel_hdf5": comm.size > 1 and hdf5.is_parallel(), "versions": json.dumps(versions())}
         record.input = given.text
         record.tables.pop("runs", None)
-        for table in (*earlier, Table({name: np.array([value]) for name, value in (row | {"input": given.text}).items()})):
+        for table in (
+            *earlier,
+            Table({name: np.array([value]) for name, value in (row | {"input": given.text}).items()}),
+        ):
             record.extend("runs", table)
         done = {task.name: task.completion(record) for task in tasks}
         record.put("progress", Table({"task": np.array(list(done), str), "done": np.round(list(done.values()), 9)}))

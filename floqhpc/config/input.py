@@ -35,7 +35,10 @@ class Input:
     @property
     def system(self) -> dict[str, Any]:
         """What all numbers in a result file have in common."""
-        return {"model": dataclasses.asdict(self.model), "sector": self.sector and dataclasses.asdict(self.sector)}
+        return {
+            "model": dataclasses.asdict(self.model),
+            "sector": self.sector and dataclasses.asdict(self.sector),
+        }
 
     def definitions(self, task: str) -> Definitions:
         """The observables that a task names, besides the energy."""
@@ -51,7 +54,9 @@ def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
     apply_overrides(given, overrides)
     for name, table in given.items():
         if name not in ("model", "observables", *TABLES):
-            owners = [f"[{t}]" for t, kind in TABLES.items() if name in kind.model_fields and not isinstance(table, dict)]
+            owners = [
+                f"[{t}]" for t, kind in TABLES.items() if name in kind.model_fields and not isinstance(table, dict)
+            ]
             hint = f"; the key {name} belongs under {' or '.join(owners)}" if owners else ""
             raise InputError(unknown("table", name, ("model", "observables", *TABLES)) + hint)
         if not isinstance(table, dict):

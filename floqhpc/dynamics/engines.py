@@ -1,47 +1,44 @@
 """The list of engines, and the choice among them."""
 
 from collections.abc import Callable
-from importlib import import_module
 
+from floqhpc.dynamics.dense import DenseEngine
+from floqhpc.dynamics.kicked.engine import KickedEngine
 from floqhpc.dynamics.problem import Engine, Problem
+from floqhpc.dynamics.slepc.engine import ChebyshevEngine, SlepcEngine
 from floqhpc.errors import InputError, unknown
 
-# Imported on use, since the distributed engines need MPI.
-_ENGINES = {
-    "dense": "dense.DenseEngine",
-    "kicked": "kicked.engine.KickedEngine",
-    "slepc": "slepc.engine.SlepcEngine",
-    "slepc/chebyshev": "slepc.engine.ChebyshevEngine",
+ENGINES: dict[str, type[Engine]] = {
+    "dense": DenseEngine,
+    "kicked": KickedEngine,
+    "slepc": SlepcEngine,
+    "slepc/chebyshev": ChebyshevEngine,
 }
+"""Variants after a slash hold the same state, and so share checkpoints."""
 
 
-def engine_class(name: str) -> type[Engine]:
-    module, _, attribute = _ENGINES[name].rpartition(".")
-    return getattr(import_module(f"floqhpc.dynamics.{module}"), attribute)
+def choose_engine(problem: Problem, engine: str, solver: str | None, seconds: Callable[[type[Engine]], float]) -> str:
+    """The named engine if it applies; for "auto", the applicable one with the fewest `seconds`.
 
-
-def choose_engine(
-    problem: Problem, engine: str, solver: str | None, seconds: Callable[[type[Engine]], float]
-) -> str:
-    """The named engine if it applies; for "auto", the applicable one with the fewest `seconds`."""
-    if engine not in ("auto", *_ENGINES):
-        raise InputError(f"evolve.engine: {unknown('engine', engine, ('auto', 'dense', 'kicked', 'slepc'))}")
+    `seconds` is infinite for an engine that does not fit in memory.
+    """
+    families = [name for name in ENGINES if "/" not in name]
+    if engine not in ("auto", *families):
+        raise InputError(f"evolve.engine: {unknown('engine', engine, ('auto', *families))}")
     if solver not in (None, "krylov", "chebyshev"):
         raise InputError(f"evolve.solver: {unknown('solver', str(solver), ('krylov', 'chebyshev'))}")
-    petsc = "slepc/chebyshev" if solver == "chebyshev" or (solver is None and engine == "auto") else "slepc"
-    if engine != "auto":
-        name = petsc if engine == "slepc" else engine
-        if obstacle := engine_class(name).obstacle(problem):
-            raise InputError(f"evolve.engine: {engine} cannot run: {obstacle}")
-        return name
-    # By rising cost, so that PETSc is loaded only if it would be used.
-    names = sorted([n for n in _ENGINES if not n.startswith("slepc")] + [petsc], key=lambda n: seconds(engine_class(n)))
+    series = solver == "chebyshev" or (solver is None and engine == "auto")
+    names = ["slepc/chebyshev" if series and name == "slepc" else name for name in families if engine in ("auto", name)]
+
+    def rank(name: str) -> tuple[float, float]:
+        return seconds(ENGINES[name]), ENGINES[name].cost(problem, 1, 1, 1).bytes_per_rank
+
     obstacles = []
-    for name in names:
-        if obstacle := engine_class(name).obstacle(problem):
-            obstacles.append(f"{name} cannot run: {obstacle}")
-        elif obstacles and seconds(engine_class(name)) == float("inf"):
-            raise InputError(f"evolve.engine: {name} does not fit in memory; {'; '.join(obstacles)}")
+    for name in sorted(names, key=rank):  # so that PETSc is loaded only if it would be used
+        if obstacle := ENGINES[name].obstacle(problem):
+            obstacles.append(f"{name.partition('/')[0]} cannot run: {obstacle}")
+        elif name == "dense" and obstacles and seconds(DenseEngine) == float("inf"):
+            obstacles.append("dense does not fit in memory")
         else:
             return name
     raise InputError(f"evolve.engine: {'; '.join(obstacles)}")

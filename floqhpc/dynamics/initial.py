@@ -17,7 +17,6 @@ from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, sector_group
 from floqhpc.sector.group import Group
 from floqhpc.sector.orbits import representative
-from floqhpc.spectroscopy.linalg import eigh
 
 _DENSE, _SPARSE, _EDGE = 8000, 2_000_000, 20
 """Any eigenstate up to dimension _DENSE; up to _SPARSE, the _EDGE levels at either end."""
@@ -69,7 +68,7 @@ def amplitudes(chain: Chain, state: State, sector: Sector, comm: Any) -> Amplitu
 def eigenstate(chain: Chain, state: Eigenstate, basis: Basis) -> np.ndarray:
     matrix = basis.sparse(chain.average)
     if basis.dimension <= _DENSE and (basis.dimension < 500 or not -_EDGE <= state.index < _EDGE):
-        energies, vectors = eigh(matrix.toarray())
+        energies, vectors = np.linalg.eigh(matrix.toarray())
     else:
         start = np.random.default_rng(0).standard_normal(basis.dimension)
         edge = (matrix if state.index >= 0 else -matrix), abs(state.index) + 4

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.engines import choose_engine, engine_class
+from floqhpc.dynamics.engines import ENGINES, choose_engine
 from floqhpc.dynamics.initial import amplitudes, shared_group
 from floqhpc.dynamics.problem import Cost, Engine, Problem
 from floqhpc.errors import ConvergenceError, InputError
@@ -15,7 +15,7 @@ from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, definitions, resolve
 from floqhpc.model.states import parse_state
 from floqhpc.parallel.memory import available_memory, require_memory
-from floqhpc.parallel.world import world
+from floqhpc.parallel.world import alone
 from floqhpc.sector.choice import Sector, default_sector
 
 _BATCH_SECONDS = 1.0
@@ -44,7 +44,7 @@ class Evolution:
 
     def start(self, problem: Problem, engine: str, comm: Any) -> Engine:
         sector = self.sector or default_sector(problem.chain)
-        return engine_class(engine)(problem, amplitudes(problem.chain, parse_state(self.state), sector, comm), comm)
+        return ENGINES[engine](problem, amplitudes(problem.chain, parse_state(self.state), sector, comm), comm)
 
     def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
         return engine.cost(problem, self.periods, self.periods // self.every + 1, ranks)
@@ -117,17 +117,13 @@ def evolve(
     """
     if not (0 <= tau < np.inf and periods == int(periods) >= 0 and every == int(every) >= 1):
         raise InputError(f"evolve: need tau >= 0 and whole periods >= 0, every >= 1; got {tau}, {periods}, {every}")
-    if comm is None:
-        world()
-        from mpi4py import MPI
-
-        comm = MPI.COMM_SELF
+    comm = alone() if comm is None else comm
     evolution = Evolution(model, sector, sites, state, tau, int(periods), int(every), definitions(observables))
     problem, memory = evolution.problem(), comm.bcast(available_memory())
     name = evolution.fastest(problem, engine, solver, comm.size, memory)
-    cost = evolution.cost(problem, engine_class(name), comm.size)
+    cost = evolution.cost(problem, ENGINES[name], comm.size)
     require_memory(cost.bytes_per_rank, f"evolve on {sites} sites with the {name} engine", memory)
-    engine_class(name).check_size(problem, comm.size)
+    ENGINES[name].check_size(problem, comm.size)
     running = evolution.start(problem, name, comm)
     try:
         parts = [(np.zeros(1, np.int64), running.measure()[None]), *batches(running, evolution, 0, comm)]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from floqhpc.heating.curve import Curve
+from floqhpc.heating.curve import Curve, Grid
 from floqhpc.heating.thermal import occupation_difference
-from floqhpc.heating.validity import SATURATED, curve_from_terms, saturation, transition_weights
+from floqhpc.heating.validity import curve_from_terms, exchanging, overlapping, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings, Reference
 
 
@@ -22,8 +22,9 @@ def backtracked_energies(crossings: Crossings, reference: Reference) -> np.ndarr
     return np.sort(result, axis=0)
 
 
-def backtrack(crossings: Crossings, tau: np.ndarray, sigma: float, beta: float) -> Curve:
+def backtrack(crossings: Crossings, grid: Grid, beta: float) -> Curve:
     """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c² N(ω − ω_c; σ) / (D Var H₀) at β = 0. Each τ uses the nearest reference."""
+    tau = grid.tau
     times, valid = np.full(len(tau), np.nan), np.zeros(len(tau), bool)
     if not crossings.references:
         return Curve(tau, times, valid)
@@ -31,17 +32,20 @@ def backtrack(crossings: Crossings, tau: np.ndarray, sigma: float, beta: float) 
     for index in np.unique(nearest):
         reference, mine = crossings.references[index], nearest == index
         low, high = backtracked_energies(crossings, reference)
-        terms = transition_weights(crossings) * (high - low) * occupation_difference(crossings.energies, low, high, beta)
-        curve = curve_from_terms(crossings, terms, tau[mine], sigma)
+        terms = (
+            transition_weights(crossings) * (high - low) * occupation_difference(crossings.energies, low, high, beta)
+        )
+        curve = curve_from_terms(crossings, terms, grid[mine])
         times[mine] = curve.heating_time
-        valid[mine] = curve.valid & _history_holds(crossings, reference, tau[mine], sigma)
+        valid[mine] = reference.trusted & curve.valid & _history_holds(crossings, reference, tau[mine])
     return Curve(tau, times, valid)
 
 
-def _history_holds(crossings: Crossings, reference: Reference, tau: np.ndarray, sigma: float) -> np.ndarray:
+def _history_holds(crossings: Crossings, reference: Reference, tau: np.ndarray) -> np.ndarray:
     """Labels are lost in a stretch of overlapping crossings, and where three or more levels meet."""
-    probes = np.linspace(crossings.tau_min, crossings.tau_max, 1001)[1:]
-    breaks = np.concatenate((probes[saturation(crossings, probes, sigma) >= SATURATED], crossings.meetings))
+    probes = crossings["tau"][exchanging(crossings)]
+    probes = probes[:: len(probes) // 1000 + 1]
+    breaks = np.concatenate((probes[overlapping(crossings, probes)], crossings.meetings))
     below = breaks[breaks < reference.tau - reference.offset].max(initial=-np.inf)
     above = breaks[breaks > reference.tau + reference.offset].min(initial=np.inf)
     return (below < tau) & (tau < above)

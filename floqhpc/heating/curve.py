@@ -1,5 +1,6 @@
 """A heating curve, and the Gaussian broadening that makes one from discrete resonances."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ from floqhpc.errors import InputError
 
 NEAR, FAR = 2.0, 5.0
 """In units of σ. Without a resonance within NEAR a value is not valid; without one within FAR there is none."""
+DEFAULT_WIDTH = 0.03
+"""σ/ω if no σ is given. A relative width needs no energy scale."""
 _REACH = 9.0
 
 
@@ -20,33 +23,51 @@ class Curve:
     valid: np.ndarray
 
 
-def checked_grid(tau: object, sigma: float) -> np.ndarray:
-    taus = np.atleast_1d(np.asarray(tau, float))
-    if taus.ndim != 1 or not np.all((taus > 0) & np.isfinite(taus)):
-        raise InputError("rates.tau: half periods must be positive and finite")
-    if not 0 < sigma < np.inf:
-        raise InputError(f"rates.sigma: must be positive and finite, got {sigma!r}")
-    return taus
+@dataclass(frozen=True)
+class Grid:
+    """Half periods, each with the standard deviation in ω of its Gaussian."""
 
+    tau: np.ndarray
+    sigma: np.ndarray
 
-def broaden(centres: np.ndarray, weights: np.ndarray, omega: np.ndarray, sigma: float) -> np.ndarray:
-    """Σ_c weights[..., c]·N(ω − centres[c]; σ), with the values of ω on the last axis."""
-    order = np.argsort(centres, kind="stable")
-    centres, weights = centres[order], weights[..., order]
-    sums = np.zeros((*weights.shape[:-1], len(omega)), weights.dtype)
-    windows = np.searchsorted(centres, np.add.outer(omega, [-_REACH * sigma, _REACH * sigma]))
-    for k, (first, last) in enumerate(windows):
-        sums[..., k] = weights[..., first:last] @ np.exp(-0.5 * ((omega[k] - centres[first:last]) / sigma) ** 2)
-    return sums / (sigma * np.sqrt(2 * np.pi))
+    @staticmethod
+    def of(tau: object, sigma: float | None) -> "Grid":
+        taus = np.atleast_1d(np.asarray(tau, float))
+        if taus.ndim != 1 or not np.all((taus > 0) & np.isfinite(taus)):
+            raise InputError("rates.tau: half periods must be positive and finite")
+        if sigma is not None and not 0 < sigma < np.inf:
+            raise InputError(f"rates.sigma: must be positive and finite, got {sigma!r}")
+        return Grid(taus, DEFAULT_WIDTH * np.pi / taus if sigma is None else np.full(len(taus), sigma))
 
+    @property
+    def omega(self) -> np.ndarray:
+        return np.pi / self.tau
 
-def nearest_distance(centres: np.ndarray, omega: np.ndarray) -> np.ndarray:
-    padded = np.concatenate(([-np.inf], np.sort(centres), [np.inf]))
-    above = np.searchsorted(padded, omega)
-    return np.minimum(padded[above] - omega, omega - padded[above - 1])
+    def __getitem__(self, chosen: np.ndarray) -> "Grid":
+        return Grid(self.tau[chosen], self.sigma[chosen])
 
+    def neighbours(self, centres: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each point: the indices of the centres under its Gaussian, and their offsets in units of σ."""
+        order = np.argsort(centres, kind="stable")
+        ordered = centres[order]
+        for omega, sigma in zip(self.omega, self.sigma, strict=True):
+            window = slice(*np.searchsorted(ordered, [omega - _REACH * sigma, omega + _REACH * sigma]))
+            yield order[window], (ordered[window] - omega) / sigma
 
-def periods_to_heat(rate: np.ndarray, tau: np.ndarray, distance: np.ndarray) -> np.ndarray:
-    """1/(TΓ), or NaN where the nearest resonance is more than FAR widths away."""
-    usable = (distance <= FAR) & (rate > 0)
-    return np.divide(1, 2 * tau * rate, out=np.full(len(tau), np.nan), where=usable)
+    def broaden(self, centres: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Σ_c weights[..., c]·N(ω − centres[c]; σ), with the points of the grid on the last axis."""
+        sums = np.zeros((*weights.shape[:-1], len(self.tau)), weights.dtype)
+        for point, (near, offsets) in enumerate(self.neighbours(centres)):
+            sums[..., point] = weights[..., near] @ np.exp(-(offsets**2) / 2)
+        return sums / (self.sigma * np.sqrt(2 * np.pi))
+
+    def distance(self, centres: np.ndarray) -> np.ndarray:
+        """To the nearest centre, in units of σ."""
+        padded = np.concatenate(([-np.inf], np.sort(centres), [np.inf]))
+        above = np.searchsorted(padded, self.omega)
+        return np.minimum(padded[above] - self.omega, self.omega - padded[above - 1]) / self.sigma
+
+    def periods_to_heat(self, rate: np.ndarray, distance: np.ndarray) -> np.ndarray:
+        """1/(TΓ), or NaN where the nearest resonance is more than FAR widths away."""
+        usable = (distance <= FAR) & (rate > 0)
+        return np.divide(1, 2 * self.tau * rate, out=np.full(len(rate), np.nan), where=usable)

@@ -60,27 +60,29 @@ def _envelope(period: np.ndarray, energy: np.ndarray) -> np.ndarray:
 
 def _window_end(period: np.ndarray, energy: np.ndarray) -> tuple[int, bool]:
     """Where the decay has gone far enough or nears its plateau, and whether it falls well above that."""
-    envelope = _envelope(period, energy)
-    start = np.median(envelope[: max(3, min(len(period) // 4, 12))])
-    tail = slice(2 * len(period) // 3, None)
-    plateau = np.sqrt(np.mean(energy[tail] ** 2))
-    if not start > 0 or not plateau > 0:
+    if len(period) < _FEWEST:
         return int(period[-1]), False
-    # The tail is a plateau if it decays far more slowly than the trace did on its way there.
-    reached = max(int(np.argmax(envelope <= np.sqrt(start * plateau))), 1) if len(period) > 1 else 0
-    early_rate = np.log(start / plateau) / 2 / max(period[reached] - period[0], 1)
-    flat = len(period) < _FEWEST or _line(period[tail], envelope[tail])[0] < early_rate / 8
-    floor = max(start * np.exp(-_DEPTH), min(4 * plateau, np.sqrt(start * plateau)) if flat else 0.0)
-    below = np.flatnonzero((envelope < floor) & (np.arange(len(period)) > 2))
-    last = period[below[0]] if len(below) else period[-1]
-    return int(last), not flat or plateau < start / 4
+    envelope = _envelope(period, energy)
+    start = np.median(envelope[: min(len(period) // 4, 12)])
+    _, middle, tail = np.array_split(np.arange(len(period)), 3)
+    earlier, (rate, residuals) = _line(period[middle], energy[middle])[0], _line(period[tail], energy[tail])
+    # The last third is a plateau if it falls no further than it fluctuates, or has slowed down sharply.
+    flat = rate * np.ptp(period[tail]) <= max(residuals.std(), 1e-6) or rate < earlier / 3
+    plateau = np.sqrt(np.mean(energy[tail] ** 2)) if flat else 0.0
+    floor = max(start * np.exp(-_DEPTH), min(4 * plateau, np.sqrt(start * plateau)))
+    # Dips of the transient do not count: the window ends where the trace is above the floor for the last time.
+    above = np.flatnonzero(envelope >= floor)
+    return int(period[above[-1] if len(above) else -1]), bool(plateau < start / 4)
 
 
 def _line(period: np.ndarray, values: np.ndarray) -> tuple[float, np.ndarray]:
     """The decay rate, and the residuals of ln|values|."""
     logarithm, offset = np.log(np.maximum(abs(values), 1e-300)), period - period.mean()
     rate = -(offset @ logarithm) / (offset @ offset)
-    return float(rate), logarithm - logarithm.mean() + rate * offset
+    residuals = logarithm + rate * offset
+    for parity in np.unique(period % 2):  # period doubling is no fluctuation
+        residuals[period % 2 == parity] -= residuals[period % 2 == parity].mean()
+    return float(rate), residuals
 
 
 def _fit(period: np.ndarray, energy: np.ndarray, first: int, last: int) -> Fit:
@@ -89,12 +91,13 @@ def _fit(period: np.ndarray, energy: np.ndarray, first: int, last: int) -> Fit:
     if len(period) < 4:
         return Fit(np.nan, np.nan, int(first), int(last), False)
     rate, residuals = _line(period, energy)
-    for parity in np.unique(period % 2):  # period doubling is no fluctuation
-        residuals[period % 2 == parity] -= residuals[period % 2 == parity].mean()
     # Residuals are correlated in time, so the error comes from block means, and from the two halves.
     blocks = [block.mean() for block in np.array_split(residuals, min(_BLOCKS, len(period)))]
     scatter = np.std(blocks) / np.sqrt(len(blocks) - 2) / period.std()
-    halves = [np.polyfit(t - t[0], r, 1)[0] for t, r in zip(np.array_split(period, 2), np.array_split(residuals, 2), strict=True)]
+    halves = [
+        np.polyfit(t - t[0], r, 1)[0]
+        for t, r in zip(np.array_split(period, 2), np.array_split(residuals, 2), strict=True)
+    ]
     error = float(np.hypot(scatter, (halves[0] - halves[1]) / 2))
     fall = rate * (period[-1] - period[0])
     valid = fall > max(0.02, 4 * residuals.std()) and error < rate / 2

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from floqhpc.heating.curve import FAR, NEAR, Curve, broaden, nearest_distance, periods_to_heat
+from floqhpc.errors import InputError
+from floqhpc.heating.curve import FAR, NEAR, Curve, Grid
 from floqhpc.model.drives import Drive
 from floqhpc.spectroscopy.transitions import Transitions
 
@@ -11,25 +12,29 @@ _WEAK_KICK = 0.5
 _MOST_HARMONICS = 100_000
 
 
-def golden_rule_curve(
-    found: Transitions, drive: Drive, tau: np.ndarray, sigma: float, harmonics: int | None = None
-) -> Curve:
+def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: int | None) -> Curve:
     """Γ(ω) = 2π Σ_m Σ_{i<j} |⟨j|H_m|i⟩|² ω_ji² N(mω − ω_ji; σ) / (D Var H₀) at β = 0.
 
     It is valid if a transition is near, the drive's kicks are small, and heating takes more than a period.
     """
+    if grid.sigma.min() < 3 * found.frequency[1]:
+        raise InputError(f"rates.sigma: the golden rule's bins need sigma >= {3 * found.frequency[1]:.2g}")
     used = found.weights.any(axis=(0, 1))
-    frequency, weights, resonant = found.frequency[used], found.weights[..., used], found.frequency[found.counts > 0]
-    rate, distance = np.zeros(len(tau)), np.full(len(tau), np.inf)
+    frequency, weights, resonant = (
+        found.frequency[used],
+        found.weights[..., used],
+        found.frequency[found.counts > 0],
+    )
+    rate, distance = np.zeros(len(grid.tau)), np.full(len(grid.tau), np.inf)
     for order in range(1, (harmonics or _MOST_HARMONICS) + 1):
-        omega = order * np.pi / tau
-        reached = np.flatnonzero(omega <= found.frequency[-1] + 2 * FAR * sigma)
+        reached = np.flatnonzero(order * grid.omega <= found.frequency[-1] + 2 * FAR * grid.sigma)
         if not len(reached):
             break
-        parts = np.array([drive.harmonic(order, half_period) for half_period in tau[reached]])
+        parts = np.array([drive.harmonic(order, tau) for tau in grid.tau[reached]])
         if abs(parts).max() > 1e-15:
-            spectra = broaden(frequency, weights, omega[reached], sigma)
+            overtone = Grid(grid.tau[reached] / order, grid.sigma[reached])
+            spectra = overtone.broaden(frequency, weights)
             rate[reached] += 2 * np.pi * np.einsum("tk,klt,tl->t", parts, spectra, parts.conj()).real
-            distance = np.minimum(distance, nearest_distance(resonant, omega) / sigma)
-    times = periods_to_heat(rate, tau, distance)
-    return Curve(tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < _WEAK_KICK))
+            distance[reached] = np.minimum(distance[reached], overtone.distance(resonant))
+    times = grid.periods_to_heat(rate, distance)
+    return Curve(grid.tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < _WEAK_KICK))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from floqhpc.heating.curve import FAR, Curve, broaden, nearest_distance
+from floqhpc.heating.curve import FAR, Curve, Grid
 from floqhpc.heating.thermal import occupation_difference
-from floqhpc.heating.validity import curve_from_terms, exchanging, transition_weights
+from floqhpc.heating.validity import curve_from_terms, exchanging, frequencies, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings
 
 
@@ -18,21 +18,21 @@ def _flow(crossings: Crossings) -> np.ndarray:
 def slope_terms(crossings: Crossings, beta: float) -> np.ndarray:
     """At finite β the spectrum of G is taken to be that of H₀, stretched to the variance of G."""
     spectrum, transfer = crossings.energies, crossings["transfer"]
-    stretch = np.sqrt(crossings["variance"] / spectrum.var()) if len(crossings) else 1.0
-    if beta == 0:
+    if beta == 0 or np.ptp(spectrum) == 0:
         return _flow(crossings) * transfer**2 / (crossings.dimension * crossings["variance"])
+    stretch = np.sqrt(crossings["variance"] / spectrum.var())
     low, high = ((crossings["energy"] + side * transfer / 2 - spectrum.mean()) / stretch for side in (-1, 1))
     return _flow(crossings) * (high - low) * occupation_difference(spectrum - spectrum.mean(), low, high, beta)
 
 
-def slope(crossings: Crossings, tau: np.ndarray, sigma: float, beta: float) -> Curve:
+def slope(crossings: Crossings, grid: Grid, beta: float) -> Curve:
     """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c ω_c N(ω − ω_c; σ) / (D Var G) at β = 0."""
-    return curve_from_terms(crossings, slope_terms(crossings, beta), tau, sigma)
+    return curve_from_terms(crossings, slope_terms(crossings, beta), grid)
 
 
-def absorption(crossings: Crossings, observable: str, tau: np.ndarray, sigma: float) -> np.ndarray:
+def absorption(crossings: Crossings, observable: str, grid: Grid) -> np.ndarray:
     """The change of ⟨observable⟩ per period and per site, divided by β, at high temperature."""
-    centres, omega = np.pi / crossings["tau"], np.pi / tau
+    centres = frequencies(crossings)
     terms = _flow(crossings) * crossings["transfer"] * crossings[f"transfer_{observable}"]
-    rate = 2 * tau * broaden(centres, terms, omega, sigma) / (crossings.dimension * crossings.sites)
-    return np.where(nearest_distance(centres[exchanging(crossings)], omega) <= FAR * sigma, rate, np.nan)
+    rate = 2 * grid.tau * grid.broaden(centres, terms) / (crossings.dimension * crossings.sites)
+    return np.where(grid.distance(centres[exchanging(crossings)]) <= FAR, rate, np.nan)

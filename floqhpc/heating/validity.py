@@ -2,41 +2,50 @@
 
 import numpy as np
 
-from floqhpc.heating.curve import NEAR, Curve, broaden, nearest_distance, periods_to_heat
+from floqhpc.heating.curve import NEAR, Curve, Grid
 from floqhpc.spectroscopy.crossings import Crossings
 
-SATURATED = 0.15
+SATURATED = 0.2
 """The rms gap, in mean level spacings, above which neighbouring crossings overlap and the sum stalls."""
 _COVERED = 3.0
 """The search must reach this many σ beyond a point, or part of its Gaussian is missing."""
 
 
+def frequencies(crossings: Crossings) -> np.ndarray:
+    return np.pi / crossings["tau"]
+
+
 def exchanging(crossings: Crossings) -> np.ndarray:
     """The resolved crossings that exchange a drive quantum. The others are wiggles, the paper's ghosts."""
-    return crossings["resolved"] & (crossings["transfer"] > np.pi / (4 * crossings["tau"]))
+    return crossings["resolved"] & (crossings["transfer"] > frequencies(crossings) / 4)
 
 
-def saturation(crossings: Crossings, tau: np.ndarray, sigma: float) -> np.ndarray:
-    """The rms gap under the Gaussian over the mean level spacing 2π/D; 0 where there is no crossing."""
-    kept = crossings["resolved"]
-    moments = np.array([np.ones(kept.sum()), crossings["gap"][kept] ** 2])
-    count, squares = broaden(np.pi / crossings["tau"][kept], moments, np.pi / tau, sigma)
+def saturation(crossings: Crossings, grid: Grid) -> np.ndarray:
+    """The rms gap under the Gaussian, without ghosts, over the mean level spacing 2π/D; 0 if there is none."""
+    real = exchanging(crossings)
+    count, squares = grid.broaden(frequencies(crossings), np.array([real, real * crossings["gap"] ** 2]))
     return np.sqrt(squares / np.maximum(count, 1e-300)) * crossings.dimension / (2 * np.pi)
 
 
-def covered(crossings: Crossings, tau: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
-    omega, reach = np.pi / tau, _COVERED * sigma
-    return ((omega + reach) * crossings.tau_min <= np.pi) & ((omega - reach) * crossings.tau_max >= np.pi)
+def overlapping(crossings: Crossings, tau: np.ndarray) -> np.ndarray:
+    """At the default σ, and only where there are crossings that could overlap."""
+    grid = Grid.of(tau, None)
+    near = grid.distance(frequencies(crossings)[exchanging(crossings)]) <= NEAR
+    return near & (saturation(crossings, grid) >= SATURATED)
 
 
-def curve_from_terms(crossings: Crossings, terms: np.ndarray, tau: np.ndarray, sigma: float) -> Curve:
+def covered(crossings: Crossings, grid: Grid) -> np.ndarray:
+    reach = _COVERED * grid.sigma
+    return ((grid.omega + reach) * crossings.tau_min <= np.pi) & ((grid.omega - reach) * crossings.tau_max >= np.pi)
+
+
+def curve_from_terms(crossings: Crossings, terms: np.ndarray, grid: Grid) -> Curve:
     """Γ(ω) = Σ_c terms[c]·N(ω − ω_c; σ), with its validity."""
-    centres, omega = np.pi / crossings["tau"], np.pi / tau
-    distance = nearest_distance(centres[terms > 0], omega) / sigma
-    times = periods_to_heat(broaden(centres, terms, omega, sigma), tau, distance)
-    near = nearest_distance(centres[(terms > 0) & exchanging(crossings)], omega) <= NEAR * sigma
-    valid = near & covered(crossings, tau, sigma) & (saturation(crossings, tau, sigma) < SATURATED)
-    return Curve(tau, times, valid & np.isfinite(times))
+    centres = frequencies(crossings)
+    times = grid.periods_to_heat(grid.broaden(centres, terms), grid.distance(centres[terms > 0]))
+    near = grid.distance(centres[(terms > 0) & exchanging(crossings)]) <= NEAR
+    valid = near & covered(crossings, grid) & (saturation(crossings, grid) < SATURATED)
+    return Curve(grid.tau, times, valid & np.isfinite(times))
 
 
 def transition_weights(crossings: Crossings) -> np.ndarray:

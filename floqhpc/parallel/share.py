@@ -29,7 +29,8 @@ def rounds(
     """
     remaining, length, slowest = list(range(len(items))), min(2.0, longest_round), 0.0
     while remaining:
-        start, outcomes = time.monotonic(), {}
+        start = time.monotonic()
+        outcomes: dict[int, Outcome] = {}
         for index in remaining[comm.rank :: comm.size]:
             if stop.reason(slowest) or (outcomes and time.monotonic() - start > length):
                 break

@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from floqhpc.errors import Stopped
+
 SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
-
-
-class Stopped(Exception):
-    """The run ended early with its progress saved; running it again resumes."""
 
 
 class Stop:

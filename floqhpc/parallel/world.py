@@ -42,17 +42,23 @@ def launched_rank() -> int:
 
 
 def world() -> Any:
-    """MPI's world communicator, once it is clear that the launcher and the library belong together."""
+    """The communicator of all ranks."""
+    return _mpi().COMM_WORLD
+
+
+def _mpi() -> Any:
+    """mpi4py's module, started, once it is clear that the launcher and the library belong together."""
     started = launcher()
     try:
         import mpi4py
 
-        mpi4py.rc.thread_level = "funneled"
         # Some libraries abort in MPI_Init under a foreign launcher, so look before it.
         mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        raise InputError(f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}); see docs/install.md") from None
+        raise InputError(
+            f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}); see docs/install.md"
+        ) from None
     library = MPI.get_vendor()[0]
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and library in ("MPICH", "Intel MPI", "MVAPICH")
     if not foreign and not MPI.Is_initialized():
@@ -63,15 +69,13 @@ def world() -> Any:
             "so each would run alone. Use the mpirun that belongs to that library, or srun --mpi=pmix "
             "(Open MPI) or --mpi=pmi2 (MPICH)"
         )
-    return MPI.COMM_WORLD
+    return MPI
 
 
 @contextmanager
 def node_of(comm: Any) -> Iterator[Any]:
     """The ranks that share memory with this one."""
-    from mpi4py import MPI
-
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    node = comm.Split_type(_mpi().COMM_TYPE_SHARED)
     yield node
     node.Free()
 
@@ -88,3 +92,8 @@ def on_root(comm: Any, work: Callable[[], T]) -> T:
     if failure is not None:
         raise InputError(failure)
     return value
+
+
+def alone() -> Any:
+    """A communicator of this process only."""
+    return _mpi().COMM_SELF

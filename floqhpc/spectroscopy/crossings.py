@@ -21,6 +21,7 @@ COLUMNS = {
     "gap": float,
     "transfer": float,
     "resolved": bool,
+    "angle": float,
     "level": np.int64,
     "lower": np.int64,
     "upper": np.int64,
@@ -31,11 +32,15 @@ COLUMNS = {
 
 @dataclass(frozen=True)
 class Reference:
-    """Where backtracking starts: ⟨H₀⟩ of each level at tau − offset and at tau + offset, shape (2, D)."""
+    """Where backtracking starts: ⟨H₀⟩ of each level at tau − offset and at tau + offset, shape (2, D).
+
+    The labels are `trusted` at a commensurate point, and where the levels are still close to eigenstates of H₀.
+    """
 
     tau: float
     offset: float
     energies: np.ndarray
+    trusted: bool
 
 
 @dataclass(frozen=True)
@@ -100,16 +105,17 @@ class Search:
         return {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
 
     def references(self, taus: Sequence[float] | None, meetings: np.ndarray) -> tuple[Reference, ...]:
-        """Label the levels at the given τ; by default at 0, if it is in range, and at each commensurate point."""
+        """Label the levels at the given τ; by default at each commensurate point, such as 0 without kicks."""
         propagator, (low, high) = self._propagator, self._range
-        if taus is None:
-            found = confirmed(propagator, [*meetings, low, high], low, high)
-            taus = sorted({point.tau for point in found} | ({0.0} if low == 0 else set()))
-        offset = 1e-3 / propagator.speed
-        return tuple(
-            Reference(tau, offset, np.array([self._system._spectrum(propagator, tau + d).energies for d in (-offset, offset)]))
-            for tau in taus
-        )
+        guesses = [*meetings, low, high] if taus is None else taus
+        special = [point.tau for point in confirmed(propagator, guesses, low, high)]
+        offset, references = 1e-3 / propagator.speed, []
+        for tau in special if taus is None else taus:
+            labels = np.array([self._system._spectrum(propagator, tau + d).energies for d in (-offset, offset)])
+            unmixed = labels.var(axis=1).min() >= 0.9 * self._system._eigensystem[0].var()
+            trusted = unmixed or any(abs(tau - point) < offset / 2 for point in special)
+            references.append(Reference(tau, offset, labels, bool(trusted)))
+        return tuple(references)
 
 
 def find_crossings(
@@ -123,7 +129,7 @@ def find_crossings(
 ) -> Crossings:
     """Every avoided crossing in the range, refined to rounding; or on a uniform grid of `points`.
 
-    `references` are the τ that `backtrack` starts from: by default 0 and the commensurate points.
+    `references` are the τ that `backtrack` starts from: by default the commensurate points.
     Each of `observables` adds a column `transfer_<name>`.
     """
     if any(not tau_min <= tau <= tau_max for tau in references or ()):

@@ -14,7 +14,11 @@ from floqhpc.spectroscopy.transfer import Describer
 
 
 def grid_piece(
-    propagator: Propagator, start: float, stop: float, grid: tuple[float, float, int], observables: Mapping[str, Any]
+    propagator: Propagator,
+    start: float,
+    stop: float,
+    grid: tuple[float, float, int],
+    observables: Mapping[str, Any],
 ) -> Findings:
     """The minima at the inner points of np.linspace(*grid) that lie in [start, stop).
 
@@ -27,18 +31,21 @@ def grid_piece(
     if first == last or propagator.dimension == 1:
         return found
     panel, describer = propagator.panel(start, stop), Describer(propagator, start, stop, observables)
-    recent: list[np.ndarray] = []
-    for index in range(first - 1, last + 1):
-        tau = low + index * step
+
+    def spacings(tau: float) -> np.ndarray:
         matrix = panel.at(tau, 0)[0] if start <= tau <= stop else propagator.working(tau)
-        angles = diagonalise_unitary(matrix, propagator.symmetric)[0]
-        recent = [*recent[-2:], distances(lift(angles, propagator.total_angle(tau))[0])]
         found.diagonalisations += 1
+        return distances(lift(diagonalise_unitary(matrix, propagator.symmetric)[0], propagator.total_angle(tau))[0])
+
+    recent: list[np.ndarray] = []
+    ends = np.maximum(spacings(start), spacings(stop))
+    for index in range(first - 1, last + 1):
+        recent = [*recent[-2:], spacings(low + index * step)]
         if len(recent) < 3:
             continue
         before, here, after = recent
-        # Lasting degeneracies would give a minimum at every third point, from rounding alone.
-        real = np.maximum(before, after) > 500 * propagator.rounding(tau)
+        # A constant distance would give a minimum at every third point, from rounding alone.
+        real = np.max([before, after, ends], axis=0) - here > 500 * propagator.rounding(stop)
         for level in np.flatnonzero((here < before) & (here <= after) & real):
             at = low + (index - 1) * step
             row = describer.row(at, here[level], diagonalised(propagator, panel, Pair(int(level)), at))

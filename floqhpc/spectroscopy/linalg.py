@@ -1,7 +1,6 @@
 """Dense linear algebra that keeps real matrices real."""
 
 import numpy as np
-import scipy.linalg
 
 _CLUSTER = 1e-4
 """Cosines further apart than this give eigenvectors good to about 1e-12."""
@@ -28,11 +27,6 @@ def column_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.einsum("ia,ia->a", left.conj(), right)
 
 
-def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Divide and conquer: LAPACK's fastest driver here, and the one with the most orthogonal vectors."""
-    return scipy.linalg.eigh(matrix, driver="evd", check_finite=False)
-
-
 def diagonalise_unitary(unitary: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.ndarray]:
     """Angles θ in (−π, π] and orthonormal vectors, with unitary·v = exp(−iθ)·v. Not sorted.
 
@@ -44,7 +38,7 @@ def diagonalise_unitary(unitary: np.ndarray, symmetric: bool) -> tuple[np.ndarra
     else:
         adjoint = dagger(unitary)
         cosine_part, sine_part = (unitary + adjoint) / 2, (unitary - adjoint) * 0.5j
-    cosines, vectors = eigh(cosine_part)
+    cosines, vectors = np.linalg.eigh(cosine_part)
     turned = sine_part @ vectors
     sines = column_products(vectors, turned).real
     for first, last in runs_of(np.diff(cosines) < _CLUSTER):

@@ -7,7 +7,7 @@ import numpy as np
 
 from floqhpc.model.drives import Step
 from floqhpc.sector.basis import Basis
-from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, eigh, times
+from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
 from floqhpc.spectroscopy.panel import Panel
 
 _MANY_STEPS = 6
@@ -19,14 +19,14 @@ class DenseStep:
     def __init__(self, step: Step, basis: Basis) -> None:
         self._step, self._rate, self._kick = step, basis.sparse(step.rate), basis.sparse(step.kick)
         self.real = np.isrealobj(self._rate) and np.isrealobj(self._kick)
-        self._values, self._vectors = eigh((self._rate if step.rate else self._kick).toarray())
+        self._values, self._vectors = np.linalg.eigh((self._rate if step.rate else self._kick).toarray())
         self.speed = float(abs(self._values).max()) if step.rate else 0.0
         self.kick_size = step.kick.norm_bound
         self.traces = np.array([self._rate.diagonal().sum().real, self._kick.diagonal().sum().real])
 
     def _eigensystem(self, tau: float) -> tuple[np.ndarray, np.ndarray]:
         if self._step.rate and self._step.kick:
-            return eigh((tau * self._rate + self._kick).toarray())
+            return np.linalg.eigh((tau * self._rate + self._kick).toarray())
         return self._values * (tau if self._step.rate else 1.0), self._vectors
 
     def power(self, tau: float, exponent: float = 1.0, block: np.ndarray | None = None) -> np.ndarray:

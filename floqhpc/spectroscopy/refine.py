@@ -102,7 +102,10 @@ class Follower:
                 break
             if not size < min(0.5, 2 * previous):
                 return None
-            vectors, previous = _orthonormal(vectors + basis @ (correction.real.copy() if real else correction)), size
+            vectors, previous = (
+                _orthonormal(vectors + basis @ (correction.real.copy() if real else correction)),
+                size,
+            )
         else:
             return None
         if np.linalg.norm(dagger(basis[:, self._window]) @ vectors) ** 2 < len(angles) - 0.3:

@@ -80,6 +80,29 @@ def _samples(approach: np.ndarray, sharpness: np.ndarray, coupled: np.ndarray, p
 
 
 @kernel
+def _mark_overrun(end: np.ndarray, direction: float, loose: np.ndarray, isolated: np.ndarray) -> None:
+    """Clear `isolated` wherever a level of a `loose` pair could get to, flying straight on from this end.
+
+    One level passing up through a pair and another passing down leave no trace in that pair's own data.
+    """
+    count = len(loose)
+    reach = _SAFETY * (end[1].max() - end[1].min())
+    for a in range(count):
+        if loose[a] or loose[(a - 1) % count]:
+            for way in (1, -1):
+                passed = 0
+                for steps in range(1, count):
+                    turns, b = divmod(a + way * steps, count)
+                    apart = way * (end[0, b] + TURN * turns - end[0, a])
+                    if apart > reach:
+                        break
+                    if apart < _SAFETY * way * direction * (end[1, a] - end[1, b]):
+                        passed = steps
+                for step in range(passed):
+                    isolated[(a + step if way > 0 else a - 1 - step) % count] = False
+
+
+@kernel
 def screen(left: np.ndarray, right: np.ndarray, noise: float, flat: float) -> tuple[np.ndarray, ...]:
     """For each pair: the verdict, the minimum's position t, d(distance·slope)/dt there, and `coupled`.
 
@@ -136,6 +159,9 @@ def screen(left: np.ndarray, right: np.ndarray, noise: float, flat: float) -> tu
             verdicts[p] = MINIMUM
             positions[p], stiffness[p] = _locate(centres, squares, coupled, lifts[0], p, t[where - 1], t[where])
 
+    loose = ~isolated
+    _mark_overrun(left, 1.0, loose, isolated)
+    _mark_overrun(right, -1.0, loose, isolated)
     for p in range(count):
         below, above = 1 + coupled[(p - 1) % count], 1 + coupled[(p + 1) % count]
         for other_pair in range(p - below, p + above + 1):

@@ -126,8 +126,8 @@ class _Search:
                 verdicts[p] = OPEN
             else:
                 self.found.rows.append(self.describer.row(minimum[0], gap_at(*minimum), minimum[1]))
-        for end in (before, after):
-            still_open[end.tops[(verdicts == OPEN) & wanted_pairs]] = True
+        for grouping in (before, after):
+            still_open[grouping.tops[(verdicts == OPEN) & wanted_pairs]] = True
         return still_open
 
     def settle_by_ends(self, left: Levels, right: Levels, still_open: np.ndarray) -> None:

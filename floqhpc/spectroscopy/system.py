@@ -17,7 +17,7 @@ from floqhpc.parallel.memory import require_memory
 from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, default_sector, sector_group, unresolved_symmetries
 from floqhpc.spectroscopy.levels import distances, lift, wrap
-from floqhpc.spectroscopy.linalg import column_products, dagger, eigh, runs_of
+from floqhpc.spectroscopy.linalg import column_products, dagger, runs_of
 from floqhpc.spectroscopy.propagator import Propagator
 
 
@@ -68,7 +68,7 @@ class System:
     @cached_property
     def _eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
         """Of H₀."""
-        return eigh(self._average.toarray())
+        return np.linalg.eigh(self._average.toarray())
 
     def _propagator(self, longest: float) -> Propagator:
         """Good for half periods up to `longest`, which matters only for smooth drives."""
@@ -106,7 +106,7 @@ class System:
         for first, last in runs_of(np.roll(joined, -origin)):
             block = np.arange(first + origin, last + origin + 1) % self.dimension
             among = vectors[:, block]
-            vectors[:, block] = among @ eigh(dagger(among) @ (self._average @ among))[1]
+            vectors[:, block] = among @ np.linalg.eigh(dagger(among) @ (self._average @ among))[1]
         return Spectrum(wrap(angles), vectors, column_products(vectors, self._average @ vectors).real)
 
     def floquet_hamiltonian(self, tau: float) -> np.ndarray:

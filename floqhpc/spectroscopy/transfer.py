@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.spectroscopy.levels import wrap
 from floqhpc.spectroscopy.linalg import column_products, dagger
 from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.propagator import Propagator
@@ -29,6 +30,7 @@ class Describer:
             "gap": gap,
             "transfer": energies[-1] - energies[0],
             "resolved": gap > max(1e-13, 3 * propagator.rounding(tau)),
+            "angle": wrap(state.angles.mean() + 2 * energies.mean() * (tau - state.tau)),
             "level": pair.first % propagator.dimension,
             "lower": pair.lower,
             "upper": pair.upper,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.storage import hdf5
 from floqhpc.parallel.world import Share
+from floqhpc.storage import hdf5
 from floqhpc.storage.hdf5 import text
 
 FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 1

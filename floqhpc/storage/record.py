@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -38,7 +39,11 @@ class Table:
                 return np.allclose(a, b, rtol=tolerance, atol=0, equal_nan=True)
             return np.array_equal(a, b)
 
-        described = (self.keys, self.settings, list(self.columns)) == (other.keys, other.settings, list(other.columns))
+        described = (self.keys, self.settings, list(self.columns)) == (
+            other.keys,
+            other.settings,
+            list(other.columns),
+        )
         return described and all(equal(values, other[name]) for name, values in self.columns.items())
 
 
@@ -61,7 +66,11 @@ def differences(before: Any, after: Any, key: str) -> list[str]:
     """A line for each entry in which two nested settings differ."""
     if isinstance(before, dict) and isinstance(after, dict):
         names = dict.fromkeys([*before, *after])
-        return [line for n in names for line in differences(before.get(n, "absent"), after.get(n, "absent"), f"{key}.{n}".lstrip("."))]
+        return [
+            line
+            for n in names
+            for line in differences(before.get(n, "absent"), after.get(n, "absent"), f"{key}.{n}".lstrip("."))
+        ]
     return [] if before == after else [f"{key} was {before} and is now {after}"]
 
 
@@ -93,12 +102,11 @@ class Record:
             columns = {name: values[rows] for name, values in columns.items()}
         self.put(path, Table(columns, table.keys, table.settings, table.notes))
 
-    def supersede(self, path: str, table: Table) -> None:
-        """Store a table that is derived from others. Numbers that it replaces move below `superseded`."""
+    def supersede(self, path: str, table: Table | None) -> None:
+        """Store or withdraw a derived table. Numbers that it replaces move below `superseded`."""
         old = self.tables.get(path)
-        if old is not None and old.same_as(table, 1e-9):
-            return
-        if old is not None:
-            runs = self.tables.get("runs")
-            self.tables[f"superseded/run{len(runs) if runs else 0}/{path}"] = old
-        self.put(path, table)
+        if old is not None and (table is None or not old.same_as(table, 1e-9)):
+            places = (f"superseded/{number}/{path}" for number in itertools.count(1))
+            self.put(next(place for place in places if place not in self.tables), self.tables.pop(path))
+        if table is not None and path not in self.tables:
+            self.put(path, table)

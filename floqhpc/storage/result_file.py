@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.storage import hdf5
 from floqhpc.parallel.world import Share
+from floqhpc.storage import hdf5
 from floqhpc.storage.hdf5 import text
 from floqhpc.storage.record import Record, Table
 from floqhpc.version import VERSION
@@ -35,7 +35,8 @@ def _decoded(values: np.ndarray) -> np.ndarray:
 
 def write_record(path: Path, record: Record | None, comm: Any) -> None:
     """Collective. Rank 0 has the record; with parallel HDF5 every rank writes a share of each column."""
-    arrays, attributes = {}, {}
+    arrays: dict[str, np.ndarray] = {}
+    attributes = {}
     if record is not None:
         texts = {"input": record.input, "system": json.dumps(record.system)}
         tables = {"about": Table({name: np.array([value]) for name, value in texts.items()})} | record.tables

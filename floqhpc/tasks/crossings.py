@@ -12,7 +12,7 @@ from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.crossings import Crossings, Reference, Search, warn_if_undecided
 from floqhpc.spectroscopy.search import Findings, piece_width
 from floqhpc.spectroscopy.system import System
-from floqhpc.storage.record import Record, Table, stacked
+from floqhpc.storage.record import Record, Table, as_stored, stacked
 from floqhpc.tasks.job import Job
 from floqhpc.tasks.sweeps import size_path
 from floqhpc.tasks.task import DenseTask, Forecast, Resources, diagonalisation_seconds
@@ -46,10 +46,10 @@ class CrossingsTask(DenseTask):
         for sites in self.table.sites:
             resolve(given.model, sites, self.observables, per_site=False)
         rates = given.tables.get("rates")
-        self.references = rates and rates.references
-        if self.references:
-            nearest = np.argmin(abs(np.subtract.outer(rates.tau, self.references)), axis=1)
-            self.references = [self.references[index] for index in np.unique(nearest)]
+        self.references = None
+        if rates and rates.references:
+            nearest = np.argmin(abs(np.subtract.outer(rates.tau, rates.references)), axis=1)
+            self.references = [rates.references[index] for index in np.unique(nearest)]
         # Backtracking needs every swap from the reference on, so the search reaches out to it.
         ends = [self.table.tau_min, self.table.tau_max, *(self.references or ())]
         self.range = min(ends), max(ends)
@@ -104,7 +104,11 @@ class CrossingsTask(DenseTask):
 
     def _keep(self, search: Search, sites: int, grid: int, record: Record, findings: list[Findings]) -> None:
         keys = {"sites": sites} | ({"points": grid} if grid else {})
-        notes = {"dimension": self.dimensions[sites], "tau_min": self.table.tau_min, "tau_max": self.table.tau_max}
+        notes = {
+            "dimension": self.dimensions[sites],
+            "tau_min": self.table.tau_min,
+            "tau_max": self.table.tau_max,
+        }
         path = self._path("crossings", sites, grid)
         if path in record.tables:
             notes = _widest(notes, record.tables[path].notes)
@@ -125,16 +129,22 @@ class CrossingsTask(DenseTask):
         warn_if_undecided(sites, record.tables[size_path("search", sites)]["undecided"].sum())
         options = {"references": self.references, "range": self.range}
         path = size_path("references", sites)
-        if path in record.tables and record.tables[path].settings == Table({}, settings=options).settings:
+        if path in record.tables and record.tables[path].settings == as_stored(options):
             return
         references = search.references(self.references, record.tables[size_path("meetings", sites)]["tau"])
-        rows = [{"tau": r.tau, "offset": r.offset, "below": r.energies[0], "above": r.energies[1]} for r in references]
-        record.put(path, Table(stacked([{"tau": [], "offset": [], "below": [], "above": []}, *rows]), keys, options))
+        rows = [{"tau": [], "offset": [], "trusted": np.zeros(0, bool), "below": [], "above": []}] + [
+            {"tau": r.tau, "offset": r.offset, "trusted": r.trusted, "below": r.energies[0], "above": r.energies[1]}
+            for r in references
+        ]
+        record.put(path, Table(stacked(rows), keys, options))
         record.put(size_path("spectrum", sites), Table({"energy": system._eigensystem[0]}, keys))
 
 
 def _widest(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    ends = {"tau_min": min(first["tau_min"], second["tau_min"]), "tau_max": max(first["tau_max"], second["tau_max"])}
+    ends = {
+        "tau_min": min(first["tau_min"], second["tau_min"]),
+        "tau_max": max(first["tau_max"], second["tau_max"]),
+    }
     return first | ends
 
 
@@ -158,7 +168,7 @@ def stored_crossings(record: Record, sites: int) -> Crossings:
     for tau in np.unique(labels["tau"]):
         mine = labels["tau"] == tau
         energies = np.array([labels["below"][mine], labels["above"][mine]])
-        references.append(Reference(float(tau), float(labels["offset"][mine][0]), energies))
+        references.append(Reference(float(tau), labels["offset"][mine][0], energies, labels["trusted"][mine][0]))
     low, high = labels.settings["range"]
     inside = (found["tau"] >= low) & (found["tau"] <= high)
     table = {name: values[inside] for name, values in found.columns.items()}

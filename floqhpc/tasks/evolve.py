@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
-from floqhpc.dynamics.engines import engine_class
+from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.problem import Cost
 from floqhpc.dynamics.trace import Evolution
-from floqhpc.errors import InputError
+from floqhpc.errors import InputError, Stopped
 from floqhpc.heating.fit import fit_decay
-from floqhpc.parallel.stop import Stopped
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
 from floqhpc.storage.record import Record, Table
 from floqhpc.tasks.job import Job
@@ -69,7 +68,7 @@ class EvolveTask(Task):
         batches = []
         for (_, engine), entries in kinds.items():
             members = [run for part, _ in entries for run in part]
-            problem, kind = max((p for _, p in entries), key=lambda p: p.group.dimension), engine_class(engine)
+            problem, kind = max((p for _, p in entries), key=lambda p: p.group.dimension), ENGINES[engine]
             useful = members[0].cost(problem, kind, ranks).useful_ranks(ranks)
             groups = max(1, min(len(members), ranks // useful))
             while groups > 1 and useful > 1 and members[0].cost(problem, kind, ranks // groups).bytes_per_rank > memory:
@@ -100,7 +99,11 @@ class EvolveTask(Task):
         return [-1 if table is None else int(table["period"][-1]) for table in tables]
 
     def completion(self, record: Record) -> float:
-        return float(np.mean(np.clip(self._reached(record), 0, self.table.periods) / self.table.periods)) if self.runs else 1.0
+        return (
+            float(np.mean(np.clip(self._reached(record), 0, self.table.periods) / self.table.periods))
+            if self.runs
+            else 1.0
+        )
 
     def _checkpoint(self, job: Job, run: Evolution) -> Any:
         return checkpoint_path(job.path, [self.given.system, run.sites, run.state, run.tau, self._options])
@@ -113,7 +116,9 @@ class EvolveTask(Task):
     def run(self, job: Job) -> None:
         reached = job.with_record(self._reached)
         try:
-            for batch in self._batches([run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]):
+            for batch in self._batches(
+                [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
+            ):
                 job.say(f"evolve L={batch.runs[0].sites}: {batch.description}, {batch.groups} at a time")
                 # One group saves the result after each run. Several would have to wait for each other.
                 for runs in [[run] for run in batch.runs] if batch.groups == 1 else [batch.runs]:
@@ -157,4 +162,6 @@ class EvolveTask(Task):
             if period >= run.periods:
                 trace = record.tables[_path("trace", run)]
                 fit = fit_decay(trace["period"], trace["energy"] - offsets[run.sites], self.table.fit)
-                record.supersede(_path("fits", run), Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit}))
+                record.supersede(
+                    _path("fits", run), Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
+                )

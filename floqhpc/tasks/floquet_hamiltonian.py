@@ -43,7 +43,9 @@ class FloquetHamiltonianTask(TauSweep):
 
     def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
         basis, products = system._basis, map(parse_state, self.table.states)
-        columns = [product_amplitudes(p.spinors(system.sites))(basis.states) for p in products if isinstance(p, Product)]
+        columns = [
+            product_amplitudes(p.spinors(system.sites))(basis.states) for p in products if isinstance(p, Product)
+        ]
         states = (np.array(columns) * np.sqrt(basis.sizes, dtype=float)).T
         average = column_products(states, system._average @ states).real / system.sites
 
@@ -62,7 +64,11 @@ class FloquetHamiltonianTask(TauSweep):
         model, sites = self.given.model, self.table.sites[-1]
         chain, path = model.chain(sites), size_path("expansion", sites)
         steps = chain.drive.steps(self.taus[0])
-        if path in record.tables or any(s.kick for s in steps) or sum(len(s.rate.strings) for s in steps) > _MOST_STRINGS:
+        if (
+            path in record.tables
+            or any(s.kick for s in steps)
+            or sum(len(s.rate.strings) for s in steps) > _MOST_STRINGS
+        ):
             return
         rows = [
             {"order": order, "term": word, "position": position, "coupling": value}

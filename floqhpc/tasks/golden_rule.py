@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.heating.curve import Grid
 from floqhpc.spectroscopy.system import System
 from floqhpc.spectroscopy.transitions import BINS, Transitions, transitions
 from floqhpc.storage.record import Table
@@ -24,10 +25,12 @@ class GoldenRuleTask(SizeSweep):
     def forecasts(self, resources: Resources) -> list[Forecast]:
         if len(self.given.model.steps) > _MOST_PARTS:
             raise InputError(f"golden_rule: takes drives of up to {_MOST_PARTS} steps")
-        sigma = self.given.tables["rates"].sigma
+        rates = self.given.tables["rates"]
         width = 2 * self.given.model.chain(self.table.sites[-1]).average.norm_bound / BINS
-        if sigma is not None and sigma < 3 * width:
-            raise InputError(f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3 * width:.2g} or more")
+        if Grid.of(rates.tau, rates.sigma).sigma.min() < 3.01 * width:
+            raise InputError(
+                f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"
+            )
         return [
             replace(self.forecast(sites, 0.0, 0.6, 1, resources), bytes_per_rank=48 * dimension**2)
             for sites, dimension in self.dimensions.items()

@@ -3,6 +3,7 @@
 from floqhpc.config.input import Input
 from floqhpc.parallel.memory import require_memory
 from floqhpc.tasks.commensurate import CommensurateTask
+from floqhpc.tasks.correlation import CorrelationTask
 from floqhpc.tasks.crossings import CrossingsTask
 from floqhpc.tasks.diagnostics import DiagnosticsTask
 from floqhpc.tasks.diagram import DiagramTask
@@ -11,6 +12,7 @@ from floqhpc.tasks.floquet_hamiltonian import FloquetHamiltonianTask
 from floqhpc.tasks.golden_rule import GoldenRuleTask
 from floqhpc.tasks.matrix_elements import MatrixElementsTask
 from floqhpc.tasks.rabi import RabiTask
+from floqhpc.tasks.rates import RatesTask
 from floqhpc.tasks.task import BASE_MEMORY, Forecast, Task
 
 TASKS: tuple[type[Task], ...] = (
@@ -21,7 +23,9 @@ TASKS: tuple[type[Task], ...] = (
     MatrixElementsTask,
     CrossingsTask,
     RabiTask,
+    CorrelationTask,
     GoldenRuleTask,
+    RatesTask,
     EvolveTask,
 )
 """In the order in which they run."""

@@ -41,12 +41,22 @@ class RabiTask(DenseTask):
         usable = np.flatnonzero(exchanging(crossings))
         if not len(usable):
             warnings.warn(f"rabi: there is no resolved crossing on {sites} sites", FloqhpcWarning, stacklevel=1)
-            record.supersede(path, Table({name: np.zeros(0) for name in ("tau", "period", "initial", "partner")}, {"sites": sites}, options))
+            record.supersede(
+                path,
+                Table(
+                    {name: np.zeros(0) for name in ("tau", "period", "initial", "partner")},
+                    {"sites": sites},
+                    options,
+                ),
+            )
             return
         index = usable[np.argmin(abs(crossings["tau"][usable] - self.table.tau))]
         row = {name: values[index].item() for name, values in crossings.table.items()}
         notes = {"tau": row["tau"], "gap": row["gap"]}
-        if path in record.tables and (record.tables[path].settings, record.tables[path].notes) == (options, notes):
+        if path in record.tables and (record.tables[path].settings, record.tables[path].notes) == (
+            options,
+            notes,
+        ):
             return
         rabi = rabi_oscillation(self.system(sites), row, self.table.detuning)
         parts = [

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.engines import engine_class
-from floqhpc.dynamics.problem import Engine
+from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.trace import Evolution, batches, scheduled, trace_columns
 from floqhpc.errors import InputError
 from floqhpc.parallel.progress import progress
@@ -26,7 +25,7 @@ def run_with_checkpoints(
         return trace_columns(problem, saved.periods, saved.rows), saved.engine, None
     # The two solvers of the slepc engine hold the same state; other engines do not.
     if saved and saved.engine.split("/")[0] != name.split("/")[0]:
-        usable = engine_class(saved.engine).obstacle(problem) is None
+        usable = ENGINES[saved.engine].obstacle(problem) is None
         if usable and (saved.engine != "dense" or comm.size == 1):
             job.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
             name = saved.engine

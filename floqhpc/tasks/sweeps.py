@@ -48,7 +48,9 @@ class TauSweep(DenseTask):
     def forecasts(self, resources: Resources) -> list[Forecast]:
         count = len(self.taus)
         if (rows := count * self.rows_per_tau(max(self.dimensions.values()))) > MAX_ROWS:
-            raise InputError(f"{self.name}: {rows} rows are above the limit of {MAX_ROWS}; use fewer tau values or sites")
+            raise InputError(
+                f"{self.name}: {rows} rows are above the limit of {MAX_ROWS}; use fewer tau values or sites"
+            )
         return [self.forecast(s, self.taus[-1], count * self.work_per_tau, count, resources) for s in self.table.sites]
 
     def _missing(self, sites: int, record: Record) -> list[float]:

@@ -36,7 +36,8 @@ class Circuit:
 def compile_period(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry]) -> Circuit:
     sites = symmetries[0].sites
     identity = np.tile(np.eye(2, dtype=complex), (sites, 1, 1))
-    diagonals, unitaries = [PauliSum()], []
+    diagonals = [PauliSum()]
+    unitaries: list[np.ndarray] = []
     for exponent in exponents:
         if exponent.is_diagonal:
             diagonals[-1] += exponent

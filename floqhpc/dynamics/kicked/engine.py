@@ -12,8 +12,8 @@ from floqhpc.dynamics.kicked.matrix import StateMatrix
 from floqhpc.dynamics.kicked.sublattice import bipartition, orbit_count
 from floqhpc.dynamics.kicked.visit import Probe, Turn
 from floqhpc.dynamics.problem import Amplitudes, Cost, Problem
-from floqhpc.parallel.world import Share
 from floqhpc.model.pauli import PauliSum
+from floqhpc.parallel.world import Share
 
 _NO_REALS, _NO_COHERENCES = np.zeros(0), np.zeros(0, complex)
 
@@ -42,8 +42,7 @@ class KickedEngine:
         # Indices −2 and −1: the phase between two periods, and none.
         phases = [*circuit.phases, circuit.phases[-1] + circuit.phases[0], PauliSum()]
         self._phases: list[list[Phase]] = [
-            [make_phase({z: v for (_, z), v in p.strings.items()}, *halves[::step]) for p in phases]
-            for step in (1, -1)
+            [make_phase({z: v for (_, z), v in p.strings.items()}, *halves[::step]) for p in phases] for step in (1, -1)
         ]
         self._rotations = [
             [(side.padded(layer.cosines, 1.0), side.padded(layer.sines, 0.0)) for layer in circuit.layers]
@@ -59,8 +58,7 @@ class KickedEngine:
             [[o.strings.get((b, 0), 0.0) - 1j * o.strings.get((b, b), 0.0) for b in bits] for o in measured]
         )
         self._other = [
-            PauliSum({(x, z): v for (x, z), v in o.strings.items() if x and (x | z).bit_count() > 1})
-            for o in measured
+            PauliSum({(x, z): v for (x, z), v in o.strings.items() if x and (x | z).bit_count() > 1}) for o in measured
         ]
         first, second = (half.members for half in halves)
         self._mirrored = any(sorted(map(g.site, first)) == second for g in problem.group.elements)
@@ -183,4 +181,5 @@ class KickedEngine:
         return Share(self._matrix.values.reshape(-1), offset, len(rows.sizes) * length)
 
     def close(self) -> None:
+        self._matrix.comm.Free()
         del self._matrix

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 
 from floqhpc.compiled import sign
 from floqhpc.dynamics.kicked.sublattice import Sublattice, bipartition
@@ -22,7 +21,7 @@ class StateMatrix:
 
     def __init__(self, symmetries: Sequence[Symmetry], comm: Any) -> None:
         subgroup, *halves = bipartition(tuple(symmetries))
-        self.comm, self.side = comm, 0
+        self.comm, self.side = comm.Dup(), 0
         self._arrived: np.ndarray | None = None
         self.sublattices = [Sublattice(half, subgroup, comm.size) for half in halves]
         self._rows = [self._index_rows(*self.sublattices[::step]) for step in (1, -1)]
@@ -39,7 +38,12 @@ class StateMatrix:
     def _index_rows(self, rows: Sublattice, columns: Sublattice) -> Rows:
         mine = slice(*rows.row_bounds[self.comm.rank : self.comm.rank + 2])
         offsets = rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank]
-        tables = columns.order, np.append(0, np.cumsum(columns.sizes)), columns.to_representative[columns.order], offsets
+        tables = (
+            columns.order,
+            np.append(0, np.cumsum(columns.sizes)),
+            columns.to_representative[columns.order],
+            offsets,
+        )
         indices = (np.ascontiguousarray(table, np.uint32) for table in tables)
         return Rows(rows.representatives[mine].astype(np.int64), rows.sizes[mine].astype(float), *indices)
 
@@ -91,7 +95,8 @@ class StateMatrix:
                 block = buffer[bounds[peer] : bounds[peer + 1]]
                 requests += [post(block[at : at + _MESSAGE], peer) for at in range(0, len(block), _MESSAGE)]
         self._received[slice(*received[comm.rank :][:2])] = self._stored[slice(*sent[comm.rank :][:2])]
-        MPI.Request.Waitall(requests)
+        for request in requests:
+            request.Wait()
         self.side = 1 - self.side
         self._arrived = self._received[: received[-1]].reshape(len(rows.sizes), width)
 
@@ -113,7 +118,10 @@ class StateMatrix:
             for index, row_flip, row_signs, flip, signs, value in strings:
                 flipped = mine.configurations ^ row_flip
                 for j in np.flatnonzero((rows.orbit[flipped] >= start) & (rows.orbit[flipped] < stop)):
-                    partner, place = block[rows.orbit[flipped[j]] - start], places[rows.to_representative[flipped[j]]]
+                    partner, place = (
+                        block[rows.orbit[flipped[j]] - start],
+                        places[rows.to_representative[flipped[j]]],
+                    )
                     overlap = string_overlap(self.values[j], partner, mine.order, place, flip, signs)
                     sums[index] += value * mine.weights[j] * sign(mine.configurations[j] & row_signs) * overlap
         return sums.real

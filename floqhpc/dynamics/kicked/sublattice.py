@@ -16,7 +16,7 @@ def bipartition(symmetries: tuple[Symmetry, ...]) -> tuple[list[Symmetry], list[
     For a uniform even ring these are the even and the odd sites.
     """
     sites = symmetries[0].sites
-    choices = []
+    choices: list[tuple[int, int, int, list[Symmetry], list[int]]] = []
     for period in (p for p in range(1, sites + 1) if sites % p == 0):
         shifts = [g for g in symmetries if not g.reflect and g.shift % period == 0]
         for offset in (None, *range(period)):

@@ -60,7 +60,8 @@ class Chebyshev:
         current.array[:] = random_amplitudes(0, np.zeros((1, 3), np.int64), 62, self._space.states)
         current.normalize()
         previous.set(0)
-        diagonal, couplings = [], [0.0]
+        diagonal: list[float] = []
+        couplings = [0.0]
         while len(diagonal) < _LANCZOS_STEPS:
             shell.multiply(current, product)
             diagonal.append(product.dot(current).real)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from floqhpc.dynamics.problem import Amplitudes, Cost, Problem, shannon_entropy
-from floqhpc.parallel.world import Share
 from floqhpc.dynamics.slepc import library
 from floqhpc.dynamics.slepc.chebyshev import Chebyshev
 from floqhpc.dynamics.slepc.krylov import KRYLOV_SIZE, Krylov
 from floqhpc.dynamics.slepc.space import Shell, Space
 from floqhpc.errors import InputError
 from floqhpc.model.pauli import PauliSum
+from floqhpc.parallel.world import Share
 
 _KEPT_STEPS = 8
 """With more steps than this, as in a smooth drive, their diagonals are recomputed instead of stored."""

@@ -9,7 +9,7 @@ from floqhpc.errors import ConvergenceError, InputError
 
 KRYLOV_SIZE = 8
 """Orthogonalisation costs more than the product, so few vectors and many restarts win: docs/performance.md."""
-_TOLERANCE = 1e-13
+TOLERANCE = 1e-13
 _LONGEST = 60.0
 """The largest ‖A‖ of one solve. Restarted iterates grow before they converge, and long solves lose digits."""
 
@@ -29,7 +29,7 @@ class Krylov:
         solver.getFN().setType(slepc.FN.Type.EXP)
         solver.setType(slepc.MFN.Type.KRYLOV)
         solver.setDimensions(min(KRYLOV_SIZE, space.dimension))
-        solver.setTolerances(_TOLERANCE, 100)
+        solver.setTolerances(TOLERANCE, 100)
         try:
             solver.setFromOptions()
         except petsc.Error as error:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.parallel.world import world
 
 _HOW = (
     "Load your cluster's complex PETSc and SLEPc modules, or use conda (petsc=*=complex_* slepc=*=complex_* "
@@ -25,8 +26,7 @@ def pass_options(arguments: Sequence[str]) -> None:
 @cache
 def load() -> tuple[Any, Any]:
     """The modules PETSc and SLEPc. Raises InputError if they are missing or not complex."""
-    from mpi4py import MPI  # noqa: F401  # so that mpi4py owns MPI, and finalises it after PETSc
-
+    world()  # so that mpi4py owns MPI, and finalises it after PETSc
     try:
         import slepc4py
 

@@ -87,8 +87,8 @@ def _own_rows(group: Group, comm: Any) -> tuple[np.ndarray, np.ndarray]:
         found = np.empty(counts[k], np.int64), np.empty(counts[k], np.int16)
         orbits.scan(edges[k], edges[k + 1], *rule, *found)
         first, last = max(starts[k], low), min(starts[k] + counts[k], high)
-        for mine, block in zip((states, sizes), found, strict=True):
-            mine[first - low : last - low] = block[first - starts[k] : last - starts[k]]
+        into, part = slice(first - low, last - low), slice(first - starts[k], last - starts[k])
+        states[into], sizes[into] = found[0][part], found[1][part]
     return states, sizes
 
 

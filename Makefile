@@ -1,0 +1,51 @@
+VENV ?= .venv
+export PATH := $(abspath $(VENV))/bin:$(PATH)
+# Open MPI needs leave to run as root (in containers), and to start more ranks than there are cores.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+BIN := $(VENV)/bin
+RANKS ?= 2
+
+.PHONY: demo setup test lint figures benchmark test-kills test-slurm test-install test-current
+
+demo: setup
+	env mpirun -n $(RANKS) $(BIN)/floqhpc run floqhpc/example.toml -o results/example.h5
+	$(BIN)/floqhpc plot results/example.h5
+
+setup: $(VENV)/.ready
+
+$(VENV)/.ready: setup.cfg .ci/setup .ci/adopt.py
+	.ci/setup $(VENV)
+	touch $@
+
+test: setup
+	$(BIN)/python -m pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy floqhpc
+
+figures: setup
+	$(BIN)/python analysis/paper_figures.py --ranks $(RANKS)
+
+benchmark: setup .venv-peers/.ready
+	$(BIN)/python analysis/benchmark --peers .venv-peers/bin/python $(PARTS)
+
+# The peers bring a newer NumPy than a system PETSc may have been built for.
+.venv-peers/.ready: analysis/benchmark/peers.txt | setup
+	$(BIN)/python -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet -r $<
+	touch $@
+
+test-kills test-slurm test-install: test-%: setup
+	$(BIN)/python -m pytest -s tests/extended/test_$*.py
+
+test-current: .venv-current/.built
+	$(MAKE) test VENV=.venv-current
+
+.venv-current/.built:
+	.ci/build-current-stack .venv-current
+	touch $@

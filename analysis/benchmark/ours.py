@@ -1,0 +1,182 @@
+"""Measurements that run on floqhpc's own stack, under mpirun: floqhpc, stock MFN and the limits."""
+
+import json
+import resource
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+import floqhpc
+from floqhpc.config.input import parse_input
+from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.slepc import krylov, library
+from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.dynamics.trace import Evolution
+from floqhpc.parallel.world import world
+from floqhpc.tasks.job import Job
+
+COMM = world()
+INPUTS = Path(__file__).parents[2] / "inputs"
+TAU = {"ising": 1.3, "frequency": 1.3, "flip": 0.5}
+
+
+def _evolution(model: str, sites: int) -> Evolution:
+    given = parse_input((INPUTS / f"{model}.toml").read_text())
+    return Evolution(given.model, None, sites, "x+", TAU[model], 1, 1, {})
+
+
+def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    COMM.Barrier()
+    start = time.perf_counter()
+    value = work()
+    COMM.Barrier()
+    return time.perf_counter() - start, value
+
+
+def _memory() -> int:
+    return COMM.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+def search(sites: str, tau_max: str) -> dict[str, Any]:
+    """The whole `run`, from the input to the written file, once the kernels are loaded."""
+    shared, sweep = [], Job.sweep
+    Job.sweep = lambda *arguments: shared.append(_timed(lambda: sweep(*arguments))[0])
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(COMM.bcast(folder), "search.h5")
+        for overrides in (
+            ["crossings.sites=8"],
+            [f"crossings.sites={sites}", f"crossings.tau_max={tau_max}"],
+        ):
+            options = {"overrides": [*overrides, "crossings.compare_grids=[]"], "overwrite": True}
+            seconds, _ = _timed(lambda options=options: floqhpc.run(INPUTS / "ising_grids.toml", path, **options))
+        count = len(floqhpc.load(path).table("crossings"))
+        return {"seconds": seconds, "serial": seconds - shared[-1], "crossings": count, "memory": _memory()}
+
+
+def eigensolvers(sites: str) -> dict[str, Any]:
+    unitary = floqhpc.System(_evolution("ising", 4).model, int(sites)).propagator(1.3)
+    symmetric = (unitary + unitary.T).real
+    solvers = {
+        "eigvals": lambda: np.linalg.eigvals(unitary),
+        "eigh": lambda: scipy.linalg.eigh(symmetric, driver="evd"),
+    }
+    return {name: float(np.median(timeit.repeat(solver, number=1, repeat=31))) for name, solver in solvers.items()}
+
+
+def spectrum(sites: str) -> dict[str, Any]:
+    system = floqhpc.System(_evolution("ising", 4).model, int(sites))
+    system.spectrum(1.0)
+    seconds, found = _timed(lambda: system.spectrum(1.3))
+    return {"seconds": seconds, "values": sorted(found.angles)}
+
+
+def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | None = None) -> dict[str, Any]:
+    """Seconds per period with the energy measured in each, after one period that loads the kernels."""
+    if krylov_size:
+        krylov.KRYLOV_SIZE = int(krylov_size)
+    small, run = _evolution(model, 12), _evolution(model, int(sites))
+    small.start(small.problem(), name, COMM).close()
+    setup, engine = _timed(lambda: run.start(run.problem(), name, COMM))
+    first = engine.advance(np.ones(1, int))
+    seconds, rows = _timed(lambda: engine.advance(np.ones(int(periods), int)))
+    found = {"seconds": seconds / int(periods), "setup": setup, "values": [first[0, 1], *rows[:, 1]]}
+    found |= {"entries": engine.share().total, "memory": _memory()}
+    engine.close()
+    return found
+
+
+def copy(entries: str) -> dict[str, Any]:
+    source = np.ones(int(entries) // COMM.size, complex)
+    target = source.copy()
+    return {"seconds": min(_timed(lambda: np.copyto(target, source))[0] for _ in range(10))}
+
+
+def _assembled(space: Space, shell: Shell) -> Any:
+    """The same operator as an ordinary complex AIJ matrix."""
+    petsc, count = library.load()[0], len(space.states)
+    numbers, couplings = space.vector(), shell.couplings
+    numbers.array[:] = space.roots * (space.offset + np.arange(count) + 1j * space.roots)
+    known = space.gather(numbers).copy()
+    index, roots = np.rint(known.real).astype(petsc.IntType), known.imag
+    matrix = petsc.Mat().createAIJ(((count, space.dimension),) * 2, comm=COMM)
+    slots = [*couplings.plain_slots, *couplings.slots]
+    matrix.setPreallocationNNZ((len(slots) + 1, len(slots) + 1))
+    matrix.setOption(petsc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+    for start in range(0, count, 50_000):
+        rows = np.arange(start, min(start + 50_000, count))
+        bits = np.unpackbits((space.states[rows, None] & couplings.masks)[..., None].view(np.uint8), axis=-1)
+        signed = couplings.even + couplings.odd * (1 - 2.0 * (bits.sum(axis=-1) % 2))
+        columns = np.column_stack((rows, space.columns[rows][:, slots]))
+        values = np.column_stack((shell.diagonal[rows], np.tile(couplings.plain_values, (len(rows), 1)), signed))
+        values *= space.roots[rows, None] / roots[columns]
+        matrix.setValuesRCV(index[rows, None], index[columns], values, petsc.InsertMode.ADD_VALUES)
+    matrix.assemble()
+    return matrix
+
+
+def stock(model: str, sites: str, periods: str) -> dict[str, Any]:
+    """SLEPc's MFN with its default solver and basis size, on assembled matrices, to floqhpc's tolerance."""
+    slepc, problem = library.load()[1], _evolution(model, int(sites)).problem()
+    operators = [*problem.exponents, problem.measured[1]]
+    space = Space(problem.group, operators, COMM)
+    *steps, energy = (_assembled(space, Shell(space, operator)) for operator in operators)
+    state, result, values = space.vector(), space.vector(), []
+    state.array[:] = space.roots
+    state.normalize()
+    solvers = [slepc.MFN().create(COMM) for _ in steps]
+    for solver, matrix in zip(solvers, steps, strict=True):
+        solver.setOperator(matrix)
+        solver.getFN().setType(slepc.FN.Type.EXP)
+        solver.getFN().setScale(-1j)
+        solver.setTolerances(krylov.TOLERANCE, 100)
+        solver.setUp()
+
+    def period() -> None:
+        for solver in solvers:
+            solver.solve(state, result)
+            result.copy(state)
+        energy.mult(state, result)
+        values.append(result.dot(state).real)
+
+    # x+ is an eigenstate of the Ising drive's first step, which makes the first period too easy.
+    if model == "ising":
+        period()
+    return {"seconds": np.mean([_timed(period)[0] for _ in range(int(periods))]), "values": values}
+
+
+def traffic(sites: str) -> dict[str, Any]:
+    """What the busiest rank sends per period (`kicked`) and receives per product (`slepc`), and the model of it."""
+    run, ranks, sent = _evolution("ising", int(sites)), COMM.size, []
+
+    class Counting(type(COMM)):
+        def Isend(self, buffer: np.ndarray, peer: int) -> Any:
+            sent.append(buffer.nbytes)
+            return super().Isend(buffer, peer)
+
+    problem = run.problem()
+    engine = run.start(problem, "kicked", Counting(COMM))
+    engine.advance(np.ones(4, int))
+    entries, size = ENGINES["kicked"].cost(problem, 1, 1, ranks).entries, problem.group.dimension
+    space = Space(problem.group, problem.exponents, COMM)
+    found = {
+        "kicked messages": len(sent) / 4,
+        "model": ranks - 1,
+        "kicked bytes": sum(sent) / 4,
+        "model ": 16 * entries * (ranks - 1) / ranks**2,
+        "slepc bytes": 16 * (len(space.amplitudes) - len(space.states)),
+        "bound": 16 * min(size * (ranks - 1), size * len(space.flips)) / ranks,
+    }
+    return {key: max(COMM.allgather(value)) for key, value in found.items()}
+
+
+if __name__ == "__main__":
+    outcome = globals()[sys.argv[1]](*sys.argv[2:])
+    if COMM.rank == 0:
+        print(json.dumps(outcome))

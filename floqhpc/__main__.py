@@ -1,0 +1,5 @@
+import sys
+
+from floqhpc.cli import main
+
+sys.exit(main())

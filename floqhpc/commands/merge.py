@@ -1,0 +1,62 @@
+"""`floqhpc merge`: one file from the results of several jobs, such as the parts of an array."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from floqhpc.errors import InputError
+from floqhpc.parallel.world import alone
+from floqhpc.storage.checkpoint import checkpoint_folder
+from floqhpc.storage.claim import Claim
+from floqhpc.storage.record import Record, Table, differences, stacked
+from floqhpc.storage.result_file import read_record, write_record
+
+_BOOKKEEPING = ("runs", "progress")
+
+
+def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
+    """Add the tables of `parts` to `output`, which is created if need be. The parts are left as they are.
+
+    Unfinished parts, other models, and two different versions of one table are refused.
+    """
+    path, sources = Path(output), [Path(part) for part in parts]
+    claim = Claim(path.resolve())
+    try:
+        records = [(source, read_record(source)) for source in [path] * path.exists() + sources]
+        merged = Record(records[0][1].system, records[0][1].input)
+        for source, record in records:
+            _add(merged, record, source)
+        runs = stacked(record.tables["runs"].columns for _, record in records)
+        _, rows = np.unique(np.char.add(runs["started"], runs["seconds"].astype(str)), return_index=True)
+        merged.tables["runs"] = Table({name: values[rows] for name, values in runs.items()})
+        tasks = list(dict.fromkeys(task for _, record in records for task in record.tables["progress"]["task"]))
+        merged.tables["progress"] = Table({"task": np.array(tasks, str), "done": np.ones(len(tasks))})
+        write_record(path.resolve(), merged, alone())
+        for source in sources:
+            _link_checkpoints(source, path)
+    finally:
+        claim.release()
+    return path
+
+
+def _add(merged: Record, record: Record, source: Path) -> None:
+    if changes := differences(merged.system, record.system, ""):
+        raise InputError(f"{source} belongs to another model: {'; '.join(changes)}")
+    progress = record.tables["progress"]
+    if unfinished := progress["task"][progress["done"] < 1].tolist():
+        raise InputError(f"{source} is unfinished ({', '.join(unfinished)}); run its job again first")
+    for name, table in record.tables.items():
+        known = merged.tables.setdefault(name, table)
+        if name not in _BOOKKEEPING and not known.same_as(table, 1e-9):
+            raise InputError(f"{source} and an earlier file hold different versions of {name}; merge into a new file")
+
+
+def _link_checkpoints(source: Path, output: Path) -> None:
+    """So that the merged runs can be extended. Where links are impossible, they start from period 0 again."""
+    folder = checkpoint_folder(output.resolve())
+    for checkpoint in checkpoint_folder(source.resolve()).glob("*.h5"):
+        with suppress(OSError):
+            folder.mkdir(exist_ok=True)
+            (folder / checkpoint.name).hardlink_to(checkpoint)

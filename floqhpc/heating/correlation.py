@@ -1,0 +1,58 @@
+"""The heating time from the decay of G's autocorrelation. It needs no isolated crossings."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from floqhpc.heating.curve import Curve
+from floqhpc.heating.estimate import Reading
+
+_SHORTEST = 8.0
+_SPENT = 0.4
+"""The part of its way to the plateau that C may have gone by the middle of the window."""
+_AGREEMENT = np.log(3.0)
+"""A rate that changes more than this when the window is halved is a transient or noise."""
+
+
+def _local_rate(values: np.ndarray, last: float) -> tuple[float, float, float]:
+    """−C′/C and C at the middle of the lags from last/4 to last, and that middle.
+
+    The smooth weight keeps oscillations out, by suppressing all but the slowest frequencies.
+    """
+    lags = np.arange(len(values))
+    weights = np.sin(np.pi * np.clip((lags - last / 4) / (0.75 * last), 0, 1)) ** 2
+    middle, level = weights @ lags / weights.sum(), weights @ values / weights.sum()
+    slope = (weights * (lags - middle)) @ values / (weights @ (lags - middle) ** 2)
+    return (-slope / level if level > 0 else np.nan), level, middle
+
+
+def decay(values: np.ndarray, plateau: float) -> tuple[float, float, float]:
+    """The decay rate per period, and its errors from the choice of window and from the plateau.
+
+    Late lags are free of transients, but a finite chain slows down as it nears its plateau. So this
+    takes the latest window in which it has not gone far. The rate is NaN if there is none.
+    """
+    even = (values[1:] + values[:-1]) / 2  # removes what alternates with the period
+    if len(even) < 2 * _SHORTEST:
+        return np.nan, np.inf, np.inf
+    for last in np.geomspace(len(even), _SHORTEST, 40):
+        rate, level, middle = _local_rate(even, last)
+        if not rate * middle > 1e-10:
+            continue
+        start = level * np.exp(min(rate * middle, 50))
+        spent = (start - level) / (start - plateau) if start > plateau else np.inf
+        if spent <= _SPENT or last == _SHORTEST:
+            other = _local_rate(even, last / 2 if last >= 2 * _SHORTEST else 2 * last)[0]
+            return rate, abs(np.log(rate / other)) if other > 0 else np.inf, spent
+    return np.nan, np.inf, np.inf
+
+
+def correlation_reading(sites: int, table: Mapping[str, np.ndarray], tau: np.ndarray) -> Reading:
+    """`table` has the columns tau, lag, value and plateau, sorted by τ."""
+    found = np.tile([np.nan, np.inf, np.inf], (len(tau), 1))
+    first, last = (np.searchsorted(table["tau"], tau * factor) for factor in (1 - 1e-12, 1 + 1e-12))
+    for point in np.flatnonzero(last > first):
+        found[point] = decay(table["value"][first[point] : last[point]], table["plateau"][first[point]])
+    rate, change, spent = found.T
+    valid = (change < _AGREEMENT) & (spent < 2 * _SPENT)
+    return Reading("correlation", sites, Curve(tau, 1 / rate, valid), change / 2, spent / 2, last > first)

@@ -1,0 +1,49 @@
+"""The `slope` sum as `estimate` uses it: without the bias of broadening, and with its errors."""
+
+import numpy as np
+
+from floqhpc.heating.curve import Curve, Grid
+from floqhpc.heating.estimate import Reading
+from floqhpc.heating.slope import slope_terms
+from floqhpc.heating.validity import SATURATED, covered, curve_from_terms, frequencies, saturation
+from floqhpc.spectroscopy.crossings import Crossings
+
+_STEEPEST = 3.0
+"""Of κσ. Beyond it the tilt would rest on the few crossings at the Gaussian's edge."""
+_STRAIN = 0.4
+"""The error in ln(heating time) at the edge of validity."""
+
+
+def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
+    """Σ terms·N(offsets; 1) with the local exponential trend divided out, and the effective number of terms.
+
+    A Gaussian inflates a rate that falls as exp(−κx) by exp(κ²/2). Multiplying each term by exp(κx)
+    undoes that exactly. κ is where the tilted terms balance about 0, under a window twice as wide,
+    whose weighted mean would otherwise lie at −4κ.
+    """
+    wide, tilt = terms * np.exp(-(offsets**2) / 8), 0.0
+    for _ in range(12):
+        tilted = wide * np.exp(tilt * offsets)
+        tilt = float(np.clip(tilt - (tilted @ offsets) / tilted.sum() / 4, -_STEEPEST, _STEEPEST))
+    weights = terms * np.exp(tilt * offsets - offsets**2 / 2)
+    return weights.sum() / np.sqrt(2 * np.pi), weights.sum() ** 2 / (weights @ weights)
+
+
+def slope_reading(crossings: Crossings, grid: Grid, beta: float) -> Reading:
+    terms = slope_terms(crossings, beta)
+    valid = curve_from_terms(crossings, terms, grid).valid
+    times, counts = np.full(len(valid), np.nan), np.ones(len(valid))
+    for point, (near, offsets) in zip(
+        np.flatnonzero(valid), grid[valid].neighbours(frequencies(crossings)), strict=True
+    ):
+        total, counts[point] = tilted_sum(terms[near] / terms.max(), offsets)
+        times[point] = grid.sigma[point] / (2 * grid.tau[point] * total * terms.max())
+    strain = _STRAIN * saturation(crossings, grid) / SATURATED
+    return Reading(
+        "slope",
+        crossings.sites,
+        Curve(grid.tau, times, valid),
+        counts**-0.5,
+        strain,
+        covered(crossings, grid),
+    )

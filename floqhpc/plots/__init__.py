@@ -1,0 +1,1 @@
+"""Plots of a loaded result. Each draws on axes that it is given."""

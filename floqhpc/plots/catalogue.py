@@ -1,0 +1,112 @@
+"""The list of plots, and which of them a result has data for."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from floqhpc.errors import InputError, unknown
+from floqhpc.plots import gaps, heating, levels, traces
+from floqhpc.plots.style import STYLE
+from floqhpc.results import Result
+
+PLOTS: dict[str, Callable[..., None]] = {
+    "heating_times": heating.heating_times,
+    "estimator": heating.estimator,
+    "absorption": heating.absorption,
+    "gaps": gaps.gaps,
+    "grid_gaps": gaps.grid_gaps,
+    "matrix_elements": gaps.matrix_elements,
+    "diagram": levels.diagram,
+    "search_stage": levels.search_stage,
+    "diagnostic": levels.diagnostic,
+    "commensurate": levels.commensurate,
+    "floquet_energies": levels.floquet_energies,
+    "trace": traces.trace,
+    "rabi": traces.rabi,
+}
+Panels = list[dict[str, Any]]
+
+
+def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) -> Axes:
+    """Draw one plot on `axes`, or on a new pyplot figure. docs/python.md lists the names and options.
+
+    >>> draw(load("ising.h5"), "gaps", sites=8)  # doctest: +SKIP
+    """
+    if name not in PLOTS:
+        raise InputError(unknown("plot", name, PLOTS))
+    with mpl.rc_context(STYLE):
+        if axes is None:
+            from matplotlib import pyplot
+
+            axes = pyplot.subplots(figsize=(7, 4.5))[1]
+        PLOTS[name](result, axes, **options)
+    return axes
+
+
+def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
+    """Made without pyplot, so that no display is needed."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(7.5, 4.8) if count == 1 else (5.5 * columns, 4.2 * rows))
+        return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def figures(result: Result) -> Iterator[tuple[str, Figure]]:
+    """File names and figures."""
+    for file, name, panels in _available(result):
+        if not panels:
+            continue
+        figure, grid = panel_grid(len(panels))
+        for axes, options in zip(grid, panels, strict=True):
+            draw(result, name, axes, **options)
+        yield file, figure
+
+
+def _available(result: Result) -> Iterator[tuple[str, str, Panels]]:
+    stored = result._record.under
+
+    def each(table: str) -> Panels:
+        return [dict(found.keys) for found in stored(table)]
+
+    def observed(table: str, fixed: tuple[str, ...]) -> list[str]:
+        return sorted({column for found in stored(table) for column in found.columns} - set(fixed))
+
+    def values(table: str, column: str) -> list[str]:
+        return [value for found in stored(table) for value in np.unique(found[column]).tolist()]
+
+    yield "heating_times", "heating_times", [{}] * bool(stored("rates") or stored("fits"))
+    yield "estimators", "estimator", [{"method": m} for m in values("rates", "method") if m != "golden_rule"]
+    yield "absorption", "absorption", [{"observable": name} for name in values("absorption", "observable")]
+    yield "gaps", "gaps", each("crossings")
+    for name in sorted({name for found in stored("crossings") for name in found.settings["observables"]}):
+        having = [found.keys for found in stored("crossings") if name in found.settings["observables"]]
+        yield f"gaps_{name}", "gaps", [keys | {"colour_by": name} for keys in having]
+    yield "grids", "grid_gaps", each("grid_crossings")
+    yield "matrix_elements", "matrix_elements", each("matrix_elements")
+    for found in stored("diagram"):
+        sites = found.keys["sites"]
+        for name in ("energy", *found.settings["observables"]):
+            yield (
+                f"diagram_L{sites}" + f"_{name}" * (name != "energy"),
+                "diagram",
+                [{"sites": sites, "colour_by": name}],
+            )
+        if stored(f"crossings/L{sites}"):
+            yield (
+                f"search_L{sites}",
+                "search_stage",
+                [{"sites": sites, "stage": stage} for stage in levels.STAGES],
+            )
+    quantities: Panels = [{"quantity": name} for name in ("spacing_ratio", "participation")]
+    yield "diagnostics", "diagnostic", quantities * bool(stored("diagnostics"))
+    yield "commensurate", "commensurate", each("commensurate")
+    yield "floquet_energies", "floquet_energies", each("floquet_hamiltonian")
+    for name in observed("trace", ("period", "norm")):
+        yield "trace" + f"_{name}" * (name != "energy"), "trace", [{"observable": name}]
+    for found in filter(len, stored("rabi")):
+        yield f"rabi_L{found.keys['sites']}", "rabi", [found.keys | {"side": side} for side in (-1, 0, 1)]

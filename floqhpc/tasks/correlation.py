@@ -1,0 +1,38 @@
+"""`[correlation]`: the autocorrelation of G at the τ values of `[rates]`, one diagonalisation each."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from floqhpc.config.input import Input
+from floqhpc.errors import InputError
+from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
+from floqhpc.spectroscopy.system import System
+from floqhpc.tasks.sweeps import TauSweep
+
+
+class CorrelationTask(TauSweep):
+    name = "correlation"
+    work_per_tau = 2.0
+
+    def __init__(self, given: Input) -> None:
+        super().__init__(given)
+        if given.tables["rates"].beta:
+            raise InputError("correlation: it holds at high temperature only; remove it, or set rates.beta = 0")
+
+    @property
+    def taus(self) -> list[float]:
+        return self.given.tables["rates"].tau
+
+    def rows_per_tau(self, dimension: int) -> int:
+        return longest_lag(dimension) + 1
+
+    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
+        propagator = system._propagator(self.taus[-1])
+
+        def lags(tau: float) -> dict[str, Any]:
+            values, plateau = autocorrelation(propagator, tau)
+            return {"lag": np.arange(len(values)), "value": values, "plateau": plateau}
+
+        return lags

@@ -1,0 +1,23 @@
+# conda env create -f jobscripts/environment.yml && conda activate floqhpc && pip install .
+name: floqhpc
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - openmpi
+  - mpi4py
+  # conda-forge would otherwise choose a real PETSc and a serial h5py.
+  - petsc=*=complex_*
+  - slepc=*=complex_*
+  - h5py=*=mpi_openmpi_*
+  - petsc4py
+  - slepc4py
+  - numpy
+  - scipy
+  - numba
+  - matplotlib-base
+  - psutil
+  - pydantic>=2.5
+  - threadpoolctl
+  - tqdm

@@ -1,0 +1,49 @@
+import os
+from functools import cache
+
+import launch  # noqa: F401  # records the environment before MPI starts
+import numpy as np
+import pytest
+import threadpoolctl
+from hypothesis import settings
+from reference import ISING
+
+import floqhpc
+from floqhpc.dynamics.slepc import library
+from floqhpc.parallel.world import world
+from floqhpc.storage import hdf5
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def _unavailable(reason):
+    """On the wheels-only stack such tests are skipped; CI demands the full stack."""
+    (pytest.fail if os.environ.get("FLOQHPC_FULL_STACK") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread_and_mpi():
+    world()
+    hdf5.library()
+    with threadpoolctl.threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def petsc():
+    try:
+        return library.load()[0]
+    except floqhpc.InputError as error:
+        _unavailable(str(error))
+
+
+@pytest.fixture(scope="session")
+def parallel_hdf5():
+    if not hdf5.is_parallel():
+        _unavailable("h5py is built without MPI")
+
+
+@pytest.fixture(scope="session")
+def ising_crossings():
+    return cache(lambda sites: floqhpc.find_crossings(floqhpc.System(ISING, sites), 0.0, np.pi))

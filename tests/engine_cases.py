@@ -1,0 +1,132 @@
+"""Real-time cases with their full-space answers. Run under mpirun, it checks the distributed engines."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+import reference as ref
+import scipy.special
+import threadpoolctl
+from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
+
+import floqhpc
+from floqhpc import InputError, Model
+from floqhpc.parallel.world import world
+
+_FIELDS = {
+    "x": [0.3, 0.9, -0.4, 1.2, 0.1, 0.7, 0.5],
+    "y": [0.5, 0, 0, -1, 0.2, 0.3, 0],
+    "z": [0, 1, 0.3, 0, 0, 2, 1],
+}
+_DIAGONAL = {"zz": {"strength": 1.0, "power": 1.2}, "zzz": 0.4, "z": 0.3}
+
+
+def _steps(*steps, **options):
+    timed = sum("kick" not in step for step in steps)
+    return Model(steps=[s if "kick" in s else {"terms": s, "share": 1 / timed} for s in steps], **options)
+
+
+# name: (model, sites, state, τ, whether the kicked engine applies)
+CASES = {
+    "ising": (ISING, 8, "x+", 1.3, True),
+    "neel": (ISING, 8, "z+ z-", 2.2, True),
+    "odd": (ISING, 7, "y+", 0.9, True),
+    "threefold": (ISING, 9, "z+ x- y+", 1.1, True),
+    "ring of two": (ISING, 2, "y-", 1.3, True),
+    "one site": (Model({"z": 1, "i": 2}, {"x": 1}), 1, "x+", 0.8, True),
+    "zero tau": (ISING, 4, "x+", 0.0, True),
+    "pi pulses": (ISING, 6, "z+", np.pi, True),
+    "zero step": (Model({"x": 1.0}, {"x": 1.0}), 5, "z+", 0.7, True),
+    "diagonal only": (Model({"zz": 1.0}, {"z": 0.5}), 6, "x+", 0.7, True),
+    "diagonal first, open": (
+        Model(ISING.average, ISING.drive, -1, boundary="open", operators="pauli"),
+        8,
+        "x-",
+        0.4,
+        True,
+    ),
+    "per-site": (
+        _steps(_FIELDS, {"zz": [1, 0.2, -1, 0.5, 0.8, 0.3]}, boundary="open"),
+        7,
+        "z+ z- x+",
+        1.0,
+        True,
+    ),
+    "kick between diagonals": (
+        _steps(_DIAGONAL, {"kick": {"x": 2.9, "y": 0.3}}, {"ziiz": 1.0}),
+        8,
+        "y+",
+        0.8,
+        True,
+    ),
+    "diagonal between fields": (
+        _steps({"y": 1}, {"kick": _DIAGONAL}, {"x": 1, "z": 0.3}),
+        8,
+        "z+ z+ x- x-",
+        0.8,
+        True,
+    ),
+    "frequency": (FREQUENCY, 8, "z-", 1.2, False),
+    "flip": (FLIP, 8, "x-", 0.6, False),
+    "long exponential": (FLIP, 6, "z+", 25.0, False),
+    "chiral": (CHIRAL, 7, "y+", 1.0, False),
+    "three steps": (THREE_STEPS, 6, "x+ z-", 0.9, False),
+    "sine": (Model(CHIRAL.average, CHIRAL.drive, waveform="sine", tolerance=1e-9), 4, "y+", 0.3, False),
+}
+_PERIODS = 5
+
+
+def _observables(sites):
+    """The second set breaks every symmetry, and has strings that only the state at rest can give."""
+    first = {"transverse": {"y": 1.0, "x": 0.3}, "entropy": None, "diagonal": {"z" * min(sites, 3): 1.0}}
+    return first, {
+        "ramp": {"x": list(range(sites)), "xy"[:sites]: 0.5} if sites > 1 else {"y": 1},
+        "spin_flip": None,
+    }
+
+
+@cache
+def _expected(case):
+    model, sites, state, tau, _ = CASES[case]
+    states = ref.states_in_time(model, sites, state, tau, _PERIODS)
+    matrices = {
+        "energy": ref.average(model, sites) / sites,
+        "spin_flip": ref.chain_product([ref.PAULI["x"]] * sites),
+    }
+    for named in _observables(sites):
+        matrices |= {name: ref.operator(model, terms, sites) / sites for name, terms in named.items() if terms}
+    values = {name: ref.expectation(states, matrix) for name, matrix in matrices.items()}
+    return values | {
+        "entropy": scipy.special.entr(abs(states) ** 2).sum(axis=1),
+        "norm": 1.0,
+        "period": range(_PERIODS + 1),
+    }
+
+
+def evolve(*arguments, engine="auto", **options):
+    """Takes the solver after a slash, as in the list of engines."""
+    name, _, solver = engine.partition("/")
+    return floqhpc.evolve(*arguments, engine=name, solver=solver or None, **options)
+
+
+def assert_case(case, engine, comm=None):
+    model, sites, state, tau, kicked = CASES[case]
+    options = {"engine": engine, "comm": comm}
+    if engine == "kicked" and not kicked:
+        with pytest.raises(InputError, match="kicked cannot run"):
+            evolve(model, sites, state, tau, _PERIODS, **options)
+        return
+    for observables in _observables(sites):
+        trace = evolve(model, sites, state, tau, _PERIODS, observables=observables, **options)
+        assert set(trace) == {"period", "energy", "norm", *observables}
+        for column, values in trace.items():
+            np.testing.assert_allclose(values, _expected(case)[column], 0, 1e-9, err_msg=f"{case}, {engine}, {column}")
+
+
+if __name__ == "__main__":
+    with threadpoolctl.threadpool_limits(1):
+        for case in CASES:
+            for engine in ("kicked", "slepc", "slepc/chebyshev"):
+                assert_case(case, engine, world())
+            if world().rank == 0:
+                print(case, "agrees")

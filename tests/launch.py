@@ -1,0 +1,102 @@
+"""Starting the real program, alone or under the real mpirun."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import floqhpc
+
+ROOT = Path(__file__).parents[1]
+ISING_TOML = """[model]
+average = { x = 0.5, z = 0.5, zz = 0.5 }
+drive = { x = 0.5, z = -0.5, zz = -0.5 }
+"""
+# Taken before any test starts MPI in this process, which adds variables that would confuse a new mpirun.
+ENVIRONMENT = {
+    **os.environ,
+    "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+    "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]),
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+}
+MEASUREMENTS_OF_THE_RUN = ("runs",)
+
+
+def start(*arguments, ranks=None, env=None, python=("-m", "floqhpc"), **options):
+    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+    return subprocess.Popen(
+        [*launcher, sys.executable, *python, *map(str, arguments)],
+        env=ENVIRONMENT | (env or {}),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+
+
+def kill(process):
+    """SIGKILL for a process that `start` made, and for its ranks."""
+    family = []
+    with suppress(psutil.NoSuchProcess):
+        family = [*psutil.Process(process.pid).children(recursive=True), psutil.Process(process.pid)]
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            member.send_signal(signal.SIGKILL)
+    process.communicate()
+
+
+def finish(process, status=0):
+    """The time limit only turns a hang into a failure."""
+    try:
+        out, err = process.communicate(timeout=600)
+    except subprocess.TimeoutExpired:
+        kill(process)
+        raise
+    assert process.returncode == status, f"status {process.returncode}\n{out}\n{err}"
+    assert status == 1 or "Traceback" not in err, err
+    return subprocess.CompletedProcess(process.args, status, out, err)
+
+
+def cli(*arguments, status=0, **options):
+    return finish(start(*arguments, **options), status)
+
+
+def wait_for(condition, process, pause=0.002):
+    """True once `condition` holds; False if the process ends first."""
+    while process.poll() is None:
+        if condition():
+            return True
+        time.sleep(pause)
+    return False
+
+
+def write_input(folder, tasks, model=ISING_TOML, name="input.toml"):
+    (folder / name).write_text(model + tasks, encoding="utf-8")
+    return folder / name
+
+
+def assert_same_tables(first, second, tolerance=1e-10, tables=None):
+    first, second = floqhpc.load(first), floqhpc.load(second)
+    if tables is None:
+        assert first.tables == second.tables
+    for name in tables or set(first.tables) - set(MEASUREMENTS_OF_THE_RUN):
+        a, b = first.table(name), second.table(name)
+        assert a.dtype.names == b.dtype.names
+        for column in a.dtype.names:
+            if a[column].dtype.kind == "f":
+                # A fit takes logarithms and divides, which magnifies rounding in the trace.
+                relative = 1e-6 if name == "fits" else tolerance
+                np.testing.assert_allclose(a[column], b[column], relative, tolerance, err_msg=f"{name}.{column}")
+            else:
+                np.testing.assert_array_equal(a[column], b[column], err_msg=f"{name}.{column}")

@@ -1,0 +1,192 @@
+"""Stops, kills, failures and bad environments, with the real launcher."""
+
+import errno
+import fcntl
+import resource
+import signal
+
+import psutil
+import pytest
+from interruption import WORK, survive_kills
+from launch import assert_same_tables, cli, finish, start, wait_for, write_input
+
+import floqhpc
+from floqhpc import InputError, Stopped
+from floqhpc.storage import hdf5
+
+SMALL = "[evolve]\nsites = 12\ntau = 1.3\nstates = 'y+'\nperiods = 6\n"
+ENDLESS = "[evolve]\nsites = 14\ntau = 1.3\nstates = 'y+'\nperiods = 1e13\nevery = 1e7\nengine = 'kicked'\n"
+
+
+@pytest.mark.parametrize("work", WORK)
+def test_a_few_kills(petsc, tmp_path, work):
+    assert survive_kills(tmp_path, work, 2, seed=0)[0] == 2
+
+
+@pytest.mark.parametrize(("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, None), (signal.SIGINT, None)])
+def test_signals_save_and_exit_with_75(tmp_path, number, ranks):
+    path = tmp_path / "out.h5"
+    process = start("run", write_input(tmp_path, ENDLESS), "-o", path, "--save-every", "0:00:00", ranks=ranks)
+    assert wait_for(lambda: list(tmp_path.glob("*.checkpoints/*.h5")), process)
+    with pytest.raises(InputError, match="another job is writing"):
+        floqhpc.run(tmp_path / "input.toml", path, overwrite=True)
+    process.send_signal(number)
+    assert finish(process, 75).stderr.count(f"stopped by {number.name}") == 1
+    assert floqhpc.load(path).table("trace")["period"][-1] > 0
+    assert "evolve 0%. Unfinished" in floqhpc.show(path)
+
+
+def test_a_signal_to_one_rank_stops_the_search_on_all(tmp_path):
+    path = tmp_path / "out.h5"
+    process = start("run", write_input(tmp_path, "[crossings]\nsites = 12\ntau_max = 300"), "-o", path, ranks=2)
+    assert wait_for(path.exists, process)
+    ranks = [child for child in psutil.Process(process.pid).children(recursive=True) if "floqhpc" in child.cmdline()]
+    ranks[-1].send_signal(signal.SIGTERM)
+    finish(process, 75)
+    assert floqhpc.load(path).table("progress")["done"][0] < 1
+
+
+def test_runs_cut_by_a_time_limit_add_up_to_the_whole(tmp_path):
+    tasks = "[diagram]\nsites = 4\ntau = [1, 2]\n[crossings]\nsites = 6\ntau_min = 0.6\ntau_max = 1.0\n"
+    source, stops = write_input(tmp_path, tasks + SMALL + "engine = 'kicked'"), 0
+    while stops < 100:
+        try:
+            floqhpc.run(source, tmp_path / "cut.h5", time_limit=0)
+            break
+        except Stopped:
+            stops += 1
+    assert 8 < stops < 100
+    assert_same_tables(floqhpc.run(source, tmp_path / "whole.h5"), tmp_path / "cut.h5")
+
+
+def test_checkpoints_restart_on_another_number_of_ranks(petsc, parallel_hdf5, tmp_path):
+    """Neither state keeps a symmetry that would let one rank do without the others."""
+    for engine, sites in (("kicked", 19), ("slepc", 19)):
+        tasks = f"boundary = 'open'\n[evolve]\nsites = {sites}\ntau = 0.4\nstates = 'y+ z-'\n"
+        tasks += f"engine = '{engine}'\nperiods = 3"
+        source, path = write_input(tmp_path, tasks), tmp_path / f"{engine}.h5"
+        cli("run", source, "-o", path, "--set", "evolve.periods=1", ranks=3)
+        cli("run", source, "-o", path, ranks=2)
+        assert_same_tables(floqhpc.run(source, tmp_path / f"{engine}_whole.h5"), path)
+
+
+def test_a_damaged_checkpoint_is_refused(tmp_path):
+    source, path = write_input(tmp_path, SMALL + "engine = 'kicked'"), tmp_path / "out.h5"
+    floqhpc.run(source, path)
+    (checkpoint,) = tmp_path.glob("*.checkpoints/*.h5")
+    with hdf5.library().File(checkpoint, "r+") as file:
+        file["state"][5] = 0.1
+    with pytest.raises(InputError, match="is damaged"):
+        floqhpc.run(source, path, overrides=["evolve.periods=9"])
+    checkpoint.write_bytes(checkpoint.read_bytes()[:3000])
+    with pytest.raises(InputError, match="truncated"):
+        floqhpc.run(source, path, overrides=["evolve.periods=9"])
+
+
+def test_a_failed_write_leaves_the_last_checkpoint_whole(tmp_path):
+    source, path = write_input(tmp_path, SMALL.replace("12", "24") + "engine = 'kicked'"), tmp_path / "out.h5"
+    floqhpc.run(source, path)
+    (checkpoint,) = tmp_path.glob("*.checkpoints/*.h5")
+    content = checkpoint.read_bytes()
+    limited = "import resource, sys; from floqhpc.cli import main; from floqhpc.parallel.world import world; world()\n"
+    limited += f"resource.setrlimit({resource.RLIMIT_FSIZE}, ({len(content) // 2},) * 2); sys.exit(main())"
+    done = cli("run", source, "-o", path, "--set", "evolve.periods=9", ranks=2, python=("-c", limited), status=2)
+    assert done.stderr.count("What was saved before is intact") == 1
+    assert checkpoint.read_bytes() == content
+    assert len(floqhpc.load(floqhpc.run(source, path, overrides=["evolve.periods=9"])).table("trace")) == 10
+
+
+def test_an_error_on_one_rank_ends_the_job_with_one_message(tmp_path):
+    faulty = "import sys; from floqhpc.cli import main; from floqhpc.parallel.world import launched_rank\n"
+    faulty += "from floqhpc.spectroscopy.crossings import Search\n"
+    faulty += "if launched_rank(): Search.do = lambda *_: 1 / 0\nsys.exit(main())"
+    source = write_input(tmp_path, "[crossings]\nsites = 8\ntau_max = 3")
+    done = cli("run", source, "-o", tmp_path / "out.h5", ranks=3, python=("-c", faulty), status=1)
+    assert done.stderr.count("ZeroDivisionError") == 1
+
+
+def test_bad_input_gives_one_message_and_no_file(tmp_path):
+    done = cli("run", write_input(tmp_path, SMALL + "engin = 'dense'"), ranks=3, cwd=tmp_path, status=2)
+    assert done.stderr.count("did you mean 'engine'") == 1
+    assert [path.name for path in tmp_path.iterdir()] == ["input.toml"]
+
+
+@pytest.mark.parametrize("solver", ["krylov", "expokit"])
+def test_an_exponential_that_does_not_converge_is_an_error(petsc, tmp_path, solver):
+    source, path = write_input(tmp_path, SMALL + "engine = 'slepc'"), tmp_path / "out.h5"
+    done = cli("run", source, "-o", path, "-mfn_type", solver, "-mfn_max_it", "1", "-mfn_ncv", "4", ranks=2, status=1)
+    assert done.stderr.count("did not converge") == 1
+    assert "trace" not in floqhpc.load(path).tables
+
+
+def test_petsc_options_pass_through(petsc, tmp_path):
+    source = write_input(tmp_path, SMALL + "engine = 'slepc'")
+    done = cli(
+        "run",
+        source,
+        "-mfn_type",
+        "expokit",
+        "-mfn_ncv",
+        "20",
+        "-mfn_view",
+        "-log_view",
+        "-o",
+        tmp_path / "out.h5",
+    )
+    assert "type: expokit" in done.stdout
+    assert "MFNSolve" in done.stdout
+    assert_same_tables(floqhpc.run(source, tmp_path / "plain.h5"), tmp_path / "out.h5", 1e-9, ["trace"])
+
+
+def test_without_petsc_the_slepc_engine_says_how_to_get_it(tmp_path):
+    missing = "import sys; sys.modules['slepc4py'] = None; from floqhpc.cli import main; sys.exit(main())"
+    source = write_input(tmp_path, SMALL + "engine = 'slepc'")
+    assert "python3-petsc4py-complex" in cli("run", source, cwd=tmp_path, python=("-c", missing), status=2).stderr
+
+
+def test_a_mismatched_launcher_is_caught(tmp_path):
+    """What a process sees when a launcher starts it that its library cannot talk to."""
+    source, foreign = write_input(tmp_path, SMALL), {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
+    assert "each would run alone" in cli("run", source, cwd=tmp_path, env=foreign, status=2).stderr
+    assert "each would run alone" in cli("doctor", cwd=tmp_path, env=foreign, status=2).stdout
+
+
+def test_oversubscribed_threads_are_cut_back_and_slurm_ntasks_is_no_launcher(tmp_path):
+    env = {"OMP_NUM_THREADS": "4096", "SLURM_NTASKS": "4"}
+    assert "would oversubscribe" in cli("run", write_input(tmp_path, SMALL), cwd=tmp_path, env=env).stderr
+
+
+def test_an_allocation_too_small_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "500")
+    with pytest.raises(InputError, match=r"evolve\.sites = 30.*needs about .*GiB.*500 MiB is available"):
+        floqhpc.run(write_input(tmp_path, SMALL.replace("12", "30") + "engine = 'kicked'"), tmp_path / "out.h5")
+
+
+def test_an_unwritable_output_is_refused(tmp_path):
+    source = write_input(tmp_path, SMALL)
+    for output in (tmp_path, source / "out.h5"):
+        with pytest.raises(InputError, match="cannot write"):
+            floqhpc.run(source, output)
+
+
+def test_a_file_system_without_locks_is_named_before_any_work(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    with pytest.raises(InputError, match="HDF5_USE_FILE_LOCKING=FALSE"):
+        floqhpc.run(write_input(tmp_path, SMALL), tmp_path / "out.h5")
+    monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE")
+    with pytest.warns(floqhpc.FloqhpcWarning, match="cannot be locked"):
+        floqhpc.run(tmp_path / "input.toml", tmp_path / "out.h5")
+
+
+@pytest.mark.parametrize("cache", ["empty", "unusable"])
+def test_ranks_start_together_on_an_empty_or_unusable_kernel_cache(tmp_path, cache):
+    source = write_input(tmp_path, "[diagram]\nsites = 4\ntau = [1, 2, 3]")
+    folder = tmp_path / "cache" if cache == "empty" else source / "cache"
+    env = {"NUMBA_CACHE_DIR": str(folder), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    cli("run", source, cwd=tmp_path, ranks=2, env=env)
+    assert len(floqhpc.load(tmp_path / "input.h5").table("diagram")) == 18
+    assert folder.exists() == (cache == "empty")

@@ -1,0 +1,243 @@
+import dataclasses
+
+import numpy as np
+import pytest
+import reference as ref
+import scipy.stats
+from launch import ROOT
+from reference import FLIP, FREQUENCY, ISING, THREE_STEPS
+
+import floqhpc
+from floqhpc import Model, System, evolve, find_crossings, fit_decay, golden_rule, heating_times
+from floqhpc.heating.correlation import correlation_reading, decay
+from floqhpc.heating.curve import Curve, Grid
+from floqhpc.heating.estimate import Reading, estimate
+from floqhpc.heating.slope import absorption
+from floqhpc.heating.unbiased import slope_reading, tilted_sum
+from floqhpc.spectroscopy.correlation import autocorrelation
+
+
+# Published heating times here are single values from the figure data of Rakcheev and Läuchli.
+@pytest.mark.parametrize(
+    ("sites", "tau", "published", "tolerance"),
+    [
+        (6, 0.93312782, 2.46372e7, 0.005),
+        (8, 1.20126800, 1803.35, 0.005),
+        (10, 1.00813809, 43929.2, 0.005),
+        (10, 1.41869207, 144.141, 0.005),
+        (8, 2.39336601, 2570.4, 0.25),
+        (10, 2.30537461, 1122.09, 0.25),
+    ],
+)
+def test_backtrack_gives_the_published_values(ising_crossings, sites, tau, published, tolerance):
+    curve = heating_times(ising_crossings(sites), [tau], 0.05, method="backtrack")
+    assert curve.heating_time[0] == pytest.approx(published, rel=tolerance)
+
+
+def test_the_golden_rule_is_near_the_published_values():
+    curve = golden_rule(System(ISING, 16), [1.09626205, 1.59964769, 2.48834085], 0.05)
+    assert curve.heating_time == pytest.approx([6240.2, 5.55067, 0.510798], rel=0.1)
+    assert curve.valid.tolist() == [True, True, False]
+
+
+def _hamiltonian_harmonic(model, sites, tau, order):
+    """(1/T)∫H(t)·exp(i·order·ωt) dt by the midpoint rule."""
+    times = (np.arange(20_000) + 0.5) / 20_000
+    waves = np.exp(2j * np.pi * order * times)
+    if not model.steps:
+        wave = np.sin(2 * np.pi * times)
+        shape = np.sign(wave) if model.waveform == "square" else wave - 0.4 * np.sin(4 * np.pi * times)
+        scale = model.drive_strength / (tau if model.drive_scaling == "frequency" else 1)
+        return scale * np.mean(shape * waves) * ref.operator(model, model.drive, sites)
+    total, now = 0, 0.0
+    for step in model.steps:
+        if "kick" in step:
+            total += ref.operator(model, step["kick"], sites) * np.exp(2j * np.pi * order * now) / (2 * tau)
+        else:
+            during = (times > now) & (times < now + step["share"])
+            total += ref.operator(model, step["terms"], sites) * np.mean(waves * during)
+            now += step["share"]
+    return total
+
+
+@pytest.mark.parametrize("beta", [0.0, 0.7])
+@pytest.mark.parametrize("model", [ISING, FREQUENCY, THREE_STEPS, Model(FLIP.average, FLIP.drive, waveform=[1, -0.4])])
+def test_the_golden_rule_is_the_sum_over_all_harmonics_and_levels(model, beta):
+    tau, sigma, basis = 3.5, 0.2, ref.sector_basis(6)
+    energies, vectors = np.linalg.eigh(basis.conj().T @ ref.average(model, 6) @ basis)
+    weights = np.exp(-(beta or 1e-6) * energies)
+    weights /= weights.sum()
+    rise, absorbed = np.subtract.outer(energies, energies), 0.0
+    for order in range(1, 12):
+        elements = (basis @ vectors).conj().T @ _hamiltonian_harmonic(model, 6, tau, order) @ basis @ vectors
+        resonant = scipy.stats.norm.pdf(order * np.pi / tau - rise, scale=sigma) * (rise > 0)
+        absorbed += 2 * np.pi * np.sum(abs(elements) ** 2 * rise * -np.subtract.outer(weights, weights) * resonant)
+    expected = (energies.mean() - weights @ energies) / (2 * tau * absorbed)
+    assert golden_rule(System(model, 6), [tau], sigma, beta=beta).heating_time[0] == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize("beta", [0.0, 1.0])
+@pytest.mark.parametrize(
+    "model",
+    [
+        Model(ISING.average, ISING.drive, 0.003),
+        Model(ISING.average, ISING.drive, 0.003, waveform="sine"),
+        Model(ISING.average, ISING.drive, 0.003, "frequency"),
+        Model(
+            steps=[
+                {"terms": {**ISING.average, "y": 0.002}, "share": 0.2},
+                {"kick": {"x": 0.001}},
+                {"terms": {**ISING.average, "z": 0.503}, "share": 0.8},
+            ]
+        ),
+    ],
+    ids=["square", "sine", "frequency", "steps"],
+)
+def test_for_weak_drives_crossings_give_the_golden_rule(model, beta):
+    system = System(model, 8)
+    crossings = find_crossings(system, 0, 1.3, references=[0.1])
+    tau = crossings["tau"][(crossings["tau"] > 0.6) & (crossings["tau"] < 1.0) & (crossings["transfer"] > 1)][::4]
+    expected = golden_rule(system, tau, 0.02, beta=beta).heating_time
+    for method in ("backtrack", "slope"):
+        curve = heating_times(crossings, tau, 0.02, method=method, beta=beta)
+        assert curve.heating_time == pytest.approx(expected, rel=0.02)
+        assert curve.valid.sum() == len(tau) > 4
+
+
+def test_zero_is_no_reference_for_a_drive_with_a_net_kick():
+    system = System(Model(steps=[{"terms": ISING.average, "share": 1}, {"kick": {"xx": 0.001}}]), 8)
+    assert find_crossings(system, 0, 1.3).references == ()
+    forced = find_crossings(system, 0, 1.3, references=[0.0])
+    assert [heating_times(forced, [1.0], method=m).valid[0] for m in ("backtrack", "slope")] == [False, True]
+
+
+def test_slope_weighs_higher_harmonics_like_the_golden_rule():
+    """With only the second harmonic, its Gaussian is half as wide in ω."""
+    system = System(Model(ISING.average, ISING.drive, 0.003, waveform=[0, 1]), 8)
+    curve = heating_times(find_crossings(system, 1.5, 2.6), [2.0], 0.03)
+    assert curve.heating_time == pytest.approx(golden_rule(system, [2.0], 0.06).heating_time, rel=0.02)
+
+
+def test_absorption_of_the_energy_is_the_heating_rate():
+    system = System(Model(ISING.average, ISING.drive, 0.003), 8)
+    crossings, grid = find_crossings(system, 0, 1.3), Grid.of([1.0], 0.05)
+    variance = np.linalg.eigvalsh(system.operator()).var()
+    expected = variance / (8 * golden_rule(system, [1.0], 0.05).heating_time)
+    assert absorption(crossings, "energy", grid) == pytest.approx(expected, rel=0.02)
+
+
+def test_validity_follows_the_gaps(ising_crossings):
+    """The authors draw L=10 as valid below τ = 1.39 and above 2.21."""
+    for method in ("backtrack", "slope"):
+        curve = heating_times(ising_crossings(10), [0.2, 1.0, 1.25, 1.6, 1.8, 2.0, 2.35, 3.1], 0.05, method=method)
+        assert curve.valid.tolist() == [False, True, True, False, False, False, True, False]
+        assert np.isnan(curve.heating_time[0])
+
+
+def test_backtracking_through_overlap_and_a_cut_gaussian_are_not_valid(ising_crossings):
+    crossings = ising_crossings(10)
+    from_zero = dataclasses.replace(crossings, references=crossings.references[:1])
+    assert heating_times(from_zero, [1.2, 2.35], 0.05, method="backtrack").valid.tolist() == [True, False]
+    assert heating_times(find_crossings(System(ISING, 8), 0, 1.2), [1.1, 1.18], 0.05).valid.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("steepness", [0.0, 1.2, -2.0])
+def test_the_tilt_removes_the_bias_of_broadening(steepness):
+    offsets = np.arange(-9, 9, 0.01)
+    total, count = tilted_sum(0.01 * np.exp(-steepness * offsets), offsets)
+    assert total == pytest.approx(1, rel=0.01)
+    assert count == pytest.approx(100 * 2 * np.sqrt(np.pi), rel=0.02)
+
+
+def test_the_autocorrelation_is_the_trace_in_time():
+    basis = ref.sector_basis(8)
+    unitary = ref.propagator_function(FREQUENCY, 8, basis)
+    generator = 0.5j * unitary(1.4).conj().T @ (unitary(1.4 + 1e-5) - unitary(1.4 - 1e-5)) / 2e-5
+    generator -= np.eye(30) * generator.trace() / 30
+    powers = [np.linalg.matrix_power(unitary(1.4), n) for n in range(9)]
+    values, plateau = autocorrelation(System(FREQUENCY, 8)._propagator(1.4), 1.4)
+    assert values == pytest.approx([(u.conj().T @ generator @ u @ generator).trace().real / 30 for u in powers])
+    assert plateau == pytest.approx(np.mean(ref.expectation(np.linalg.eig(unitary(1.4))[1].T, generator) ** 2))
+
+
+@pytest.mark.parametrize("time", [20.0, 300.0, 1e4])
+def test_the_correlation_decay_ignores_transients_and_period_doubling(time):
+    lags = np.arange(172)
+    values = 0.6 * np.exp(-lags / time) + 0.2 * np.exp(-lags / 2) * np.cos(1.3 * lags) + 0.1 * (-1) ** lags
+    assert 1 / decay(values, 0.0)[0] == pytest.approx(time, rel=0.1)
+
+
+def test_a_correlation_that_does_not_decay_is_not_valid():
+    lags = np.arange(172)
+    for values in (np.ones(172), 1 + 0.01 * np.cos(0.7 * lags)):
+        table = {"tau": np.ones(172), "value": values, "plateau": np.ones(172)}
+        assert not correlation_reading(14, table, np.ones(1)).curve.valid[0]
+
+
+def test_the_estimate_uses_the_largest_valid_size_or_says_that_there_is_none(ising_crossings):
+    grid = Grid.of([0.2, 1.2, 1.4, 1.7], 0.05)
+    readings = [slope_reading(ising_crossings(sites), grid, 0.0) for sites in (6, 10, 8)]
+    rows = estimate(readings)
+    largest = [max((r.sites for r in readings if r.curve.valid[point]), default=0) for point in range(4)]
+    assert rows["sites"].tolist() == largest
+    assert (largest[0], largest[1], largest[3]) == (0, 10, 0)
+    assert rows["heating_time"][1] == pytest.approx(readings[1].curve.heating_time[1])
+    assert np.isnan(rows["heating_time"][[0, 3]]).all()
+    assert rows["method"][0] == "none"
+    assert "12 to crossings.sites" in rows["advice"][0]
+    assert "[correlation]" in rows["advice"][3]
+
+
+def test_the_band_grows_with_each_kind_of_doubt():
+    def width(scatter=0.1, strain=0.1, smaller=100.0):
+        def reading(sites, time):
+            curve = Curve(np.ones(1), np.array([time]), np.ones(1, bool))
+            return Reading("slope", sites, curve, np.array([scatter]), np.array([strain]), curve.valid)
+
+        rows = estimate([reading(8, smaller), reading(10, 100.0)])
+        assert rows["low"] < rows["heating_time"] < rows["high"]
+        return rows["high"] / rows["low"]
+
+    assert width() < min(width(scatter=0.5), width(strain=0.4), width(smaller=300.0))
+
+
+@pytest.mark.parametrize("doubling", [False, True])
+@pytest.mark.parametrize(("time", "periods"), [(40, 3000), (300, 1000), (300, 20000), (20000, 5000)])
+def test_automatic_fits_skip_the_transient_and_stop_above_the_plateau(time, periods, doubling):
+    period = np.arange(periods + 1)
+    signal = 0.15 * np.exp(-period / time) * (0.3 + (-1.0) ** period if doubling else 1)
+    noise = np.random.default_rng(0).normal(1e-4, 5e-5, len(period))
+    fit = fit_decay(period, signal + 0.1 * np.exp(-period / 6) * np.cos(2.1 * period) + noise)
+    assert fit.valid
+    assert fit.heating_time == pytest.approx(time, rel=0.05)
+    assert 0 < fit.error < 0.1 * time
+
+
+def test_a_given_window_is_a_straight_line_with_both_ends():
+    period = np.arange(100)
+    energy = -np.exp(-period / 30 - (period / 90) ** 2)
+    fit = fit_decay(period, energy, (10, 60))
+    assert (fit.first, fit.last) == (10, 60)
+    assert fit.heating_time == pytest.approx(-1 / np.polyfit(period[10:61], np.log(-energy[10:61]), 1)[0])
+
+
+@pytest.mark.parametrize("state", ["x+", "z+", "z-"])
+def test_a_short_chain_is_not_heating_however_long_it_is_watched(state):
+    trace = evolve(ISING, 8, state, 1.3, 10_000)
+    for periods in (0, 1, 5, *np.geomspace(10, 10_000, 60).astype(int)):
+        fit = fit_decay(trace["period"][: periods + 1], trace["energy"][: periods + 1])
+        assert not fit.valid, periods
+        assert np.isnan(fit.heating_time)
+
+
+def test_constant_and_vanishing_traces_are_not_heating():
+    for energy in (np.zeros(200), np.full(200, 0.3), np.random.default_rng(0).normal(0, 1e-17, 200)):
+        assert not fit_decay(np.arange(200), energy).valid
+
+
+def test_automatic_windows_on_the_traces_at_28_sites():
+    result = floqhpc.load(ROOT / "analysis/data/ising_realtime.h5")
+    traces = result.table("trace")
+    for tau, published in {1.3: 624, 1.35: 242, 1.4: 113, 2.0: 35, 2.1: 67, 2.2: 156, 2.3: 771}.items():
+        trace = traces[traces["tau"] == tau]
+        assert 1 / 1.5 < fit_decay(trace["period"], trace["energy"]).heating_time / published < 1.5
