@@ -95,7 +95,6 @@ def test_input_as_people_type_it(clean, typed):
         ("1000", "true", r"evolve\.periods.*number"),
         ("1000", "1e12", r"limit of 10000000 measurements"),
         ("1000", "1000\nfit = [400, 2000]", r"fit = \[400, 2000\]"),
-        ("1000", '1000\nengine = "fast"', r"evolve\.engine.*'kicked'"),
         ("tau = 1.3", "tau = nan", r"evolve\.tau.*finite"),
         ("tau = 1.3", "tau = -1", r"evolve\.tau.*greater than or equal to 0"),
         ("tau = 1.3", "tau = []", r"evolve\.tau.*empty"),
@@ -165,6 +164,7 @@ def test_check_refuses_what_run_would(tmp_path):
         ("[diagram]\nsites = 6\ntau = 1\nobservables = ['spinflip']", r"did you mean 'spin_flip'"),
         ("[floquet_hamiltonian]\nsites = 6\ntau = 1\nstates = 'z+ z-'", r"only 50% of 'z\+ z-'"),
         ("[evolve]\nsites = 6\ntau = 1\nperiods = 5\nstates = 'eigenstate(13)'", r"does not exist"),
+        ("[evolve]\nsites = 6\ntau = 1\nperiods = 5\nstates = 'x+'\nengine = 'kick'", r"evolve\.engine.*mean 'kicked'"),
     ):
         with pytest.raises(InputError, match=message):
             floqhpc.check(write_input(tmp_path, tasks))

@@ -86,7 +86,9 @@ def test_two_fast_levels_that_pass_a_pair_in_opposite_directions_are_seen():
     for tau, gap in ((0.8721072551, 1.316499e-05), (0.9812585819, 7.485631e-06), (1.0692319216, 1.026002e-04)):
         piece = next(p for p in search.cut_into_pieces(0, 2, 150, propagator.speed) if p[0] < tau < p[1])
         rows = search.search_piece(propagator, *piece, {}).rows
-        fine = [r for part in pairwise(np.linspace(*piece, 13)) for r in search.search_piece(propagator, *part, {}).rows]
+        fine = [
+            r for part in pairwise(np.linspace(*piece, 13)) for r in search.search_piece(propagator, *part, {}).rows
+        ]
         assert [row["tau"] for row in rows] == pytest.approx([row["tau"] for row in fine], abs=1e-7)
         assert min(rows, key=lambda row: abs(row["tau"] - tau))["gap"] == pytest.approx(gap, rel=1e-6)
 

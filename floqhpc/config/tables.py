@@ -96,7 +96,7 @@ class EvolveTable(SweepTable):
     states: States
     periods: _Count
     every: _Count = 1
-    engine: Annotated[Literal["auto", "slepc", "kicked", "dense"], Lower] = "auto"
+    engine: Annotated[str, Lower] = "auto"
     solver: Annotated[Literal["krylov", "chebyshev"], Lower] | None = None
     observables: Names = Field(default_factory=list)
     fit: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None

@@ -3,9 +3,9 @@
 import numpy as np
 
 from floqhpc.heating.curve import Curve, Grid
-from floqhpc.heating.thermal import occupation_difference
 from floqhpc.heating.validity import curve_from_terms, exchanging, overlapping, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings, Reference
+from floqhpc.spectroscopy.thermal import occupation_difference
 
 
 def backtracked_energies(crossings: Crossings, reference: Reference) -> np.ndarray:

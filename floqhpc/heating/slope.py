@@ -3,9 +3,9 @@
 import numpy as np
 
 from floqhpc.heating.curve import FAR, Curve, Grid
-from floqhpc.heating.thermal import occupation_difference
 from floqhpc.heating.validity import curve_from_terms, exchanging, frequencies, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings
+from floqhpc.spectroscopy.thermal import occupation_difference
 
 
 def _flow(crossings: Crossings) -> np.ndarray:

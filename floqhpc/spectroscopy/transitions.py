@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from floqhpc.heating.thermal import occupation_difference
 from floqhpc.spectroscopy.linalg import dagger, times
 from floqhpc.spectroscopy.system import System
+from floqhpc.spectroscopy.thermal import occupation_difference
 
 BINS = 2**14
 _BLOCK = 256
