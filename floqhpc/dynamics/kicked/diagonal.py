@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel, sign
-from floqhpc.dynamics.kicked.simd import (
+from floqhpc.dynamics.simd import (
     fused,
     imaginary_parts,
     load,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel
-from floqhpc.dynamics.kicked.simd import flip_spin0, flip_spin1, fused, load, repeat, store, swap_parts, total
+from floqhpc.dynamics.simd import flip_spin0, flip_spin1, fused, load, repeat, store, swap_parts, total
 
 MIN_SPINS = 5
 

@@ -51,7 +51,8 @@ class Chebyshev:
         key = hash(tuple(operator.strings.items()))
         if key not in self._ranges:
             low, high = self._extremes(shell)
-            self._ranges[key] = (low + high) / 2, 0.51 * (high - low) + 1e-3 * bound
+            measured = (low + high) / 2, 0.51 * (high - low) + 1e-3 * bound
+            self._ranges[key] = measured if measured[1] < bound else (operator.constant, bound)
         return self._ranges[key]
 
     def _extremes(self, shell: Shell) -> tuple[float, float]:

@@ -1,10 +1,11 @@
 """Compiled parts of the distributed operator: finding its columns, and its product with a vector."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import kernel, sign
+from floqhpc.compiled import inlined, kernel
+from floqhpc.dynamics.simd import fused, gather, prefetch, repeat, signed, store, swap_parts
 from floqhpc.sector.orbits import image
 
 
@@ -12,7 +13,7 @@ class Couplings(NamedTuple):
     """The off-diagonal strings of one operator, by the column slot of their flip mask.
 
     `plain` ones have the same real value in every row. The others have the value
-    even + odd·(−1)^|row & mask|.
+    even + odd·(−1)^|row & mask|, where `even` is real.
     """
 
     plain_slots: np.ndarray
@@ -98,18 +99,36 @@ def product(
     amplitudes: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """result = operator·vector, from the vector's full-space `amplitudes` (own rows, then other ranks')."""
+    """result = operator·vector, from the vector's full-space `amplitudes` (own rows, then other ranks').
+
+    The time goes into waiting for scattered amplitudes. So four rows go together, and the amplitudes
+    of later rows are requested ahead.
+    """
     plain_slots, plain_values, slots, masks, even, odd = couplings
-    for row in range(len(states)):
-        line = columns[row]
-        real, imaginary = diagonal[row] * amplitudes[row].real, diagonal[row] * amplitudes[row].imag
+    last, sums = len(states) - 1, np.empty(4, np.complex128)
+    for first in range(0, len(states), 4):
+        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        bits, ahead = (states[rows[0]], states[rows[1]], states[rows[2]], states[rows[3]]), min(first + 8, last - 3)
+        total = turned = repeat((0.0,))
         for k in range(len(plain_slots)):
-            amplitude = amplitudes[line[plain_slots[k]]]
-            real += plain_values[k] * amplitude.real
-            imaginary += plain_values[k] * amplitude.imag
-        total = 0j
+            values = _fetch(amplitudes, columns, plain_slots[k], rows, ahead)
+            total = fused(values, repeat((plain_values[k],)), total)
         for k in range(len(slots)):
-            parity = sign(states[row] & masks[k])
-            value = complex(even[k].real + parity * odd[k].real, even[k].imag + parity * odd[k].imag)
-            total += value * amplitudes[line[slots[k]]]
-        result[row] = complex(roots[row] * (real + total.real), roots[row] * (imaginary + total.imag))
+            values = _fetch(amplitudes, columns, slots[k], rows, ahead)
+            alternating = signed(values, bits, masks[k])
+            total = total + fused(alternating, repeat((odd[k].real,)), values * repeat((even[k],)))
+            turned = fused(alternating, repeat((odd[k].imag,)), turned)
+        store(sums, 0, fused(swap_parts(turned), repeat((-1.0, 1.0)), total))
+        for row in range(first, rows[3] + 1):
+            real = sums[row - first].real + diagonal[row] * amplitudes[row].real
+            imaginary = sums[row - first].imag + diagonal[row] * amplitudes[row].imag
+            result[row] = complex(roots[row] * real, roots[row] * imaginary)
+
+
+@inlined
+def _fetch(amplitudes: np.ndarray, columns: np.ndarray, slot: int, rows: Any, ahead: int) -> Any:
+    if ahead >= 0:
+        for step in range(4):
+            prefetch(amplitudes, columns[np.uint64(ahead + step), slot])
+    a, b, c, d = np.uint64(rows[0]), np.uint64(rows[1]), np.uint64(rows[2]), np.uint64(rows[3])
+    return gather(amplitudes, columns[a, slot], columns[b, slot], columns[c, slot], columns[d, slot])

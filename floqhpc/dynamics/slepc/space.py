@@ -110,17 +110,17 @@ class Shell:
 
 def _couplings(operator: PauliSum, flips: list[int]) -> kernels.Couplings:
     slot_of = {flip: slot for slot, flip in enumerate(flips)}
-    plain: dict[int, complex] = {}
+    plain: dict[int, float] = {}
     signed = []
     for flip, mask, value in sorted(zip(*(a.tolist() for a in operator.off_diagonal.arrays()), strict=True)):
         if mask:
             # A row needs ⟨row|string|flipped row⟩, the conjugate of what the string does to the row.
-            signed.append((slot_of[flip], mask, plain.pop(slot_of[flip], 0j), value.conjugate()))
+            signed.append((slot_of[flip], mask, plain.pop(slot_of[flip], 0.0), value.conjugate()))
         else:
-            plain[slot_of[flip]] = value
-    kinds = np.uint32, np.int64, complex, complex
+            plain[slot_of[flip]] = value.real
+    kinds = np.uint32, np.int64, float, complex
     return kernels.Couplings(
         np.array(list(plain), np.uint32),
-        np.array([value.real for value in plain.values()], float),
+        np.array(list(plain.values()), float),
         *(np.array([entry[k] for entry in signed], kind) for k, kind in enumerate(kinds)),
     )

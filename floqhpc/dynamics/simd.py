@@ -29,9 +29,9 @@ class _LanesModel(models.PrimitiveModel):
 lanes = _Lanes()
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, args: Any, kind: Any = _LANES) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _LANES.as_pointer())
+    return builder.bitcast(builder.gep(data, [args[1]]), kind.as_pointer())
 
 
 def _pick(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -47,6 +47,36 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def _gather(typing: Any, array: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def join(first: Any, second: Any) -> Any:
+            count = 2 * first.type.count
+            order = ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(count)))
+            return builder.shuffle_vector(first, second, order)
+
+        pair = ir.VectorType(ir.DoubleType(), 2)
+        items = [builder.load(_address(context, builder, signature, (args[0], i), pair), align=8) for i in args[1:]]
+        return join(join(*items[:2]), join(*items[2:]))
+
+    return lanes(array, *[types.int64] * 4), build
+
+
+@intrinsic
+def _signed(typing: Any, vector: Any, states: Any, mask: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), 8)
+        bits = masks = ir.Constant(words, ir.Undefined)
+        for lane in map(ir.IntType(32), range(8)):
+            bits = builder.insert_element(bits, builder.extract_value(args[1], lane.constant // 2), lane)
+            masks = builder.insert_element(masks, args[2], lane)
+        count = cgutils.get_or_insert_function(builder.module, ir.FunctionType(words, [words]), "llvm.ctpop.v8i64")
+        sign_bits = builder.shl(builder.call(count, [builder.and_(bits, masks)]), ir.Constant(words, [63] * 8))
+        return builder.bitcast(builder.xor(builder.bitcast(args[0], words), sign_bits), _LANES)
+
+    return lanes(lanes, types.UniTuple(types.int64, 4), types.int64), build
+
+
+@intrinsic
 def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
@@ -59,7 +89,7 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        address = builder.bitcast(_address(context, builder, signature, args), pointer)
+        address = _address(context, builder, signature, args, ir.IntType(8))
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
         builder.call(function, [address, number(0), number(3), number(1)])  # read, keep, data
 
@@ -122,6 +152,10 @@ _arithmetic(operator.mul, "fmul")
 
 load: Any = _load
 """load(array, index): the eight doubles that start at that element."""
+gather: Any = _gather
+"""gather(array, a, b, c, d): four complex elements."""
+signed: Any = _signed
+"""signed(vector, states, mask): each complex number times (−1)^|its state & mask|."""
 store: Any = _store
 prefetch: Any = _prefetch
 """A hint only, so the index may lie past the end."""
