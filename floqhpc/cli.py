@@ -122,11 +122,12 @@ def _show_warnings_once() -> None:
     warnings.showwarning = show
 
 
-def _explain(error: BaseException) -> tuple[str, int]:
+def _explain(error: BaseException, args: argparse.Namespace) -> tuple[str, int]:
     if isinstance(error, InputError):
         return f"floqhpc: error: {error}", 2
     if isinstance(error, Stopped):
-        return f"floqhpc: stopped by {error}, with the progress saved. The same command resumes", 75
+        again = "The same command without --overwrite" if args.overwrite else "The same command"
+        return f"floqhpc: stopped by {error}, with the progress saved. {again} resumes", 75
     if isinstance(error, ConvergenceError | MemoryError):
         return f"floqhpc: error: {error or 'out of memory'}", 1
     return "".join(traceback.format_exception(error)).rstrip(), 1
@@ -157,7 +158,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except Exception as error:
-        message, status = _explain(error)
+        message, status = _explain(error, args)
         if failure is not None:
             return failure.end(message, status)
         if launched_rank():

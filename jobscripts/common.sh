@@ -10,9 +10,12 @@ export OMP_NUM_THREADS=$threads OPENBLAS_NUM_THREADS=$threads MKL_NUM_THREADS=$t
 # floqhpc run with the given arguments. SLURM warns only this shell of the time limit, so pass the
 # signal on, wait for the save, and requeue: SLURM itself never requeues a job that timed out.
 run_and_requeue() {
-  local warned='' child='' status
+  local warned='' child='' status argument arguments=()
+  for argument in "$@"; do # a requeued job must not discard its own progress
+    [ "$argument" = --overwrite ] && [ "${SLURM_RESTART_COUNT:-0}" -gt 0 ] || arguments+=("$argument")
+  done
   trap 'warned=yes; [ -z "$child" ] || kill -USR1 "$child" 2>/dev/null' USR1
-  "${LAUNCHER[@]}" -n "${SLURM_NTASKS:-1}" floqhpc run "$@" &
+  "${LAUNCHER[@]}" -n "${SLURM_NTASKS:-1}" floqhpc run "${arguments[@]}" &
   child=$!
   while true; do
     wait "$child"

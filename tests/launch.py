@@ -59,7 +59,7 @@ def kill(process):
 def finish(process, status=0):
     """The time limit only turns a hang into a failure."""
     try:
-        out, err = process.communicate(timeout=600)
+        out, err = process.communicate(timeout=300)
     except subprocess.TimeoutExpired:
         kill(process)
         raise

@@ -190,3 +190,16 @@ def test_ranks_start_together_on_an_empty_or_unusable_kernel_cache(tmp_path, cac
     cli("run", source, cwd=tmp_path, ranks=2, env=env)
     assert len(floqhpc.load(tmp_path / "input.h5").table("diagram")) == 18
     assert folder.exists() == (cache == "empty")
+
+
+def test_one_group_continues_a_slepc_checkpoint_while_another_needs_no_petsc(petsc, tmp_path):
+    source, path = write_input(tmp_path, SMALL), tmp_path / "out.h5"
+    floqhpc.run(source, path, overrides=["evolve.engine=slepc", "evolve.periods=2"])
+    done = cli("run", source, "-o", path, "--set", "evolve.tau=[1.3, 1.4]", ranks=2)
+    assert "continuing with the slepc engine" in done.stderr
+    assert_same_tables(floqhpc.run(source, tmp_path / "whole.h5", overrides=["evolve.tau=[1.3, 1.4]"]), path)
+
+
+def test_a_stop_under_overwrite_says_to_leave_it_out(tmp_path):
+    arguments = "run", write_input(tmp_path, ENDLESS), "--overwrite", "--time-limit", "0:00:00"
+    assert "without --overwrite resumes" in cli(*arguments, cwd=tmp_path, status=75).stderr

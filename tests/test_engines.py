@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import reference as ref
 from engine_cases import CASES, assert_case, evolve
-from launch import cli
+from launch import cli, write_input
 from reference import FLIP, ISING
 
-from floqhpc import InputError, Model, Sector, System
+from floqhpc import InputError, Model, Sector, System, check
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.kicked import diagonal, spins
 from floqhpc.dynamics.kicked.sublattice import bipartition
@@ -78,7 +78,14 @@ def test_eigenstates_of_a_large_sector(index):
     assert 14 * energy == pytest.approx(np.linalg.eigvalsh(System(ISING, 14).operator())[index], abs=1e-10)
 
 
-def test_a_degenerate_eigenstate_is_refused():
+def test_one_observable_may_be_given_as_a_word():
+    assert list(evolve(ISING, 4, "x+", 1.0, 1, observables="zz")) == ["period", "energy", "norm", "zz"]
+
+
+def test_a_degenerate_eigenstate_is_refused(tmp_path):
+    tasks = "[evolve]\nsites = 6\ntau = 1\nperiods = 1\nstates = 'eigenstate(-1)'"
+    with pytest.raises(InputError, match="degenerate"):
+        check(write_input(tmp_path, tasks, "[model]\naverage = { zz = 1 }\ndrive = { x = 1 }\n"))
     with pytest.raises(InputError, match="degenerate"):
         evolve(Model({"zz": -1.0}, {"x": 1.0}), 6, "eigenstate(0)", 1.0, 1)
 

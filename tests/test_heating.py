@@ -228,6 +228,7 @@ def test_a_short_chain_is_not_heating_however_long_it_is_watched(state):
         fit = fit_decay(trace["period"][: periods + 1], trace["energy"][: periods + 1])
         assert not fit.valid, periods
         assert np.isnan(fit.heating_time)
+    assert fit.verdict == "not heating"
 
 
 def test_constant_and_vanishing_traces_are_not_heating():
@@ -241,3 +242,14 @@ def test_automatic_windows_on_the_traces_at_28_sites():
     for tau, published in {1.3: 624, 1.35: 242, 1.4: 113, 2.0: 35, 2.1: 67, 2.2: 156, 2.3: 771}.items():
         trace = traces[traces["tau"] == tau]
         assert 1 / 1.5 < fit_decay(trace["period"], trace["energy"]).heating_time / published < 1.5
+
+
+def test_a_decay_that_cannot_be_fitted_is_not_called_not_heating():
+    for period, time in ((np.arange(0, 1001, 50), 100), (np.arange(200), 1)):
+        assert fit_decay(period, 0.25 * np.exp(-period / time) + 1e-5).verdict == "fell too fast or unevenly to fit"
+
+
+@pytest.mark.parametrize("points", [300, 1000])
+def test_rates_from_a_grid_that_does_not_resolve_the_gaps_are_not_valid(ising_crossings, points):
+    coarse = find_crossings(System(ISING, 8), 0, 1.6, points=points, references=np.zeros(1))
+    assert [heating_times(found, [1.24], 0.05).valid[0] for found in (coarse, ising_crossings(8))] == [False, True]

@@ -236,7 +236,7 @@ def test_plot_draws_all_that_the_file_has(full, tmp_path):
         "trace_entropy",
         "rabi_L8",
     }
-    assert len(names) == 18
+    assert len(names) == 19
     axes = floqhpc.draw(floqhpc.load(full), "gaps", Figure().add_subplot(), sites=8)
     assert len(axes.collections[0].get_offsets()) == 190
     assert "rad" in axes.get_ylabel()
@@ -311,3 +311,55 @@ def test_analysis_needs_neither_a_launcher_nor_petsc(full):
     loaded = cli(full, python=("-c", script)).stdout.split()
     assert "floqhpc.heating.slope" in loaded
     assert "petsc4py" not in loaded
+
+
+def test_draw_picks_defaults_and_refuses_what_the_file_lacks(full):
+    from matplotlib.figure import Figure
+
+    result = floqhpc.load(full)
+    assert floqhpc.draw(result, "gaps", Figure().add_subplot()).get_title() == "L=8: 191 crossings"
+    for name, options in (("gaps", {"colour_by": "zz"}), ("estimator", {"method": "slop"}), ("trace", {"sites": 8})):
+        with pytest.raises(InputError, match="no data for the plot"):
+            floqhpc.draw(result, name, Figure().add_subplot(), **options)
+
+
+def test_merging_sizes_derives_the_rates_from_all_and_missing_parts_are_named(full, tmp_path):
+    source = write_input(tmp_path, "[crossings]\nsites = [6, 8]\ntau_max = 1.5\n[rates]\ntau = [1.0, 1.2]")
+    parts = [floqhpc.run(source, tmp_path / f"{n}.h5", overrides=[f"crossings.sites={n}"]) for n in (6, 8)]
+    assert_same_tables(floqhpc.run(source, tmp_path / "both.h5"), floqhpc.merge(tmp_path / "merged.h5", parts))
+    second = floqhpc.run(full.with_suffix(".toml"), tmp_path / "second.h5", part=(2, 3))
+    assert "part 2 of 3" in floqhpc.show(second)
+    with pytest.raises(InputError, match="missing: 1/3, 3/3"):
+        floqhpc.merge(tmp_path / "array.h5", [second])
+
+
+def test_changed_ranges_keep_what_was_searched_and_show_the_holes(tmp_path):
+    source, path = write_input(tmp_path, "[crossings]\nsites = 6\ntau_max = 1.5"), tmp_path / "out.h5"
+    count = len(floqhpc.load(floqhpc.run(source, path)).crossings(6))
+    assert len(floqhpc.load(floqhpc.run(source, path, overrides=["crossings.tau_max=1"])).crossings(6)) == count
+    floqhpc.run(source, path, overrides=["crossings.tau_min=2.5", "crossings.tau_max=3"])
+    assert "0 to 1.5, 2.5 to 3" in floqhpc.show(path)
+
+
+def test_going_back_to_a_finished_input_reports_it_as_done(tmp_path):
+    source, path = write_input(tmp_path, "[diagnostics]\nsites = 6\ntau = 1"), tmp_path / "out.h5"
+    floqhpc.run(source, path)
+    with pytest.raises(floqhpc.Stopped):
+        floqhpc.run(source, path, overrides=["diagnostics.tau=[1, 2, 3, 4]"], time_limit=0)
+    assert "diagnostics 50%" in floqhpc.show(path)
+    assert "diagnostics done" in floqhpc.show(floqhpc.run(source, path))
+
+
+def test_terms_that_cancel_at_one_tau_do_not_choose_the_engine_for_others(tmp_path):
+    tasks = "drive_scaling = 'frequency'\n[evolve]\nsites = 6\ntau = [0.5, 1.0]\nstates = 'x+'\nperiods = 3\n"
+    with pytest.raises(InputError, match="kicked cannot run"):
+        floqhpc.check(write_input(tmp_path, tasks + "engine = 'kicked'"))
+
+
+def test_checkpoints_of_a_deleted_result_are_set_aside(tmp_path):
+    source = write_input(tmp_path, "[evolve]\nsites = 6\ntau = 1.3\nstates = 'x+'\nperiods = 20")
+    floqhpc.run(source, tmp_path / "out.h5").unlink()
+    with pytest.warns(floqhpc.FloqhpcWarning, match="were moved"):
+        path = floqhpc.run(source, tmp_path / "out.h5", overrides=["evolve.periods=5"])
+    assert len(floqhpc.load(path).table("trace")) == 6
+    assert len(list(tmp_path.glob("out.h5.checkpoints*/*.h5"))) == 2

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.commands.environment import versions
 from floqhpc.commands.layout import aligned
 from floqhpc.dynamics.slepc import library
 from floqhpc.errors import InputError
@@ -18,6 +17,7 @@ from floqhpc.storage import hdf5
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record
 from floqhpc.storage.result_file import write_record
+from floqhpc.version import versions
 
 _OK, _NOTE, _FIX = "ok", "note", "FIX"
 """A note marks something optional that is missing."""

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.model.model import Model
 from floqhpc.parallel.world import alone
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record, Table, differences, stacked
 from floqhpc.storage.result_file import read_record, write_record
+from floqhpc.tasks.rates import DERIVED, finished_sizes, store_derived, stored_choices
 
 _BOOKKEEPING = ("runs", "progress")
 
@@ -19,15 +22,21 @@ _BOOKKEEPING = ("runs", "progress")
 def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     """Add the tables of `parts` to `output`, which is created if need be. The parts are left as they are.
 
-    Unfinished parts, other models, and two different versions of one table are refused.
+    Rates are derived again from all sizes, with the choices of the last part that has any.
+    Unfinished or missing parts, other models, and two different versions of one table are refused.
     """
     path, sources = Path(output), [Path(part) for part in parts]
     claim = Claim(path.resolve())
     try:
         records = [(source, read_record(source)) for source in [path] * path.exists() + sources]
         merged = Record(records[0][1].system, records[0][1].input)
+        _check_parts([record for _, record in records])
         for source, record in records:
-            _add(merged, record, source)
+            _add(merged, record, source, keep_derived=source == path)
+        with_rates = [record for _, record in records if "rates" in record.tables]
+        if with_rates:
+            choices = stored_choices(with_rates[-1]) | finished_sizes(merged)
+            store_derived(merged, Model(**merged.system["model"]), choices)
         runs = stacked(record.tables["runs"].columns for _, record in records)
         _, rows = np.unique(np.char.add(runs["started"], runs["seconds"].astype(str)), return_index=True)
         merged.tables["runs"] = Table({name: values[rows] for name, values in runs.items()})
@@ -41,16 +50,26 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     return path
 
 
-def _add(merged: Record, record: Record, source: Path) -> None:
+def _check_parts(records: list[Record]) -> None:
+    given = {tuple(part) for record in records if (part := record.tables["progress"].notes.get("part"))}
+    for total in {total for _, total in given}:
+        missing = (f"{k}/{total}" for k in range(1, total + 1) if (k, total) not in given)
+        if first := list(islice(missing, 10)):
+            raise InputError(f"parts of the array are missing: {', '.join(first)}")
+
+
+def _add(merged: Record, record: Record, source: Path, keep_derived: bool) -> None:
     if changes := differences(merged.system, record.system, ""):
         raise InputError(f"{source} belongs to another model: {'; '.join(changes)}")
     progress = record.tables["progress"]
     if unfinished := progress["task"][progress["done"] < 1].tolist():
         raise InputError(f"{source} is unfinished ({', '.join(unfinished)}); run its job again first")
     for name, table in record.tables.items():
+        if name.split("/")[0] in (*DERIVED, "superseded") and not keep_derived:
+            continue
         known = merged.tables.setdefault(name, table)
         if name not in _BOOKKEEPING and not known.same_as(table, 1e-9):
-            raise InputError(f"{source} and an earlier file hold different versions of {name}; merge into a new file")
+            raise InputError(f"{source} and an earlier file hold different versions of {name}")
 
 
 def _link_checkpoints(source: Path, output: Path) -> None:

@@ -1,33 +1,24 @@
 """`floqhpc run`: check everything, then compute what the result file lacks."""
 
-import datetime
-import json
-import shutil
-import time
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import psutil
 import threadpoolctl
 
-from floqhpc.commands.environment import versions
-from floqhpc.config.input import Input, parse_input
+from floqhpc.config.input import parse_input
 from floqhpc.config.text import read_text
 from floqhpc.errors import FloqhpcWarning, InputError, Stopped
 from floqhpc.parallel.memory import available_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, world
-from floqhpc.storage import hdf5
-from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
-from floqhpc.storage.record import Record, Table, as_stored, differences
-from floqhpc.storage.result_file import read_record
 from floqhpc.tasks.evolve import EvolveTask
 from floqhpc.tasks.job import Job
+from floqhpc.tasks.output import RunLog, open_output
 from floqhpc.tasks.plan import check_memory, plan
 from floqhpc.tasks.task import Resources, Task
 
@@ -54,13 +45,22 @@ def run(
     with stop.listening():
         given = parse_input(on_root(comm, lambda: read_text(Path(input))), overrides)
         path = Path(Path(input).with_suffix(".h5").name if output is None else output)
+        if path.exists() and path.samefile(input):
+            raise InputError(f"the output {path} is the input file")
         tasks = _selected(plan(given), part)
         threads = _check_machine(tasks, comm)
         claims: list[Claim] = []
         on_root(comm, lambda: claims.append(Claim(path.resolve())))
         try:
             with threadpoolctl.threadpool_limits(threads):
-                job = _start(given, tasks, Path(input), path, overwrite, comm, stop, save_every)
+                log = RunLog(given, tasks, part, comm.size)
+                job = Job(comm, path.resolve(), None, stop, save_every, log.update)
+
+                def begin() -> None:
+                    job.record = open_output(given, tasks, path, overwrite)
+                    log.begin(job.record)
+
+                on_root(comm, begin)
                 _work(job, tasks)
         finally:
             for claim in claims:
@@ -94,65 +94,9 @@ def _check_machine(tasks: list[Task], comm: Any) -> int:
     return min(fair, thread_count())
 
 
-def _start(
-    given: Input,
-    tasks: list[Task],
-    source: Path,
-    path: Path,
-    overwrite: bool,
-    comm: Any,
-    stop: Stop,
-    interval: float,
-) -> Job:
-    started, stamp = time.monotonic(), datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    earlier: list[Table] = []
-
-    def before_save(record: Record) -> None:
-        row = {"started": stamp, "seconds": time.monotonic() - started, "ranks": comm.size}
-        row |= {"parallel_hdf5": comm.size > 1 and hdf5.is_parallel(), "versions": json.dumps(versions())}
-        record.input = given.text
-        record.tables.pop("runs", None)
-        for table in (
-            *earlier,
-            Table({name: np.array([value]) for name, value in (row | {"input": given.text}).items()}),
-        ):
-            record.extend("runs", table)
-        done = {task.name: task.completion(record) for task in tasks}
-        record.put("progress", Table({"task": np.array(list(done), str), "done": np.round(list(done.values()), 9)}))
-
-    job = Job(comm, path.resolve(), None, stop, interval, before_save)
-
-    def open_record() -> None:
-        if path.exists() and path.samefile(source):
-            raise InputError(f"the output {path} is the input file")
-        if overwrite:
-            shutil.rmtree(checkpoint_folder(job.path), ignore_errors=True)
-        job.record = _resumed(given, tasks, path) if path.exists() and not overwrite else None
-        job.record = job.record or Record(as_stored(given.system), changed=True)
-        earlier.extend(job.record.under("runs"))
-        for task in tasks:
-            if isinstance(task, EvolveTask):
-                task.check_checkpoints(job)
-
-    on_root(comm, open_record)
-    return job
-
-
-def _resumed(given: Input, tasks: list[Task], path: Path) -> Record:
-    advice = "Choose another output with -o, or discard it with --overwrite"
-    try:
-        record = read_record(path)
-    except InputError as error:
-        raise InputError(f"{error}. {advice}") from None
-    changes = differences(record.system, as_stored(given.system), "")
-    changes = changes or list(dict.fromkeys(line for task in tasks for line in task.conflicts(record)))
-    if changes:
-        raise InputError(f"{path} holds results of another input: {'; '.join(changes)}. {advice}")
-    record.changed = any(task.completion(record) < 1 - 1e-9 for task in tasks)
-    return record
-
-
 def _work(job: Job, tasks: list[Task]) -> None:
+    for task in tasks:
+        task.prepare(job)
     # An early save shows at once whether the file can be written, and tells `show` what is planned.
     job.save()
     try:

@@ -8,6 +8,7 @@ import numpy as np
 from floqhpc.commands.layout import aligned
 from floqhpc.parallel.progress import duration_text
 from floqhpc.results import Result, load
+from floqhpc.storage.record import spans
 
 _MOST_ROWS = 21
 
@@ -18,9 +19,11 @@ def show(result: str | Path) -> str:
     runs, progress = loaded.table("runs"), loaded.table("progress")
     ranks = ", ".join(map(str, dict.fromkeys(runs["ranks"].tolist())))
     tasks = ", ".join(f"{task} {'done' if done >= 1 else f'{int(100 * done)}%'}" for task, done in progress.tolist())
+    part = loaded._record.tables["progress"].notes.get("part")
     lines = [
         f"{result}: {duration_text(runs['seconds'].sum())} of computing in {len(runs)} run(s), on {ranks} rank(s)",
         f"Tasks: {tasks}" + ("" if all(progress["done"] >= 1) else ". Unfinished: the same command resumes"),
+        *([f"This is part {part[0]} of {part[1]}; floqhpc merge joins them"] if part else []),
         f"Tables: {', '.join(loaded.tables)}",
     ]
     for name, section in (
@@ -37,10 +40,11 @@ def show(result: str | Path) -> str:
 
 
 def _crossings(result: Result) -> list[str]:
-    rows, table, pieces = [], result.table("crossings"), result.table("search")
-    for sites in np.unique(pieces["sites"]):
-        mine, searched = table[table["sites"] == sites], pieces[pieces["sites"] == sites]
-        span = f"{searched['start'].min():.4g} to {searched['stop'].max():.4g}"
+    rows, table = [], result.table("crossings")
+    for searched in result._record.under("search"):
+        sites = searched.keys["sites"]
+        mine = table[table["sites"] == sites]
+        span = ", ".join(f"{start:.4g} to {stop:.4g}" for start, stop in spans(searched))
         counts = len(mine), np.count_nonzero(~mine["resolved"]), searched["diagonalisations"].sum()
         rows.append([sites, span, *counts, searched["undecided"].sum()])
     return [
@@ -105,9 +109,9 @@ def _fits(result: Result) -> list[str]:
             sites,
             state,
             f"{tau:.6g}",
-            f"{time:.4g} +- {error:.2g}" if valid else "not heating",
+            f"{time:.4g} +- {error:.2g}" if valid else verdict,
             f"{first} to {last}",
         ]
-        for sites, state, tau, time, error, first, last, valid in result.table("fits").tolist()
+        for sites, state, tau, time, error, first, last, valid, verdict in result.table("fits").tolist()
     ]
     return ["Real time, in periods", *aligned(["sites", "state", "tau", "heating time", "window"], rows)]

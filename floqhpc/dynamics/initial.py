@@ -27,7 +27,7 @@ def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
     """The lattice symmetries of the chain that leave the whole state unchanged."""
     if isinstance(state, Eigenstate):
         group = sector_group(chain, sector)
-        _check_index(state, group.dimension)
+        check_index(state, group.dimension)
         kept = [g for g, c in zip(group.elements, group.characters, strict=True) if c == 1 and not g.flip]
         return Group.invariant(list({tuple(map(g.site, range(chain.sites))): g for g in kept}.values()))
     elements = lattice_symmetries(chain)
@@ -37,7 +37,7 @@ def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
     return Group.invariant(elements)
 
 
-def _check_index(state: Eigenstate, dimension: int) -> None:
+def check_index(state: Eigenstate, dimension: int) -> None:
     if not -dimension <= state.index < dimension:
         raise InputError(f"evolve.states: {state.name} does not exist in a sector of {dimension} levels")
     if dimension > _SPARSE or (dimension > _DENSE and not -_EDGE <= state.index < _EDGE):

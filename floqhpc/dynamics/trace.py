@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from floqhpc.dynamics.engines import ENGINES, choose_engine
-from floqhpc.dynamics.initial import amplitudes, shared_group
+from floqhpc.dynamics.initial import amplitudes, check_index, eigenstate, shared_group
 from floqhpc.dynamics.problem import Cost, Engine, Problem
 from floqhpc.errors import ConvergenceError, InputError
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, definitions, resolve
-from floqhpc.model.states import parse_state
+from floqhpc.model.states import Eigenstate, parse_state
 from floqhpc.parallel.memory import available_memory, require_memory
 from floqhpc.parallel.world import alone
-from floqhpc.sector.choice import Sector, default_sector
+from floqhpc.sector.basis import Basis
+from floqhpc.sector.choice import Sector, default_sector, sector_group
 
 _BATCH_SECONDS = 1.0
 _NORM_DRIFT = 1e-7
@@ -41,6 +42,15 @@ class Evolution:
         operators = resolve(self.model, self.sites, named, per_site=True)
         group = shared_group(chain, parse_state(self.state), self.sector or default_sector(chain))
         return Problem(chain, self.tau, group, operators, "entropy" in self.observables)
+
+    def check_state(self, smallest: int = 0, largest: float = np.inf) -> None:
+        """Refuse a degenerate eigenstate, if the dimension of its sector lies in the given range."""
+        state, chain = parse_state(self.state), self.model.chain(self.sites)
+        if isinstance(state, Eigenstate):
+            group = sector_group(chain, self.sector or default_sector(chain))
+            check_index(state, group.dimension)
+            if smallest <= group.dimension <= largest:
+                eigenstate(chain, state, Basis(group))
 
     def start(self, problem: Problem, engine: str, comm: Any) -> Engine:
         sector = self.sector or default_sector(problem.chain)

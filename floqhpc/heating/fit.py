@@ -1,6 +1,6 @@
 """The heating time of a real-time trace: a straight line through ln|energy|."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,8 @@ _DEPTH = 4.0
 class Fit:
     """The decay time in periods, fitted from period `first` to `last`, ends included.
 
-    `error` includes the change of the rate across the window. `valid` is false if the trace does not
-    heat: it does not fall clearly further than it fluctuates.
+    `error` includes the change of the rate across the window. `valid` is false unless the trace falls
+    clearly further than it fluctuates; `verdict` then says whether it fell at all.
     """
 
     heating_time: float
@@ -26,23 +26,30 @@ class Fit:
     first: int
     last: int
     valid: bool
+    verdict: str = "heating"
 
 
 def fit_decay(period: np.ndarray, energy: np.ndarray, window: tuple[int, int] | None = None) -> Fit:
     """Fit |energy| ∝ exp(−period/heating_time), where `energy` is measured from its value at β = 0.
 
-    Without `window` one is chosen, and a trace that does not heat gives NaN.
+    Without `window` one is chosen, and a fit that is not valid gives NaN.
     """
     period, energy = np.asarray(period), np.asarray(energy, float)
     if period.shape != energy.shape or period.ndim != 1 or not len(period) or (np.diff(period) <= 0).any():
         raise InputError("a fit needs one energy for each period, with the periods in rising order")
     if window is not None:
-        return _fit(period, energy, *window)
-    last, heats = _window_end(period, energy)
-    fit = _fit(period, energy, period[0] + (last - period[0]) // 3, last)
-    if heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST:
+        fit = _fit(period, energy, *window)
+    else:
+        last, heats = _window_end(period, energy)
+        fit = _fit(period, energy, period[0] + (last - period[0]) // 3, last)
+        if not (heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST):
+            fit = Fit(np.nan, np.nan, fit.first, fit.last, False)
+    if fit.valid:
         return fit
-    return Fit(np.nan, np.nan, fit.first, fit.last, False)
+    if len(period) < 1.5 * _FEWEST:
+        return replace(fit, verdict="too few measurements")
+    fell = np.sqrt(np.mean(energy[2 * len(energy) // 3 :] ** 2)) < abs(energy[0]) / 4
+    return replace(fit, verdict="fell too fast or unevenly to fit" if fell else "not heating")
 
 
 def _envelope(period: np.ndarray, energy: np.ndarray) -> np.ndarray:

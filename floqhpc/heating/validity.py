@@ -7,6 +7,8 @@ from floqhpc.spectroscopy.crossings import Crossings
 
 SATURATED = 0.2
 """The rms gap, in mean level spacings, above which neighbouring crossings overlap and the sum stalls."""
+_UNRESOLVED = 0.01
+"""The most that unresolved gaps, such as those of a coarse grid, may have to add to the sum of squares."""
 _COVERED = 3.0
 """The search must reach this many σ beyond a point, or part of its Gaussian is missing."""
 
@@ -44,7 +46,11 @@ def curve_from_terms(crossings: Crossings, terms: np.ndarray, grid: Grid) -> Cur
     centres = frequencies(crossings)
     times = grid.periods_to_heat(grid.broaden(centres, terms), grid.distance(centres[terms > 0]))
     near = grid.distance(centres[(terms > 0) & exchanging(crossings)]) <= NEAR
-    valid = near & covered(crossings, grid) & (saturation(crossings, grid) < SATURATED)
+    squares = crossings["gap"] ** 2 * (crossings["transfer"] > centres / 4)
+    known, unknown = grid.broaden(centres, np.array([crossings["resolved"], ~crossings["resolved"]]) * squares)
+    valid = (
+        near & (unknown <= _UNRESOLVED * known) & covered(crossings, grid) & (saturation(crossings, grid) < SATURATED)
+    )
     return Curve(grid.tau, times, valid & np.isfinite(times))
 
 

@@ -14,6 +14,8 @@ BUILT_IN = ("energy", "spin_flip")
 
 
 def definitions(observables: Definitions | Iterable[str]) -> Definitions:
+    if isinstance(observables, str):
+        return {observables: None}
     return observables if isinstance(observables, Mapping) else dict.fromkeys(observables)
 
 

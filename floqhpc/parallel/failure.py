@@ -7,6 +7,9 @@ from typing import Any
 _PATIENCE = 2.0
 """Seconds that a failed rank waits for the others to fail too."""
 
+unfinished: list[Any] = []
+"""Objects in the middle of collective work. Their clean-up would hang, so a failure then ends in an abort."""
+
 
 class Failure:
     """Make one on every rank before the work starts."""
@@ -27,5 +30,7 @@ class Failure:
             time.sleep(0.005)
         if comm.rank == 0:
             print(message, file=sys.stderr, flush=True)
-        comm.Barrier()
+        if any(comm.allgather(bool(unfinished))):
+            time.sleep(0.05)
+            comm.Abort(status)
         return status

@@ -1,5 +1,6 @@
 """The list of plots, and which of them a result has data for."""
 
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -38,12 +39,19 @@ def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) ->
     """
     if name not in PLOTS:
         raise InputError(unknown("plot", name, PLOTS))
+    # Options left out take the last value that the file has, such as its largest size.
+    offered = [panel for _, plot, panels in _available(result) if plot == name for panel in panels]
+    defaults = {k: p.default for k, p in inspect.signature(PLOTS[name]).parameters.items() if p.default is not p.empty}
+    matching = [panel for panel in offered if all((defaults | panel).get(k) == v for k, v in options.items())]
+    if not matching:
+        raise InputError(f"this result has no data for the plot {name!r} with {options}; it has: {offered or 'none'}")
+    plain = [panel for panel in matching if all(panel.get(k, v) == v for k, v in defaults.items() if k not in options)]
     with mpl.rc_context(STYLE):
         if axes is None:
             from matplotlib import pyplot
 
             axes = pyplot.subplots(figsize=(7, 4.5))[1]
-        PLOTS[name](result, axes, **options)
+        PLOTS[name](result, axes, **(plain or matching)[-1])
     return axes
 
 
@@ -83,8 +91,8 @@ def _available(result: Result) -> Iterator[tuple[str, str, Panels]]:
     yield "estimators", "estimator", [{"method": m} for m in values("rates", "method") if m != "golden_rule"]
     yield "absorption", "absorption", [{"observable": name} for name in values("absorption", "observable")]
     yield "gaps", "gaps", each("crossings")
-    for name in sorted({name for found in stored("crossings") for name in found.settings["observables"]}):
-        having = [found.keys for found in stored("crossings") if name in found.settings["observables"]]
+    for name in sorted({name for found in stored("crossings") for name in ("energy", *found.settings["observables"])}):
+        having = [found.keys for found in stored("crossings") if f"transfer_{name}" in found.columns]
         yield f"gaps_{name}", "gaps", [keys | {"colour_by": name} for keys in having]
     yield "grids", "grid_gaps", each("grid_crossings")
     yield "matrix_elements", "matrix_elements", each("matrix_elements")

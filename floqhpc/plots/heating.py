@@ -31,7 +31,7 @@ def _comparisons(result: Result, axes: Axes) -> None:
             good, marker = mine[mine["valid"]], MARKERS[index % len(MARKERS)]
             label = f"real time, L={sites}, {literal(state)}"
             if len(good) < len(mine):
-                label += f" ({len(mine) - len(good)} not heating)"
+                label += f" ({len(mine) - len(good)} without a fit)"
             look: dict[str, Any] = {
                 "color": "black",
                 "markerfacecolor": "white",

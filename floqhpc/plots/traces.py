@@ -34,7 +34,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
                 axes.plot(period[inside], line, "--", color="black", linewidth=1.1, zorder=4)
                 label += f" (fit: {time:.4g})"
             elif fit is not None:
-                label += " (not heating)"
+                label += f" ({fit['verdict'][0]})"
         axes.plot(period, values, color=colour(index), linewidth=0.8, label=label.strip() or None, rasterized=True)
     axes.set(xlabel=TIME, title=name(runs[0].keys, [key for key in runs[0].keys if key not in varying]))
     if observable == "energy":

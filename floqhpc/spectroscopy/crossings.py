@@ -132,6 +132,7 @@ def find_crossings(
     `references` are the τ that `backtrack` starts from: by default the commensurate points.
     Each of `observables` adds a column `transfer_<name>`.
     """
+    references = None if references is None else np.atleast_1d(references).astype(float).tolist()
     if any(not tau_min <= tau <= tau_max for tau in references or ()):
         raise InputError(f"references: {references} must lie in the searched range {tau_min:g} to {tau_max:g}")
     with blas_threads(system.dimension):

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.parallel.failure import unfinished
 from floqhpc.parallel.memory import size_text
 from floqhpc.parallel.world import Share, on_root
 
@@ -91,9 +92,11 @@ def write_atomically(path: Path, comm: Any, lay_out: Callable[[Any], None], shar
         if comm.size > 1 and is_parallel():
             # No `with`: closing is collective, so a rank that failed alone would hang in it.
             file = h5py.File(partial, "w", driver="mpio", comm=comm)
+            unfinished.append(file)
             lay_out(file)
             _write_collectively(file, comm, shares)
             file.close()
+            unfinished.pop()
         else:
             for turn in range(comm.size):
                 if turn == comm.rank and (turn == 0 or any(len(share.values) for share in shares.values())):

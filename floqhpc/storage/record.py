@@ -62,6 +62,13 @@ def stacked(parts: Iterable[Mapping[str, Any]]) -> dict[str, np.ndarray]:
     }
 
 
+def spans(pieces: Table) -> list[tuple[float, float]]:
+    """The contiguous ranges that the sorted `start` and `stop` of a table make up."""
+    breaks = np.flatnonzero(pieces["start"][1:] > pieces["stop"][:-1])
+    starts, stops = pieces["start"][np.append(0, breaks + 1)], pieces["stop"][np.append(breaks, -1)]
+    return list(zip(starts.tolist(), stops.tolist(), strict=True))
+
+
 def differences(before: Any, after: Any, key: str) -> list[str]:
     """A line for each entry in which two nested settings differ."""
     if isinstance(before, dict) and isinstance(after, dict):

@@ -12,7 +12,7 @@ from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.crossings import Crossings, Reference, Search, warn_if_undecided
 from floqhpc.spectroscopy.search import Findings, piece_width
 from floqhpc.spectroscopy.system import System
-from floqhpc.storage.record import Record, Table, as_stored, stacked
+from floqhpc.storage.record import Record, Table, as_stored, spans, stacked
 from floqhpc.tasks.job import Job
 from floqhpc.tasks.sweeps import size_path
 from floqhpc.tasks.task import DenseTask, Forecast, Resources, diagonalisation_seconds
@@ -100,7 +100,7 @@ class CrossingsTask(DenseTask):
                 label = f"crossings L={sites}" + (f" on a grid of {grid}" if grid else "")
                 job.sweep(label, pieces, search.do, partial(self._keep, search, sites, grid))
                 if not grid:
-                    job.with_record(partial(self._finish, search, system))
+                    job.with_record(partial(self._finish, system))
 
     def _keep(self, search: Search, sites: int, grid: int, record: Record, findings: list[Findings]) -> None:
         keys = {"sites": sites} | ({"points": grid} if grid else {})
@@ -120,17 +120,20 @@ class CrossingsTask(DenseTask):
             meetings = np.array([tau for found in findings for tau in found.meetings], float)
             record.extend(size_path("meetings", sites), Table({"tau": meetings}, keys), ("tau",))
 
-    def _finish(self, search: Search, system: System, record: Record) -> None:
+    def _finish(self, system: System, record: Record) -> None:
         """Label the levels at the references. Their table also marks the size as complete."""
         sites, keys = system.sites, {"sites": system.sites}
         found = record.tables[size_path("crossings", sites)]
         notes = _widest(found.notes, {"tau_min": self.table.tau_min, "tau_max": self.table.tau_max})
         record.put(size_path("crossings", sites), Table(found.columns, keys, found.settings, notes))
-        warn_if_undecided(sites, record.tables[size_path("search", sites)]["undecided"].sum())
-        options = {"references": self.references, "range": self.range}
+        pieces = record.tables[size_path("search", sites)]
+        warn_if_undecided(sites, pieces["undecided"].sum())
+        span = next((start, stop) for start, stop in spans(pieces) if start <= self.range[0] < stop)
+        options = {"references": self.references, "range": span}
         path = size_path("references", sites)
         if path in record.tables and record.tables[path].settings == as_stored(options):
             return
+        search = Search(system, *span, {}, None)
         references = search.references(self.references, record.tables[size_path("meetings", sites)]["tau"])
         rows = [{"tau": [], "offset": [], "trusted": np.zeros(0, bool), "below": [], "above": []}] + [
             {"tau": r.tau, "offset": r.offset, "trusted": r.trusted, "below": r.energies[0], "above": r.energies[1]}

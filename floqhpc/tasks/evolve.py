@@ -21,6 +21,8 @@ from floqhpc.tasks.resumable import run_with_checkpoints
 from floqhpc.tasks.task import BASE_MEMORY, Forecast, Resources, Task
 
 MAX_RUNS = 10_000
+_QUICK_EIGENSTATE = 1000
+"""Up to this dimension even `check` can afford to look for a degeneracy."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class EvolveTask(Task):
             Evolution(given.model, given.sector, sites, state, tau, table.periods, table.every, observables)
             for sites, state, tau in itertools.product(table.sites, table.states, table.tau)
         ]
+        for run in self.runs[:: len(table.tau)]:
+            run.check_state(largest=_QUICK_EIGENSTATE)
         self._options = {"every": table.every, "observables": observables}
         self._resources = Resources(1, np.inf)
 
@@ -108,17 +112,25 @@ class EvolveTask(Task):
     def _checkpoint(self, job: Job, run: Evolution) -> Any:
         return checkpoint_path(job.path, [self.given.system, run.sites, run.state, run.tau, self._options])
 
-    def check_checkpoints(self, job: Job) -> None:
-        """A damaged one must stop the job now, not after the tasks before this one."""
-        for run in self.runs:
-            read_checkpoint(self._checkpoint(job, run))
+    def _unfinished(self, record: Record) -> list[Evolution]:
+        return [run for run, period in zip(self.runs, self._reached(record), strict=True) if period < run.periods]
+
+    def prepare(self, job: Job) -> None:
+        """A damaged checkpoint or a degenerate eigenstate must stop the job now, not after the other tasks."""
+
+        def examine(record: Record) -> set[str]:
+            runs = self._unfinished(record)
+            for run in {(run.sites, run.state): run for run in runs}.values():
+                run.check_state(smallest=_QUICK_EIGENSTATE + 1)
+            return {saved.engine for run in runs if (saved := read_checkpoint(self._checkpoint(job, run)))}
+
+        # Starting PETSc is collective, so it cannot be left to the one group that holds such a checkpoint.
+        for engine in sorted(job.with_record(examine)):
+            ENGINES[engine].obstacle(self.runs[0].problem())
 
     def run(self, job: Job) -> None:
-        reached = job.with_record(self._reached)
         try:
-            for batch in self._batches(
-                [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
-            ):
+            for batch in self._batches(job.with_record(self._unfinished)):
                 job.say(f"evolve L={batch.runs[0].sites}: {batch.description}, {batch.groups} at a time")
                 # One group saves the result after each run. Several would have to wait for each other.
                 for runs in [[run] for run in batch.runs] if batch.groups == 1 else [batch.runs]:
@@ -132,13 +144,14 @@ class EvolveTask(Task):
         comm = job.comm
         colour = comm.rank * batch.groups // comm.size
         first = -(-colour * comm.size // batch.groups)
-        working = comm.rank - first < batch.cost.useful_ranks(comm.size) or batch.engine != "dense"
+        working = comm.rank == first or batch.cost.entries > 0  # an engine without entries is not distributed
         group, traces = comm.Split(colour if working else batch.groups), {}
         reason = None
         for run in runs[colour :: batch.groups] if working else ():
             if reason := job.stop.agreed(group):
                 break
-            columns, engine, reason = run_with_checkpoints(job, run, batch.engine, self._checkpoint(job, run), group)
+            path, memory = self._checkpoint(job, run), self._resources.memory - BASE_MEMORY
+            columns, engine, reason = run_with_checkpoints(job, run, batch.engine, path, group, memory)
             keys = {"sites": run.sites, "state": run.state, "tau": run.tau}
             traces[_path("trace", run)] = Table(columns, keys, self._options, {"engine": engine})
             if reason:

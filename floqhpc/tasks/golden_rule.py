@@ -41,7 +41,9 @@ class GoldenRuleTask(SizeSweep):
         # The weights are Hermitian in their first two indices, so one real square holds them.
         packed = found.weights.real + found.weights.imag
         weights = {f"weight_{k}_{m}": packed[k, m] for k, m in np.ndindex(packed.shape[:2])}
-        return {"frequency": found.frequency, "count": found.counts, **weights}
+        kept = packed.any(axis=(0, 1)) | (found.counts > 0) | (np.arange(BINS) < 2)  # the first two give the width
+        columns = {"frequency": found.frequency, "count": found.counts, **weights}
+        return {name: values[kept] for name, values in columns.items()}
 
 
 def stored_transitions(table: Table) -> Transitions:

@@ -21,6 +21,7 @@ from floqhpc.tasks.job import Job
 from floqhpc.tasks.sweeps import size_path
 from floqhpc.tasks.task import Forecast, Resources, Task
 
+DERIVED = ("rates", "estimate", "absorption")
 _SOURCES = {"crossings": "references", "correlation": "correlation", "golden_rule": "transitions"}
 """Each task that feeds the rates, and the table that shows a size of it to be there."""
 
@@ -42,20 +43,24 @@ class RatesTask(Task):
         return float("rates" in record.tables and stored_choices(record) == self._choices())
 
     def run(self, job: Job) -> None:
-        def derive(record: Record) -> None:
-            tables = derived_tables(record, self.given.model, self._choices())
-            for name in ("rates", "estimate", "absorption"):
-                record.supersede(name, tables.get(name))
+        job.with_record(lambda record: store_derived(record, self.given.model, self._choices()))
 
-        job.with_record(derive)
+
+def store_derived(record: Record, model: Model, choices: dict[str, Any]) -> None:
+    tables = derived_tables(record, model, choices)
+    for name in DERIVED:
+        record.supersede(name, tables.get(name))
+
+
+def finished_sizes(record: Record) -> dict[str, Any]:
+    return {task: [table.keys["sites"] for table in record.under(name)] for task, name in _SOURCES.items()}
 
 
 def stored_choices(record: Record) -> dict[str, Any]:
     """What the stored rates were made with; without any, the defaults and all finished sizes."""
     if "rates" in record.tables:
         return record.tables["rates"].settings | {"tau": np.unique(record.tables["rates"]["tau"]).tolist()}
-    sizes = {task: [table.keys["sites"] for table in record.under(name)] for task, name in _SOURCES.items()}
-    return {"sigma": None, "beta": 0.0, "harmonics": None, **sizes}
+    return {"sigma": None, "beta": 0.0, "harmonics": None, **finished_sizes(record)}
 
 
 def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dict[str, Table]:
@@ -69,7 +74,7 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
         methods = {name: rule for name, rule in ESTIMATORS.items() if crossings.references or name != "backtrack"}
         curves += [(name, sites, rule(crossings, grid, beta)) for name, rule in methods.items()]
         readings.append(slope_reading(crossings, grid, beta))
-        for name in record.tables[size_path("crossings", sites)].settings["observables"]:
+        for name in ("energy", *record.tables[size_path("crossings", sites)].settings["observables"]):
             rate, valid = absorption(crossings, name, grid), slope(crossings, grid, 0.0).valid
             absorbed.append({"observable": name, "sites": sites, "tau": grid.tau, "rate": rate, "valid": valid})
     for sites in choices["correlation"] if beta == 0 else ():

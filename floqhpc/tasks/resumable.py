@@ -16,17 +16,19 @@ from floqhpc.tasks.job import Job
 
 
 def run_with_checkpoints(
-    job: Job, run: Evolution, name: str, path: Path, comm: Any
+    job: Job, run: Evolution, name: str, path: Path, comm: Any, memory: float
 ) -> tuple[dict[str, np.ndarray], str, str | None]:
-    """The trace so far, the engine that made it, and the reason if it stopped early."""
+    """The trace so far, the engine that made it, and the reason if it stopped early. `memory` is per rank."""
     problem, saved = run.problem(), on_root(comm, lambda: read_checkpoint(path))
     label = f"evolve L={run.sites} {run.state} tau={run.tau:g}"
     if saved and saved.periods[-1] >= run.periods:
+        job.say(f"{label}: already finished in its checkpoint")
         return trace_columns(problem, saved.periods, saved.rows), saved.engine, None
     # The two solvers of the slepc engine hold the same state; other engines do not.
     if saved and saved.engine.split("/")[0] != name.split("/")[0]:
-        usable = ENGINES[saved.engine].obstacle(problem) is None
-        if usable and (saved.engine != "dense" or comm.size == 1):
+        cost = run.cost(problem, ENGINES[saved.engine], comm.size)
+        fits = cost.bytes_per_rank <= memory and (cost.entries > 0 or comm.size == 1)
+        if fits and ENGINES[saved.engine].obstacle(problem) is None:
             job.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
             name = saved.engine
         else:

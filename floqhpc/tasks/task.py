@@ -54,6 +54,9 @@ class Task(ABC):
     def completion(self, record: Record) -> float:
         """The fraction that is done."""
 
+    def prepare(self, job: Job) -> None:  # noqa: B027
+        """Checks that need the files or real work, made before any task runs. Collective."""
+
     def settings(self) -> dict[str, dict[str, Any]]:
         """By path: the settings that stored tables must have, if this task is to add to them."""
         return {}

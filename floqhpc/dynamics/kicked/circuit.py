@@ -64,6 +64,7 @@ def compile_period(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry]
 
 def _one_site_unitaries(exponent: PauliSum, sites: int) -> np.ndarray:
     """Shape (sites, 2, 2). A constant term is only a global phase, and is left out."""
+    assert exponent.reach == 1
     unitaries = []
     for site in range(sites):
         x, y, z = (exponent.strings.get((a << site, b << site), 0.0) for a, b in ((1, 0), (1, 1), (0, 1)))

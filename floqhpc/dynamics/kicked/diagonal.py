@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel, sign
+from floqhpc.dynamics.kicked.sublattice import Sublattice
 from floqhpc.dynamics.simd import (
     fused,
     imaginary_parts,
@@ -21,7 +22,6 @@ from floqhpc.dynamics.simd import (
     swap_parts,
     total,
 )
-from floqhpc.dynamics.kicked.sublattice import Sublattice
 
 LOW, HIGH, TABLE, PASS = range(4)
 

@@ -66,7 +66,9 @@ class KickedEngine:
 
     @staticmethod
     def obstacle(problem: Problem) -> str | None:
-        if all(exponent.is_diagonal or exponent.reach == 1 for exponent in problem.exponents):
+        # Rate and kick are judged together, so that terms cancelling at one τ cannot decide for the others.
+        steps = [(step.rate, step.kick) for step in problem.chain.drive.steps(problem.tau)]
+        if all((a.is_diagonal and b.is_diagonal) or max(a.reach, b.reach) == 1 for a, b in steps):
             return None
         return "it needs every step of the drive to be either diagonal or a sum of one-site terms"
 

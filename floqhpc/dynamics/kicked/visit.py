@@ -6,8 +6,8 @@ import numpy as np
 
 from floqhpc.compiled import kernel, sign
 from floqhpc.dynamics.kicked.diagonal import Phase, Strings, add_expectations, apply_phase, row_entropy
-from floqhpc.dynamics.simd import prefetch
 from floqhpc.dynamics.kicked.spins import add_coherences, rotate
+from floqhpc.dynamics.simd import prefetch
 
 
 class Rows(NamedTuple):
