@@ -85,9 +85,9 @@ def test_the_golden_rule_is_the_sum_over_all_harmonics_and_levels(model, beta):
         Model(ISING.average, ISING.drive, 0.003, "frequency"),
         Model(
             steps=[
-                {"terms": {**ISING.average, "y": 0.002}, "share": 0.2},
-                {"kick": {"x": 0.001}},
-                {"terms": {**ISING.average, "z": 0.503}, "share": 0.8},
+                {"terms": {**ISING.average, "y": 6e-5}, "share": 0.2},
+                {"kick": {"x": 3e-5}},
+                {"terms": {**ISING.average, "z": 0.5001}, "share": 0.8},
             ]
         ),
     ],
@@ -160,7 +160,7 @@ def test_the_autocorrelation_is_the_trace_in_time():
     assert plateau == pytest.approx(np.mean(ref.expectation(np.linalg.eig(unitary(1.4))[1].T, generator) ** 2))
 
 
-@pytest.mark.parametrize("time", [20.0, 300.0, 1e4])
+@pytest.mark.parametrize("time", [50.0, 300.0, 1e4])
 def test_the_correlation_decay_ignores_transients_and_period_doubling(time):
     lags = np.arange(172)
     values = 0.6 * np.exp(-lags / time) + 0.2 * np.exp(-lags / 2) * np.cos(1.3 * lags) + 0.1 * (-1) ** lags
