@@ -253,3 +253,18 @@ def test_a_decay_that_cannot_be_fitted_is_not_called_not_heating():
 def test_rates_from_a_grid_that_does_not_resolve_the_gaps_are_not_valid(ising_crossings, points):
     coarse = find_crossings(System(ISING, 8), 0, 1.6, points=points, references=np.zeros(1))
     assert [heating_times(found, [1.24], 0.05).valid[0] for found in (coarse, ising_crossings(8))] == [False, True]
+
+
+def test_a_fit_stops_before_the_slow_approach_to_a_finite_size_plateau():
+    """At L=28 the heating time is 624. At L=20 the trace levels off near 0.008 after 2000 periods."""
+    trace = evolve(ISING, 20, "x+", 1.3, 3000)
+    assert fit_decay(trace["period"], trace["energy"]).last < 2000
+
+
+def test_correlations_do_not_mistake_a_transient_for_slow_heating():
+    """At these τ heating takes over 10⁷ periods, far beyond what 56 lags can show."""
+    propagator = System(ISING, 12)._propagator(3.1)
+    for tau in (0.5, 0.6, 0.7, 2.72, 2.74, 2.78, 2.8, 2.9, 3.1):
+        values, plateau = autocorrelation(propagator, tau)
+        table = {"tau": np.full(57, tau), "value": values, "plateau": np.full(57, plateau)}
+        assert not correlation_reading(12, table, np.array([tau])).curve.valid[0], tau

@@ -41,7 +41,7 @@ def fit_decay(period: np.ndarray, energy: np.ndarray, window: tuple[int, int] | 
         fit = _fit(period, energy, *window)
     else:
         last, heats = _window_end(period, energy)
-        fit = _fit(period, energy, period[0] + (last - period[0]) // 3, last)
+        fit = _before_slowing(period, energy, last)
         if not (heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST):
             fit = Fit(np.nan, np.nan, fit.first, fit.last, False)
     if fit.valid:
@@ -50,6 +50,21 @@ def fit_decay(period: np.ndarray, energy: np.ndarray, window: tuple[int, int] | 
         return replace(fit, verdict="too few measurements")
     fell = np.sqrt(np.mean(energy[2 * len(energy) // 3 :] ** 2)) < abs(energy[0]) / 4
     return replace(fit, verdict="fell too fast or unevenly to fit" if fell else "not heating")
+
+
+def _before_slowing(period: np.ndarray, energy: np.ndarray, last: int) -> Fit:
+    """The fit over the last two thirds up to `last`, moved earlier while the decay is levelling off.
+
+    A short chain can creep towards its plateau for much longer than it took to get near it. That is so
+    if the trace has already fallen by an e-fold, and the window before was more than twice as fast.
+    """
+    while True:
+        span = last - period[0]
+        fit, earlier = (_fit(period, energy, period[0] + span // (3 * k), period[0] + span // k) for k in (1, 3))
+        deep = earlier.valid and earlier.last - period[0] > earlier.heating_time
+        if not (deep and 2 * earlier.heating_time < fit.heating_time):
+            return fit
+        last = period[0] + 4 * span // 5
 
 
 def _envelope(period: np.ndarray, energy: np.ndarray) -> np.ndarray:

@@ -71,7 +71,7 @@ def grid_gaps(result: Result, axes: Axes, sites: int, points: int) -> None:
         axes.scatter(rows["tau"], np.maximum(rows["gap"], _FLOOR), label=label, rasterized=True, **look)
     axes.axhline(_FLOOR, color="0.8", linewidth=0.5, zorder=0)
     axes.set(xlabel=TAU, ylabel=GAP, yscale="log", title=f"L={sites}: a grid of {points:,} points")
-    legend(axes, loc="lower right")
+    legend(axes, loc="lower right", bbox_to_anchor=(1, 0.08))
 
 
 def matrix_elements(result: Result, axes: Axes, sites: int) -> None:
@@ -108,4 +108,4 @@ def matrix_elements(result: Result, axes: Axes, sites: int) -> None:
     )
     if axes.collections and len(predicted):
         axes.set_yscale("log")
-    legend(axes, loc="lower right")
+    legend(axes, loc="upper left")

@@ -42,7 +42,9 @@ def _comparisons(result: Result, axes: Axes) -> None:
             axes.errorbar(good["tau"], good["heating_time"], good["error"], fmt=marker, label=label, **look)
 
 
-def _finish(axes: Axes, title: str) -> None:
+def _finish(result: Result, axes: Axes, title: str) -> None:
+    for table in result._record.under("rates"):
+        title += f", β = {table.settings['beta']:g}" * bool(table.settings["beta"])
     axes.set(xlabel=TAU, ylabel=HEATING_TIME, title=title)
     if not any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in axes.lines):
         axes.text(0.5, 0.5, "no heating time to show", ha="center", transform=axes.transAxes)
@@ -74,7 +76,7 @@ def heating_times(result: Result, axes: Axes) -> None:
                     **look,
                 )
     _comparisons(result, axes)
-    _finish(axes, "Estimated heating time")
+    _finish(result, axes, "Estimated heating time")
 
 
 def estimator(result: Result, axes: Axes, method: str = "slope") -> None:
@@ -84,7 +86,7 @@ def estimator(result: Result, axes: Axes, method: str = "slope") -> None:
     for index, sites in enumerate(np.unique(rates["sites"])):
         _curve(axes, rates[rates["sites"] == sites], f"L={sites}", color=colour(index))
     _comparisons(result, axes)
-    _finish(axes, f"{method} (dotted: not valid)")
+    _finish(result, axes, f"{method} (dotted: not valid)")
 
 
 def absorption(result: Result, axes: Axes, observable: str = "energy") -> None:
