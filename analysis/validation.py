@@ -16,18 +16,18 @@ from floqhpc.parallel.world import world
 
 ROOT = Path(__file__).parents[1]
 TARGETS = (30, 100, 300, 1000)
-# model: (sites in real time, how many of the targets)
-MODELS = {"kicked_ising": (24, 4), "trotter": (24, 4), "ions": (24, 4), "time_crystal": (24, 4), "sine": (18, 2)}
+MODELS = ("kicked_ising", "trotter", "ions", "time_crystal")
+SITES = 24
 STATES = ("x+", "x-", "y+", "y-", "z+", "z-")
 
 
 def compare(name: str) -> list[tuple[float, ...]]:
     """Rows of τ, estimate, low, high, and the geometric mean of the real-time fits (NaN if none is valid)."""
-    source, (sites, count) = ROOT / f"inputs/{name}.toml", MODELS[name]
+    source = ROOT / f"inputs/{name}.toml"
     result = floqhpc.load(floqhpc.run(source, ROOT / f"results/{name}.h5"))
     estimate = result.table("estimate")
     estimate = estimate[estimate["sites"] > 0]
-    chosen = estimate[sorted({np.argmin(abs(np.log(estimate["heating_time"] / t))) for t in TARGETS[:count]})]
+    chosen = estimate[sorted({np.argmin(abs(np.log(estimate["heating_time"] / t))) for t in TARGETS})]
     energies = {s: round(abs(floqhpc.evolve(result.model, 8, s, 0.0, 0)["energy"][0]), 9) for s in STATES}
     states = sorted(STATES, key=lambda state: -energies[state])[:2]
     path, rows = ROOT / f"results/{name}_realtime.h5", []
@@ -35,7 +35,7 @@ def compare(name: str) -> list[tuple[float, ...]]:
     if world().rank == 0:
         path.with_suffix(".toml").write_text(model)
     for tau, time, low, high in chosen[["tau", "heating_time", "low", "high"]].tolist():
-        keys = {"sites": sites, "states": states, "tau": tau, "periods": int(min(4 * time, 2500))}
+        keys = {"sites": SITES, "states": states, "tau": tau, "periods": int(min(4 * time, 2500))}
         floqhpc.run(path.with_suffix(".toml"), path, overrides=[f"evolve.{k}={v}" for k, v in keys.items()])
         fits = floqhpc.load(path).table("fits")
         valid = fits["heating_time"][(fits["tau"] == tau) & fits["valid"]]
@@ -51,4 +51,4 @@ if __name__ == "__main__":
             factor = np.exp(np.sqrt(np.mean(np.log(time / real)[known] ** 2)))
             inside = np.count_nonzero((low <= real) & (real <= high))
             pairs = "; ".join(f"{t:.3g}: {e:.0f} / {r:.0f}" for t, e, r in zip(tau, time, real, strict=True))
-            print(f"| `{name}` | {MODELS[name][0]} | {pairs} | {factor:.2f} | {inside} of {known.sum()} |", flush=True)
+            print(f"| `{name}` | {pairs} | {factor:.2f} | {inside} of {known.sum()} |", flush=True)
