@@ -37,6 +37,7 @@ benchmark: setup .venv-peers/.ready
 # The peers bring a newer NumPy than a system PETSc may have been built for.
 .venv-peers/.ready: analysis/benchmark/peers.txt | setup
 	$(BIN)/python -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --upgrade pip
 	.venv-peers/bin/python -m pip install --quiet -r $<
 	touch $@
 

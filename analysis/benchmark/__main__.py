@@ -93,9 +93,9 @@ def slepc(peers: str) -> None:
 
 
 def krylov(peers: str) -> None:
-    for size in (4, 6, 8, 12, 20, 30):
+    for size in (4, 8, 16, 30):
         seconds = [
-            measure("evolve", model, 22, "slepc", 2, size)["seconds"] for model in ("ising", "frequency", "flip")
+            measure("evolve", model, 22, "slepc", 1, size)["seconds"] for model in ("ising", "frequency", "flip")
         ]
         print(f"Krylov size {size:>2}, L=22: " + ", ".join(f"{s:.3g} s" for s in seconds), flush=True)
 

@@ -116,7 +116,7 @@ def _assembled(space: Space, shell: Shell) -> Any:
         columns = np.column_stack((rows, space.columns[rows][:, slots]))
         values = np.column_stack((shell.diagonal[rows], np.tile(couplings.plain_values, (len(rows), 1)), signed))
         values *= space.roots[rows, None] / roots[columns]
-        matrix.setValuesRCV(index[rows, None], index[columns], values, petsc.InsertMode.ADD_VALUES)
+        matrix.setValuesRCV(index[rows, None], index[columns].copy(), values.copy(), petsc.InsertMode.ADD_VALUES)
     matrix.assemble()
     return matrix
 

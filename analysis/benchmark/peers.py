@@ -45,7 +45,7 @@ def quspin_evolve(sites: int) -> dict[str, Any]:
     rotation = expm_multiply_parallel(first.tocsr(), a=-1j * TAU)
     diagonal = second.diagonal()
     phases = np.exp(-1j * TAU * diagonal)
-    state = basis.project_to(np.full(2**sites, 2 ** (-sites / 2)), sparse=False).astype(complex)
+    state = np.asarray(basis.get_proj(np.float64).sum(axis=0), complex).ravel() * 2 ** (-sites / 2)
     work, values = np.zeros(2 * len(state), complex), []
     start = time.perf_counter()
     for _ in range(2):
