@@ -78,7 +78,7 @@ class SlepcEngine:
         products = sum(12 + 1.1 * e.norm_bound for e in problem.exponents if not e.is_diagonal)
         products = periods * products + samples * len(problem.measured)
         # Once the vector outgrows the cache, each of its entries is a miss.
-        per_entry = 1.3e-9 if size < 1e6 else 2.5e-9
+        per_entry = 1.9e-9 if size < 1e6 else 3.8e-9
         seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
         return Cost(size, memory, seconds + 4e-8 * size * flips + 1e-8 * 2**problem.chain.sites + 0.05)
 
