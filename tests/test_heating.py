@@ -268,3 +268,8 @@ def test_correlations_do_not_mistake_a_transient_for_slow_heating():
         values, plateau = autocorrelation(propagator, tau)
         table = {"tau": np.full(57, tau), "value": values, "plateau": np.full(57, plateau)}
         assert not correlation_reading(12, table, np.array([tau])).curve.valid[0], tau
+
+
+def test_backtracking_is_not_valid_where_the_average_is_not_the_conserved_energy():
+    crossings = find_crossings(System(FREQUENCY, 8), 0, 1.5)
+    assert [heating_times(crossings, [1.1], method=m).valid[0] for m in ("backtrack", "slope")] == [False, True]

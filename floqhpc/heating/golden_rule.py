@@ -4,11 +4,9 @@ import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.heating.curve import FAR, NEAR, Curve, Grid
-from floqhpc.model.drives import Drive
+from floqhpc.model.drives import WEAK_KICK, Drive
 from floqhpc.spectroscopy.transitions import Transitions
 
-_WEAK_KICK = 0.5
-"""In radians. A drive that turns a spin further however short the period is no perturbation."""
 _MOST_HARMONICS = 100_000
 
 
@@ -37,4 +35,4 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
             rate[reached] += 2 * np.pi * np.einsum("tk,klt,tl->t", parts, spectra, parts.conj()).real
             distance[reached] = np.minimum(distance[reached], overtone.distance(resonant))
     times = grid.periods_to_heat(rate, distance)
-    return Curve(grid.tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < _WEAK_KICK))
+    return Curve(grid.tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < WEAK_KICK))

@@ -12,6 +12,8 @@ from floqhpc.errors import InputError
 from floqhpc.model.pauli import PauliSum
 
 MAX_SLICES = 5000
+WEAK_KICK = 0.5
+"""In radians. If the drive turns a spin further however short the period is, H₀ is not the conserved energy."""
 
 
 @dataclass(frozen=True)

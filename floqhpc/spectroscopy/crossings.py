@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model.drives import WEAK_KICK
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.commensurate import confirmed
@@ -34,7 +35,8 @@ COLUMNS = {
 class Reference:
     """Where backtracking starts: ⟨H₀⟩ of each level at tau − offset and at tau + offset, shape (2, D).
 
-    The labels are `trusted` at a commensurate point, and where the levels are still close to eigenstates of H₀.
+    The labels are `trusted` at a commensurate point, and where the levels are still close to eigenstates of H₀,
+    unless strong kicks make H₀ the wrong energy altogether.
     """
 
     tau: float
@@ -114,7 +116,9 @@ class Search:
             labels = np.array([self._system._spectrum(propagator, tau + d).energies for d in (-offset, offset)])
             unmixed = labels.var(axis=1).min() >= 0.9 * self._system._eigensystem[0].var()
             trusted = unmixed or any(abs(tau - point) < offset / 2 for point in special)
-            references.append(Reference(tau, offset, labels, bool(trusted)))
+            references.append(
+                Reference(tau, offset, labels, bool(trusted and self._system._chain.drive.kick_angle < WEAK_KICK))
+            )
         return tuple(references)
 
 
