@@ -10,6 +10,8 @@ from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
 from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.propagator import Propagator
 
+_NARROW = 1e-6
+"""Below this distance the two-level model gives the derivative exactly, and so τ to rounding."""
 _SMALL = 20
 """Up to this dimension a full diagonalisation is the cheaper way to follow a pair."""
 
@@ -45,6 +47,12 @@ class PairState:
     @property
     def slope(self) -> float:
         return float((self.velocity[-1, -1] - self.velocity[0, 0]).real)
+
+    @property
+    def speed(self) -> float:
+        """The slope of the distance far from the crossing, in the two-level model."""
+        extremes = np.linalg.eigvalsh(self.velocity + dagger(self.velocity))
+        return float(extremes[-1] - extremes[0]) / 2
 
 
 def _state(pair: Pair, tau: float, angles: np.ndarray, vectors: np.ndarray, first: np.ndarray) -> PairState:
@@ -136,7 +144,9 @@ def refine(
         if state is None:
             return None
         pull = state.distance * state.slope
-        if previous is not None:
+        if state.distance < _NARROW and abs(state.speed**2 - stiffness) < 0.1 * stiffness:
+            stiffness = state.speed**2
+        elif previous is not None:
             stiffness = (pull - previous[1]) / (tau - previous[0])
         if not stiffness > 0:
             return None
@@ -151,8 +161,7 @@ def refine(
 
 def gap_at(tau: float, state: PairState) -> float:
     """The distance at its minimum `tau`, from the pair just beside it, by the two-level formula."""
-    extremes = np.linalg.eigvalsh(state.velocity + dagger(state.velocity))
-    speed = (extremes[-1] - extremes[0]) / 2
+    speed = state.speed
     if speed * abs(tau - state.tau) <= 1e-6 * state.distance:
         return state.distance
     return state.distance * float(np.sqrt(max(0.0, 1 - (state.slope / speed) ** 2)))
