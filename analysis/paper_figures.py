@@ -42,21 +42,8 @@ def compute(folder: Path, ranks: int, full: bool) -> dict[str, Result]:
     jobs = JOBS | {f"{model}_realtime": (f"{model}_realtime", [], []) for model in RUNS if full}
     results = {f"{model}_realtime": floqhpc.load(ROOT / f"analysis/data/{model}_realtime.h5") for model in RUNS}
     for name, (source, always, quick) in jobs.items():
-        command = [
-            "mpirun",
-            "-n",
-            str(ranks),
-            sys.executable,
-            "-m",
-            "floqhpc",
-            "run",
-            ROOT / f"inputs/{source}.toml",
-        ]
-        command += [
-            "-o",
-            folder / f"{name}.h5",
-            *(f"--set={key}" for key in always + ([] if full else quick)),
-        ]
+        command = ["mpirun", "-n", str(ranks), sys.executable, "-m", "floqhpc", "run", ROOT / f"inputs/{source}.toml"]
+        command += ["-o", folder / f"{name}.h5", *(f"--set={key}" for key in always + ([] if full else quick))]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         results[name] = floqhpc.load(folder / f"{name}.h5")
     return results
@@ -73,10 +60,7 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
         return panel(f"{model}_realtime", "heating_times") + panel(model, plot, **options)
 
     def heating(model: str) -> list[Panel]:
-        return [
-            with_real_time(model, "estimator", method="backtrack"),
-            with_real_time(model, "heating_times"),
-        ]
+        return [with_real_time(model, "estimator", method="backtrack"), with_real_time(model, "heating_times")]
 
     yield "fig01_diagram", [panel("ising", "diagram", sites=8)]
     yield "fig02_decay", [panel("ising_realtime", "trace")]
@@ -107,10 +91,7 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
     yield "fig13a_diagram", [panel("flip", "diagram", sites=6, colour_by="spin_flip")]
     yield "fig13b_gaps", [panel("flip", "gaps", sites=10, colour_by="spin_flip")]
     yield "fig13c_heating", heating("flip")
-    yield (
-        "table1",
-        [panel("frequency", "floquet_energies", sites=values("frequency", "floquet_hamiltonian")[-1])],
-    )
+    yield ("table1", [panel("frequency", "floquet_energies", sites=values("frequency", "floquet_hamiltonian")[-1])])
     yield (
         "sec3b_diagnostics",
         [panel("ising", "diagnostic", quantity=name) for name in ("spacing_ratio", "participation")],
@@ -122,15 +103,7 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
 def mark_published(axes: Any, model: str) -> None:
     _, sites, runs = RUNS[model]
     label = f"Rakcheev and Läuchli, real time, L={sites}, x+"
-    axes.plot(
-        list(runs),
-        [run[2] for run in runs.values()],
-        "x",
-        color="#882255",
-        markersize=9,
-        label=label,
-        zorder=6,
-    )
+    axes.plot(list(runs), [run[2] for run in runs.values()], "x", color="#882255", markersize=9, label=label, zorder=6)
     axes.legend()
 
 

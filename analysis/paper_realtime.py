@@ -44,9 +44,7 @@ def compute(model: str, path: Path) -> None:
     for tau, (periods, window, _) in runs.items():
         keys = {"sites": sites, "states": "x+", "tau": tau, "periods": periods} | ({"fit": window} if window else {})
         floqhpc.run(
-            ROOT / f"inputs/{model}_realtime.toml",
-            path,
-            overrides=[f"evolve.{k}={v}" for k, v in keys.items()],
+            ROOT / f"inputs/{model}_realtime.toml", path, overrides=[f"evolve.{k}={v}" for k, v in keys.items()]
         )
 
 

@@ -13,11 +13,7 @@ import floqhpc
 from floqhpc import InputError, Model
 from floqhpc.parallel.world import world
 
-_FIELDS = {
-    "x": [0.3, 0.9, -0.4, 1.2, 0.1, 0.7, 0.5],
-    "y": [0.5, 0, 0, -1, 0.2, 0.3, 0],
-    "z": [0, 1, 0.3, 0, 0, 2, 1],
-}
+_FIELDS = {"x": [0.3, 0.9, -0.4, 1.2, 0.1, 0.7, 0.5], "y": [0.5, 0, 0, -1, 0.2, 0.3, 0], "z": [0, 1, 0.3, 0, 0, 2, 1]}
 _DIAGONAL = {"zz": {"strength": 1.0, "power": 1.2}, "zzz": 0.4, "z": 0.3}
 
 
@@ -45,27 +41,9 @@ CASES = {
         0.4,
         True,
     ),
-    "per-site": (
-        _steps(_FIELDS, {"zz": [1, 0.2, -1, 0.5, 0.8, 0.3]}, boundary="open"),
-        7,
-        "z+ z- x+",
-        1.0,
-        True,
-    ),
-    "kick between diagonals": (
-        _steps(_DIAGONAL, {"kick": {"x": 2.9, "y": 0.3}}, {"ziiz": 1.0}),
-        8,
-        "y+",
-        0.8,
-        True,
-    ),
-    "diagonal between fields": (
-        _steps({"y": 1}, {"kick": _DIAGONAL}, {"x": 1, "z": 0.3}),
-        8,
-        "z+ z+ x- x-",
-        0.8,
-        True,
-    ),
+    "per-site": (_steps(_FIELDS, {"zz": [1, 0.2, -1, 0.5, 0.8, 0.3]}, boundary="open"), 7, "z+ z- x+", 1.0, True),
+    "kick between diagonals": (_steps(_DIAGONAL, {"kick": {"x": 2.9, "y": 0.3}}, {"ziiz": 1.0}), 8, "y+", 0.8, True),
+    "diagonal between fields": (_steps({"y": 1}, {"kick": _DIAGONAL}, {"x": 1, "z": 0.3}), 8, "z+ z+ x- x-", 0.8, True),
     "frequency": (FREQUENCY, 8, "z-", 1.2, False),
     "flip": (FLIP, 8, "x-", 0.6, False),
     "long exponential": (FLIP, 6, "z+", 25.0, False),
@@ -79,20 +57,14 @@ _PERIODS = 5
 def _observables(sites):
     """The second set breaks every symmetry, and has strings that only the state at rest can give."""
     first = {"transverse": {"y": 1.0, "x": 0.3}, "entropy": None, "diagonal": {"z" * min(sites, 3): 1.0}}
-    return first, {
-        "ramp": {"x": list(range(sites)), "xy"[:sites]: 0.5} if sites > 1 else {"y": 1},
-        "spin_flip": None,
-    }
+    return first, {"ramp": {"x": list(range(sites)), "xy"[:sites]: 0.5} if sites > 1 else {"y": 1}, "spin_flip": None}
 
 
 @cache
 def _expected(case):
     model, sites, state, tau, _ = CASES[case]
     states = ref.states_in_time(model, sites, state, tau, _PERIODS)
-    matrices = {
-        "energy": ref.average(model, sites) / sites,
-        "spin_flip": ref.chain_product([ref.PAULI["x"]] * sites),
-    }
+    matrices = {"energy": ref.average(model, sites) / sites, "spin_flip": ref.chain_product([ref.PAULI["x"]] * sites)}
     for named in _observables(sites):
         matrices |= {name: ref.operator(model, terms, sites) / sites for name, terms in named.items() if terms}
     values = {name: ref.expectation(states, matrix) for name, matrix in matrices.items()}

@@ -24,12 +24,7 @@ THREE_STEPS = Model(
     ]
 )
 
-PAULI = {
-    "i": np.eye(2),
-    "x": np.array([[0, 1], [1, 0]]),
-    "y": np.array([[0, -1j], [1j, 0]]),
-    "z": np.diag([1, -1]),
-}
+PAULI = {"i": np.eye(2), "x": np.array([[0, 1], [1, 0]]), "y": np.array([[0, -1j], [1j, 0]]), "z": np.diag([1, -1])}
 SPINORS = {"z+": [1, 0], "z-": [0, 1], "x+": [1, 1], "x-": [1, -1], "y+": [1, 1j], "y-": [1, -1j]}
 
 
@@ -75,8 +70,7 @@ def propagator_function(model, sites, basis=None):
     if model.steps:
         steps = [(within(operator(model, s.get("terms", s.get("kick")), sites)), s.get("share")) for s in model.steps]
         return lambda tau: reduce(
-            np.matmul,
-            [scipy.linalg.expm(-1j * h * (2 * tau * share if share else 1)) for h, share in steps[::-1]],
+            np.matmul, [scipy.linalg.expm(-1j * h * (2 * tau * share if share else 1)) for h, share in steps[::-1]]
         )
     h0, v = within(average(model, sites)), model.drive_strength * within(operator(model, model.drive, sites))
 

@@ -122,16 +122,7 @@ def test_an_exponential_that_does_not_converge_is_an_error(petsc, tmp_path, solv
 def test_petsc_options_pass_through(petsc, tmp_path):
     source = write_input(tmp_path, SMALL + "engine = 'slepc'")
     done = cli(
-        "run",
-        source,
-        "-mfn_type",
-        "expokit",
-        "-mfn_ncv",
-        "20",
-        "-mfn_view",
-        "-log_view",
-        "-o",
-        tmp_path / "out.h5",
+        "run", source, "-mfn_type", "expokit", "-mfn_ncv", "20", "-mfn_view", "-log_view", "-o", tmp_path / "out.h5"
     )
     assert "type: expokit" in done.stdout
     assert "MFNSolve" in done.stdout

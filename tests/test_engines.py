@@ -106,11 +106,7 @@ def test_late_and_random_states_have_the_entropy_of_a_random_vector(state, perio
 
 @pytest.mark.parametrize(
     ("model", "sites", "periods", "every", "expected"),
-    [
-        (ISING, 8, 10**10, 10**8, "dense"),
-        (ISING, 24, 100, 1, "kicked"),
-        (FLIP, 22, 100, 1, "slepc/chebyshev"),
-    ],
+    [(ISING, 8, 10**10, 10**8, "dense"), (ISING, 24, 100, 1, "kicked"), (FLIP, 22, 100, 1, "slepc/chebyshev")],
 )
 def test_auto_picks_the_fastest_engine_that_applies(petsc, model, sites, periods, every, expected):
     run = Evolution(model, None, sites, "x+", 1.0, periods, every, {})

@@ -128,11 +128,7 @@ def test_bad_input_names_the_key_and_the_cause(clean, typed, message):
 def test_unreadable_files(tmp_path):
     (tmp_path / "big.toml").write_text("#" * 2**20 + "\n")
     (tmp_path / "legacy.toml").write_bytes(CLEAN.replace('"pi"', '"π"').encode("cp1253", "replace"))
-    for name, message in (
-        ("none.toml", "No such file"),
-        ("big.toml", "1 MiB"),
-        ("legacy.toml", "line 7.*UTF-8"),
-    ):
+    for name, message in (("none.toml", "No such file"), ("big.toml", "1 MiB"), ("legacy.toml", "line 7.*UTF-8")):
         with pytest.raises(InputError, match=message):
             parse_input(read_text(tmp_path / name))
 

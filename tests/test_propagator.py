@@ -45,12 +45,7 @@ def test_a_power_law_counts_the_opposite_pair_of_an_even_ring_once():
 )
 def test_smooth_drives_meet_their_tolerance(base, waveform, tau, tolerance):
     model = Model(
-        base.average,
-        base.drive,
-        base.drive_strength,
-        base.drive_scaling,
-        waveform=waveform,
-        tolerance=tolerance,
+        base.average, base.drive, base.drive_strength, base.drive_scaling, waveform=waveform, tolerance=tolerance
     )
     assert np.linalg.norm(System(model, 4, Sector()).propagator(tau) - ref.propagator(model, 4, tau), 2) < tolerance
 

@@ -164,10 +164,7 @@ def test_a_finished_result_is_left_alone(copy):
         ("evolve.every=2", r"evolve\.every was 1 and is now 2"),
         ("observables.magnetisation.z=2", r"magnetisation\.z was 1\.0 and is now 2\.0"),
     ):
-        with (
-            pytest.raises(InputError, match=message),
-            pytest.warns() if "sector" in override else io.StringIO(),
-        ):
+        with pytest.raises(InputError, match=message), pytest.warns() if "sector" in override else io.StringIO():
             floqhpc.run(source, path, overrides=[override])
     with pytest.raises(InputError, match="is the input file"):
         floqhpc.run(source, source, overwrite=True)

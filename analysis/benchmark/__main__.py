@@ -113,25 +113,13 @@ def search14(peers: str) -> None:
 def traffic(peers: str) -> None:
     for ranks in (2, 4, 8):
         found = measure("traffic", 24, ranks=ranks)
-        print(
-            f"{ranks} ranks, L=24: " + "; ".join(f"{key} {value:.6g}" for key, value in found.items()),
-            flush=True,
-        )
+        print(f"{ranks} ranks, L=24: " + "; ".join(f"{key} {value:.6g}" for key, value in found.items()), flush=True)
 
 
 def startup(peers: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        small = [
-            "run",
-            HERE.parents[1] / "inputs/ising_weak.toml",
-            "-o",
-            Path(folder, "small.h5"),
-            "--overwrite",
-        ]
-        for what, arguments in (
-            ("floqhpc --help", ["--help"]),
-            ("a small run (inputs/ising_weak.toml)", small),
-        ):
+        small = ["run", HERE.parents[1] / "inputs/ising_weak.toml", "-o", Path(folder, "small.h5"), "--overwrite"]
+        for what, arguments in (("floqhpc --help", ["--help"]), ("a small run (inputs/ising_weak.toml)", small)):
             times = []
             for _ in range(4):
                 start = time.perf_counter()

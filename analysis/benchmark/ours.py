@@ -50,10 +50,7 @@ def search(sites: str, tau_max: str) -> dict[str, Any]:
     Job.sweep = lambda *arguments: shared.append(_timed(lambda: sweep(*arguments))[0])
     with tempfile.TemporaryDirectory() as folder:
         path = Path(COMM.bcast(folder), "search.h5")
-        for overrides in (
-            ["crossings.sites=8"],
-            [f"crossings.sites={sites}", f"crossings.tau_max={tau_max}"],
-        ):
+        for overrides in (["crossings.sites=8"], [f"crossings.sites={sites}", f"crossings.tau_max={tau_max}"]):
             options = {"overrides": [*overrides, "crossings.compare_grids=[]"], "overwrite": True}
             seconds, _ = _timed(lambda options=options: floqhpc.run(INPUTS / "ising_grids.toml", path, **options))
         count = len(floqhpc.load(path).table("crossings"))

@@ -35,13 +35,7 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
     broken = {name: breaking_term(chain, Symmetry(chain.sites, **how)) for name, how in generators.items()}  # type: ignore[arg-type]
     symmetries = "; ".join(f"{name} {f'broken by {term}' if term else 'conserved'}" for name, term in broken.items())
     rows = [
-        [
-            line.task,
-            line.sites,
-            size_text(BASE_MEMORY + line.bytes_per_rank),
-            duration_text(line.seconds),
-            line.what,
-        ]
+        [line.task, line.sites, size_text(BASE_MEMORY + line.bytes_per_rank), duration_text(line.seconds), line.what]
         for line in forecasts
     ]
     seconds = _START_SECONDS + sum(line.seconds for line in forecasts)

@@ -68,10 +68,7 @@ def _hdf5(comm: Any) -> tuple[str, str]:
     version = hdf5.library().version.hdf5_version
     if hdf5.is_parallel():
         return _OK, f"{version}, parallel"
-    return (
-        _NOTE,
-        f"{version}, serial: ranks write in turn. For parallel writes install an h5py built with MPI",
-    )
+    return (_NOTE, f"{version}, serial: ranks write in turn. For parallel writes install an h5py built with MPI")
 
 
 def _output(comm: Any) -> tuple[str, str]:

@@ -105,13 +105,7 @@ def _golden_rule(result: Result) -> list[str]:
 
 def _fits(result: Result) -> list[str]:
     rows = [
-        [
-            sites,
-            state,
-            f"{tau:.6g}",
-            f"{time:.4g} +- {error:.2g}" if valid else verdict,
-            f"{first} to {last}",
-        ]
+        [sites, state, f"{tau:.6g}", f"{time:.4g} +- {error:.2g}" if valid else verdict, f"{first} to {last}"]
         for sites, state, tau, time, error, first, last, valid, verdict in result.table("fits").tolist()
     ]
     return ["Real time, in periods", *aligned(["sites", "state", "tau", "heating time", "window"], rows)]

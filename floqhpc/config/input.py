@@ -35,10 +35,7 @@ class Input:
     @property
     def system(self) -> dict[str, Any]:
         """What all numbers in a result file have in common."""
-        return {
-            "model": dataclasses.asdict(self.model),
-            "sector": self.sector and dataclasses.asdict(self.sector),
-        }
+        return {"model": dataclasses.asdict(self.model), "sector": self.sector and dataclasses.asdict(self.sector)}
 
     def definitions(self, task: str) -> Definitions:
         """The observables that a task names, besides the energy."""

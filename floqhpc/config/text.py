@@ -55,10 +55,7 @@ def parse_tables(text: str) -> dict[str, Any]:
         raise refuse(code.count("\n", 0, code.index("\ufffd")) + 1, "a character is not UTF-8; save the file as UTF-8")
     for values in _REAL_LIST.finditer(code):
         if comma := _COMMA_IN_NUMBER.search(values[1]):
-            line, (first, second) = (
-                code.count("\n", 0, values.start(1) + comma.start()) + 1,
-                comma[0].split(","),
-            )
+            line, (first, second) = (code.count("\n", 0, values.start(1) + comma.start()) + 1, comma[0].split(","))
             raise refuse(line, f"{comma[0]} may have a decimal comma; write {first}.{second} or {first}, {second}")
     try:
         return tomllib.loads(_TOKEN.sub(_quote_number, code))

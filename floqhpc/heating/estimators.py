@@ -15,12 +15,7 @@ ESTIMATORS: dict[str, Callable[[Crossings, Grid, float], Curve]] = {"backtrack":
 
 
 def heating_times(
-    crossings: Crossings,
-    tau: Sequence[float],
-    sigma: float | None = None,
-    *,
-    method: str = "slope",
-    beta: float = 0.0,
+    crossings: Crossings, tau: Sequence[float], sigma: float | None = None, *, method: str = "slope", beta: float = 0.0
 ) -> Curve:
     """Heating times at the half periods `tau`, broadened in ω by `sigma` (by default 3% of ω).
 
@@ -32,12 +27,7 @@ def heating_times(
 
 
 def golden_rule(
-    system: System,
-    tau: Sequence[float],
-    sigma: float | None = None,
-    *,
-    harmonics: int | None = None,
-    beta: float = 0.0,
+    system: System, tau: Sequence[float], sigma: float | None = None, *, harmonics: int | None = None, beta: float = 0.0
 ) -> Curve:
     """Fermi's golden rule with the drive's harmonics up to order `harmonics`; all by default."""
     grid = Grid.of(tau, sigma)

@@ -18,11 +18,7 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
     if grid.sigma.min() < 3 * found.frequency[1]:
         raise InputError(f"rates.sigma: the golden rule's bins need sigma >= {3 * found.frequency[1]:.2g}")
     used = found.weights.any(axis=(0, 1))
-    frequency, weights, resonant = (
-        found.frequency[used],
-        found.weights[..., used],
-        found.frequency[found.counts > 0],
-    )
+    frequency, weights, resonant = (found.frequency[used], found.weights[..., used], found.frequency[found.counts > 0])
     rate, distance = np.zeros(len(grid.tau)), np.full(len(grid.tau), np.inf)
     for order in range(1, (harmonics or _MOST_HARMONICS) + 1):
         reached = np.flatnonzero(order * grid.omega <= found.frequency[-1] + 2 * FAR * grid.sigma)

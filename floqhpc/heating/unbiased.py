@@ -40,10 +40,5 @@ def slope_reading(crossings: Crossings, grid: Grid, beta: float) -> Reading:
         times[point] = grid.sigma[point] / (2 * grid.tau[point] * total * terms.max())
     strain = _STRAIN * saturation(crossings, grid) / SATURATED
     return Reading(
-        "slope",
-        crossings.sites,
-        Curve(grid.tau, times, valid),
-        counts**-0.5,
-        strain,
-        covered(crossings, grid),
+        "slope", crossings.sites, Curve(grid.tau, times, valid), counts**-0.5, strain, covered(crossings, grid)
     )

@@ -105,11 +105,7 @@ def _available(result: Result) -> Iterator[tuple[str, str, Panels]]:
                 [{"sites": sites, "colour_by": name}],
             )
         if stored(f"crossings/L{sites}"):
-            yield (
-                f"search_L{sites}",
-                "search_stage",
-                [{"sites": sites, "stage": stage} for stage in levels.STAGES],
-            )
+            yield (f"search_L{sites}", "search_stage", [{"sites": sites, "stage": stage} for stage in levels.STAGES])
     quantities: Panels = [{"quantity": name} for name in ("spacing_ratio", "participation")]
     yield "diagnostics", "diagnostic", quantities * bool(stored("diagnostics"))
     yield "commensurate", "commensurate", each("commensurate")

@@ -25,23 +25,12 @@ def gaps(result: Result, axes: Axes, sites: int, colour_by: str | None = None) -
         values, label = resolved[f"transfer_{colour_by}"], f"transfer of {literal(colour_by)}"
         scale = signed_scale(values)
     points = axes.scatter(
-        resolved["tau"],
-        resolved["gap"],
-        point_size(len(rows)),
-        values,
-        linewidths=0,
-        rasterized=True,
-        **scale,
+        resolved["tau"], resolved["gap"], point_size(len(rows)), values, linewidths=0, rasterized=True, **scale
     )
     colour_bar(axes, points, label)
     if len(exact):
         axes.plot(
-            exact["tau"],
-            np.full(len(exact), _FLOOR),
-            "|",
-            color="0.3",
-            markersize=4,
-            label="exact or unresolved",
+            exact["tau"], np.full(len(exact), _FLOOR), "|", color="0.3", markersize=4, label="exact or unresolved"
         )
     dimension = result._record.tables[f"crossings/L{sites}"].notes["dimension"]
     axes.axhline(2 * np.pi / dimension, color="black", linestyle="--", linewidth=0.9, label="mean spacing 2π/D")
@@ -94,12 +83,7 @@ def matrix_elements(result: Result, axes: Axes, sites: int) -> None:
         rows = result.table(f"crossings/L{sites}")
         rows = rows[rows["resolved"]]
         axes.scatter(
-            rows["tau"],
-            rows["gap"] / (2 * rows["tau"]),
-            size / 4,
-            color=colour(1),
-            linewidths=0,
-            label="gaps Δ/T",
+            rows["tau"], rows["gap"] / (2 * rows["tau"]), size / 4, color=colour(1), linewidths=0, label="gaps Δ/T"
         )
     axes.set(
         xlabel=TAU,

@@ -69,11 +69,7 @@ def heating_times(result: Result, axes: Axes) -> None:
                 )
                 look: dict[str, Any] = {"color": sources.setdefault(source, colour(len(sources))), "linewidth": 2.2}
                 axes.plot(
-                    rows["tau"],
-                    rows["heating_time"],
-                    label=label,
-                    marker="." if len(table) < 15 else None,
-                    **look,
+                    rows["tau"], rows["heating_time"], label=label, marker="." if len(table) < 15 else None, **look
                 )
     _comparisons(result, axes)
     _finish(result, axes, "Estimated heating time")

@@ -117,11 +117,7 @@ def commensurate(result: Result, axes: Axes, sites: int) -> None:
     axes.plot(rows["tau"], rows["angle"], "o", color=colour(0))
     for row in rows:
         axes.annotate(
-            str(row["dimension"]),
-            (row["tau"], row["angle"]),
-            (5, -10),
-            textcoords="offset points",
-            fontsize=8,
+            str(row["dimension"]), (row["tau"], row["angle"]), (5, -10), textcoords="offset points", fontsize=8
         )
     angle_axis(axes)
     axes.set_title(f"L={sites}: commensurate points, with subspace dimensions")
@@ -138,8 +134,6 @@ def floquet_energies(result: Result, axes: Axes, sites: int) -> None:
     axes.axhline(0, color="black", linewidth=0.6)
     axes.set_xticks(places, [literal(state) for state in rows["state"]])
     axes.set(
-        xlabel="product state",
-        ylabel="energy per site (coupling units)",
-        title=f"L={sites}, τ={rows['tau'][0]:g}",
+        xlabel="product state", ylabel="energy per site (coupling units)", title=f"L={sites}, τ={rows['tau'][0]:g}"
     )
     legend(axes)

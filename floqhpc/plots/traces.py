@@ -26,10 +26,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
             values = np.maximum(abs(values - result.model.chain(sites).average.constant / sites), 1e-16)
             fit = fits.get(tuple(run.keys.values()))
             if fit is not None and fit["valid"][0]:
-                inside, time = (
-                    (period >= fit["first"][0]) & (period <= fit["last"][0]),
-                    fit["heating_time"][0],
-                )
+                inside, time = ((period >= fit["first"][0]) & (period <= fit["last"][0]), fit["heating_time"][0])
                 line = np.exp(np.log(values[inside]).mean() - (period[inside] - period[inside].mean()) / time)
                 axes.plot(period[inside], line, "--", color="black", linewidth=1.1, zorder=4)
                 label += f" (fit: {time:.4g})"

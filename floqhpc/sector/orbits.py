@@ -39,13 +39,7 @@ def _orbit_size(state: int, table: np.ndarray, phases: np.ndarray, sites: int) -
 
 @kernel
 def scan(
-    start: int,
-    stop: int,
-    table: np.ndarray,
-    phases: np.ndarray,
-    sites: int,
-    states: np.ndarray,
-    sizes: np.ndarray,
+    start: int, stop: int, table: np.ndarray, phases: np.ndarray, sites: int, states: np.ndarray, sizes: np.ndarray
 ) -> int:
     """Count the representatives in [start, stop), storing as many as `states` and `sizes` hold."""
     count = 0

@@ -14,11 +14,7 @@ from floqhpc.spectroscopy.transfer import Describer
 
 
 def grid_piece(
-    propagator: Propagator,
-    start: float,
-    stop: float,
-    grid: tuple[float, float, int],
-    observables: Mapping[str, Any],
+    propagator: Propagator, start: float, stop: float, grid: tuple[float, float, int], observables: Mapping[str, Any]
 ) -> Findings:
     """The minima at the inner points of np.linspace(*grid) that lie in [start, stop).
 

@@ -110,10 +110,7 @@ class Follower:
                 break
             if not size < min(0.5, 2 * previous):
                 return None
-            vectors, previous = (
-                _orthonormal(vectors + basis @ (correction.real.copy() if real else correction)),
-                size,
-            )
+            vectors, previous = (_orthonormal(vectors + basis @ (correction.real.copy() if real else correction)), size)
         else:
             return None
         if np.linalg.norm(dagger(basis[:, self._window]) @ vectors) ** 2 < len(angles) - 0.3:
@@ -127,11 +124,7 @@ def _orthonormal(vectors: np.ndarray) -> np.ndarray:
 
 
 def refine(
-    follow: Callable[[float], PairState | None],
-    tau: float,
-    stiffness: float,
-    bounds: tuple[float, float],
-    speed: float,
+    follow: Callable[[float], PairState | None], tau: float, stiffness: float, bounds: tuple[float, float], speed: float
 ) -> tuple[float, PairState] | None:
     """Solve distance·slope = 0 by the secant method: the minimum's τ, and the pair just beside it.
 

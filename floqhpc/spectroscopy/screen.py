@@ -172,13 +172,7 @@ def screen(left: np.ndarray, right: np.ndarray, noise: float, flat: float) -> tu
 
 @kernel
 def _locate(
-    centres: np.ndarray,
-    squares: np.ndarray,
-    coupled: np.ndarray,
-    lifts: np.ndarray,
-    p: int,
-    low: float,
-    high: float,
+    centres: np.ndarray, squares: np.ndarray, coupled: np.ndarray, lifts: np.ndarray, p: int, low: float, high: float
 ) -> tuple[float, float]:
     """Bisect distance·slope to its zero, and return that with the derivative there."""
 

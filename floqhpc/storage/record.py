@@ -39,11 +39,7 @@ class Table:
                 return np.allclose(a, b, rtol=tolerance, atol=0, equal_nan=True)
             return np.array_equal(a, b)
 
-        described = (self.keys, self.settings, list(self.columns)) == (
-            other.keys,
-            other.settings,
-            list(other.columns),
-        )
+        described = (self.keys, self.settings, list(self.columns)) == (other.keys, other.settings, list(other.columns))
         return described and all(equal(values, other[name]) for name, values in self.columns.items())
 
 

@@ -27,8 +27,5 @@ class CommensurateTask(SizeSweep):
         none = {"tau": [], "order": np.zeros(0, int), "angle": [], "dimension": np.zeros(0, int)}
         points = commensurate_points(system, self.table.tau_min, self.table.tau_max)
         return stacked(
-            [
-                none,
-                *({"tau": p.tau, "order": p.order, "angle": p.angles, "dimension": p.dimensions} for p in points),
-            ]
+            [none, *({"tau": p.tau, "order": p.order, "angle": p.angles, "dimension": p.dimensions} for p in points)]
         )

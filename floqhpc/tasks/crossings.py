@@ -104,11 +104,7 @@ class CrossingsTask(DenseTask):
 
     def _keep(self, search: Search, sites: int, grid: int, record: Record, findings: list[Findings]) -> None:
         keys = {"sites": sites} | ({"points": grid} if grid else {})
-        notes = {
-            "dimension": self.dimensions[sites],
-            "tau_min": self.table.tau_min,
-            "tau_max": self.table.tau_max,
-        }
+        notes = {"dimension": self.dimensions[sites], "tau_min": self.table.tau_min, "tau_max": self.table.tau_max}
         path = self._path("crossings", sites, grid)
         if path in record.tables:
             notes = _widest(notes, record.tables[path].notes)
@@ -144,10 +140,7 @@ class CrossingsTask(DenseTask):
 
 
 def _widest(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    ends = {
-        "tau_min": min(first["tau_min"], second["tau_min"]),
-        "tau_max": max(first["tau_max"], second["tau_max"]),
-    }
+    ends = {"tau_min": min(first["tau_min"], second["tau_min"]), "tau_max": max(first["tau_max"], second["tau_max"])}
     return first | ends
 
 

@@ -44,19 +44,14 @@ class RabiTask(DenseTask):
             record.supersede(
                 path,
                 Table(
-                    {name: np.zeros(0) for name in ("tau", "period", "initial", "partner")},
-                    {"sites": sites},
-                    options,
+                    {name: np.zeros(0) for name in ("tau", "period", "initial", "partner")}, {"sites": sites}, options
                 ),
             )
             return
         index = usable[np.argmin(abs(crossings["tau"][usable] - self.table.tau))]
         row = {name: values[index].item() for name, values in crossings.table.items()}
         notes = {"tau": row["tau"], "gap": row["gap"]}
-        if path in record.tables and (record.tables[path].settings, record.tables[path].notes) == (
-            options,
-            notes,
-        ):
+        if path in record.tables and (record.tables[path].settings, record.tables[path].notes) == (options, notes):
             return
         rabi = rabi_oscillation(self.system(sites), row, self.table.detuning)
         parts = [

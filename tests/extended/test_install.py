@@ -22,13 +22,7 @@ def test_an_installed_package_runs_its_example(tmp_path_factory, source):
     run("pip", "uninstall", "--quiet", "--yes", "floqhpc")
     if source == "wheel":
         run("pip", "wheel", "--quiet", "--no-deps", ROOT)
-    run(
-        "pip",
-        "install",
-        "--quiet",
-        "mpich",
-        *(folder.glob("*.whl") if source == "wheel" else [f"git+file://{ROOT}"]),
-    )
+    run("pip", "install", "--quiet", "mpich", *(folder.glob("*.whl") if source == "wheel" else [f"git+file://{ROOT}"]))
     assert str(venv) in run("python", "-c", "import floqhpc; print(floqhpc.__file__)")
     (folder / "ising.toml").write_text(run("floqhpc", "example"), encoding="utf-8")
     summary = run("mpirun", "-n", "2", "floqhpc", "run", "ising.toml")

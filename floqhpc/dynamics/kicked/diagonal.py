@@ -12,16 +12,7 @@ import numpy as np
 
 from floqhpc.compiled import inlined, kernel, sign
 from floqhpc.dynamics.kicked.sublattice import Sublattice
-from floqhpc.dynamics.simd import (
-    fused,
-    imaginary_parts,
-    load,
-    real_parts,
-    repeat,
-    store,
-    swap_parts,
-    total,
-)
+from floqhpc.dynamics.simd import fused, imaginary_parts, load, real_parts, repeat, store, swap_parts, total
 
 LOW, HIGH, TABLE, PASS = range(4)
 

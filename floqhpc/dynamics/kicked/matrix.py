@@ -118,10 +118,7 @@ class StateMatrix:
             for index, row_flip, row_signs, flip, signs, value in strings:
                 flipped = mine.configurations ^ row_flip
                 for j in np.flatnonzero((rows.orbit[flipped] >= start) & (rows.orbit[flipped] < stop)):
-                    partner, place = (
-                        block[rows.orbit[flipped[j]] - start],
-                        places[rows.to_representative[flipped[j]]],
-                    )
+                    partner, place = (block[rows.orbit[flipped[j]] - start], places[rows.to_representative[flipped[j]]])
                     overlap = string_overlap(self.values[j], partner, mine.order, place, flip, signs)
                     sums[index] += value * mine.weights[j] * sign(mine.configurations[j] & row_signs) * overlap
         return sums.real
