@@ -8,9 +8,9 @@ from reference import FLIP, ISING
 from floqhpc import InputError, Model, Sector, System, check
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.kicked import diagonal, spins
-from floqhpc.dynamics.kicked.sublattice import bipartition
 from floqhpc.dynamics.trace import Evolution
 from floqhpc.model.symmetry import lattice_symmetries
+from floqhpc.sector.sublattice import bipartition
 
 
 @pytest.fixture(params=list(ENGINES))

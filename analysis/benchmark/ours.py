@@ -12,13 +12,17 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 
 import floqhpc
 from floqhpc.config.input import parse_input
 from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.rows import Rows
 from floqhpc.dynamics.slepc import krylov, library
-from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.dynamics.slepc.space import Space
+from floqhpc.dynamics.sparse import SparseRows
 from floqhpc.dynamics.trace import Evolution
+from floqhpc.model.pauli import PauliSum
 from floqhpc.parallel.world import world
 from floqhpc.tasks.job import Job
 
@@ -95,37 +99,24 @@ def copy(entries: str) -> dict[str, Any]:
     return {"seconds": min(_timed(lambda: np.copyto(target, source))[0] for _ in range(10))}
 
 
-def _assembled(space: Space, shell: Shell) -> Any:
-    """The same operator as an ordinary complex AIJ matrix."""
-    petsc, count = library.load()[0], len(space.states)
-    numbers, couplings = space.vector(), shell.couplings
-    numbers.array[:] = space.roots * (space.offset + np.arange(count) + 1j * space.roots)
-    known = space.gather(numbers).copy()
-    index, roots = np.rint(known.real).astype(petsc.IntType), known.imag
-    matrix = petsc.Mat().createAIJ(((count, space.dimension),) * 2, comm=COMM)
-    slots = [*couplings.plain_slots, *couplings.slots]
-    matrix.setPreallocationNNZ((len(slots) + 1, len(slots) + 1))
-    matrix.setOption(petsc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-    for start in range(0, count, 50_000):
-        rows = np.arange(start, min(start + 50_000, count))
-        bits = np.unpackbits((space.states[rows, None] & couplings.masks)[..., None].view(np.uint8), axis=-1)
-        signed = couplings.even + couplings.odd * (1 - 2.0 * (bits.sum(axis=-1) % 2))
-        columns = np.column_stack((rows, space.columns[rows][:, slots]))
-        values = np.column_stack((shell.diagonal[rows], np.tile(couplings.plain_values, (len(rows), 1)), signed))
-        values *= space.roots[rows, None] / roots[columns]
-        matrix.setValuesRCV(index[rows, None], index[columns].copy(), values.copy(), petsc.InsertMode.ADD_VALUES)
-    matrix.assemble()
-    return matrix
+def _assembled(rows: Rows, operator: PauliSum) -> Any:
+    """An ordinary complex AIJ matrix, with the rows in floqhpc's cache-friendly order."""
+    petsc, sparse, count = library.load()[0], SparseRows(rows, operator), len(rows.states)
+    local, numbers = sparse.matrix, sparse.request.fetch(rows.offset + np.arange(count))
+    entries = local.data / sparse.request.fetch(rows.roots)[local.indices]
+    whole = scipy.sparse.csr_matrix((entries, numbers[local.indices], local.indptr), (count, rows.total))
+    whole.sum_duplicates()
+    csr = whole.indptr.astype(petsc.IntType), whole.indices.astype(petsc.IntType), whole.data.astype(complex)
+    return petsc.Mat().createAIJ(((count, rows.total),) * 2, csr=csr, comm=COMM)
 
 
 def stock(model: str, sites: str, periods: str) -> dict[str, Any]:
     """SLEPc's MFN with its default solver and basis size, on assembled matrices, to floqhpc's tolerance."""
     slepc, problem = library.load()[1], _evolution(model, int(sites)).problem()
-    operators = [*problem.exponents, problem.measured[1]]
-    space = Space(problem.group, operators, COMM)
-    *steps, energy = (_assembled(space, Shell(space, operator)) for operator in operators)
-    state, result, values = space.vector(), space.vector(), []
-    state.array[:] = space.roots
+    rows = Rows(problem.group, COMM)
+    *steps, energy = (_assembled(rows, operator) for operator in (*problem.exponents, problem.measured[1]))
+    (state, result), values = energy.createVecs(), []
+    state.array[:] = rows.roots
     state.normalize()
     solvers = [slepc.MFN().create(COMM) for _ in steps]
     for solver, matrix in zip(solvers, steps, strict=True):
@@ -167,7 +158,7 @@ def traffic(sites: str) -> dict[str, Any]:
         "model": ranks - 1,
         "kicked bytes": sum(sent) / 4,
         "model ": 16 * entries * (ranks - 1) / ranks**2,
-        "slepc bytes": 16 * (len(space.amplitudes) - len(space.states)),
+        "slepc bytes": 16 * (len(space.amplitudes) - len(space.rows.states)),
         "bound": 16 * min(size * (ranks - 1), size * len(space.flips)) / ranks,
     }
     return {key: max(COMM.allgather(value)) for key, value in found.items()}

@@ -4,22 +4,17 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-import scipy.sparse.linalg
 
 from floqhpc.compiled import kernel
+from floqhpc.dynamics.eigenstate import eigenstate
 from floqhpc.dynamics.problem import Amplitudes
-from floqhpc.errors import InputError
 from floqhpc.model.model import Chain
 from floqhpc.model.states import Eigenstate, Product, Random, State
 from floqhpc.model.symmetry import lattice_symmetries
-from floqhpc.parallel.world import on_root
-from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, sector_group
 from floqhpc.sector.group import Group
 from floqhpc.sector.orbits import representative
 
-_DENSE, _SPARSE, _EDGE = 8000, 2_000_000, 20
-"""Any eigenstate up to dimension _DENSE; up to _SPARSE, the _EDGE levels at either end."""
 _CHUNK = 12
 
 
@@ -27,7 +22,6 @@ def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
     """The lattice symmetries of the chain that leave the whole state unchanged."""
     if isinstance(state, Eigenstate):
         group = sector_group(chain, sector)
-        check_index(state, group.dimension)
         kept = [g for g, c in zip(group.elements, group.characters, strict=True) if c == 1 and not g.flip]
         return Group.invariant(list({tuple(map(g.site, range(chain.sites))): g for g in kept}.values()))
     elements = lattice_symmetries(chain)
@@ -35,16 +29,6 @@ def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
         spinors = state.spinors(chain.sites)
         elements = [g for g in elements if (spinors[[g.site(i) for i in range(chain.sites)]] == spinors).all()]
     return Group.invariant(elements)
-
-
-def check_index(state: Eigenstate, dimension: int) -> None:
-    if not -dimension <= state.index < dimension:
-        raise InputError(f"evolve.states: {state.name} does not exist in a sector of {dimension} levels")
-    if dimension > _SPARSE or (dimension > _DENSE and not -_EDGE <= state.index < _EDGE):
-        raise InputError(
-            f"evolve.states: {state.name} is out of reach in a sector of {dimension} levels; the limits are "
-            f"{_DENSE} levels, or {_SPARSE} for the {_EDGE} lowest and highest"
-        )
 
 
 def product_amplitudes(spinors: np.ndarray) -> Amplitudes:
@@ -60,28 +44,7 @@ def amplitudes(chain: Chain, state: State, sector: Sector, comm: Any) -> Amplitu
         return product_amplitudes(state.spinors(chain.sites))
     if isinstance(state, Random):
         return partial(random_amplitudes, state.seed, shared_group(chain, state, sector).table, chain.sites)
-    basis = Basis(sector_group(chain, sector))
-    # One rank solves, since each would be free to choose another phase.
-    return partial(basis.amplitudes, on_root(comm, lambda: eigenstate(chain, state, basis)))
-
-
-def eigenstate(chain: Chain, state: Eigenstate, basis: Basis) -> np.ndarray:
-    matrix = basis.sparse(chain.average)
-    if basis.dimension <= _DENSE and (basis.dimension < 500 or not -_EDGE <= state.index < _EDGE):
-        energies, vectors = np.linalg.eigh(matrix.toarray())
-    else:
-        start = np.random.default_rng(0).standard_normal(basis.dimension)
-        edge = (matrix if state.index >= 0 else -matrix), abs(state.index) + 4
-        energies, vectors = scipy.sparse.linalg.eigsh(*edge, which="SA", v0=start, tol=0)
-        order = np.argsort(energies if state.index >= 0 else -energies)
-        energies, vectors = energies[order], vectors[:, order]
-    if np.count_nonzero(abs(energies - energies[state.index]) <= 1e-9 * chain.average.norm_bound) > 1:
-        raise InputError(
-            f"evolve.states: {state.name} on {chain.sites} sites is degenerate, so it is not one state; "
-            "resolve more symmetries in [sector], or choose another level"
-        )
-    vector = vectors[:, state.index]
-    return vector / np.exp(1j * np.angle(vector @ np.cos(np.arange(len(vector)))))
+    return eigenstate(chain.average, state, sector_group(chain, sector), comm)
 
 
 @kernel

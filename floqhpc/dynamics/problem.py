@@ -14,7 +14,10 @@ from floqhpc.parallel.world import Share
 from floqhpc.sector.group import Group
 
 Amplitudes = Callable[[np.ndarray], np.ndarray]
-"""Spin configurations → a state's full-space amplitudes, up to one common factor."""
+"""Spin configurations → a state's full-space amplitudes, up to one common factor.
+
+It may be collective, so every rank must call it equally often.
+"""
 
 _ENTRIES_PER_RANK = 2**16
 
@@ -45,11 +48,14 @@ class Problem:
 
 @dataclass(frozen=True)
 class Cost:
-    """Estimates made before anything is allocated. `entries` is the length of the state."""
+    """Estimates made before anything is allocated. `entries` is the length of the state, 0 if it is not shared."""
 
     entries: int
     bytes_per_rank: float
     core_seconds: float
+
+    def seconds(self, ranks: int) -> float:
+        return self.core_seconds / self.useful_ranks(ranks)
 
     def useful_ranks(self, ranks: int) -> int:
         """How many of `ranks` the state is large enough to keep busy."""

@@ -62,18 +62,25 @@ def _gather(typing: Any, array: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 
 @intrinsic
+def _load_twice(typing: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        four = builder.load(_address(context, builder, signature, args, ir.VectorType(ir.DoubleType(), 4)), align=8)
+        return _pick(builder, four, [lane // 2 for lane in range(8)])
+
+    return lanes(array, types.int64), build
+
+
+@intrinsic
 def _signed(typing: Any, vector: Any, states: Any, mask: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = ir.VectorType(ir.IntType(64), 8)
-        bits = masks = ir.Constant(words, ir.Undefined)
-        for lane in map(ir.IntType(32), range(8)):
-            bits = builder.insert_element(bits, builder.extract_value(args[1], lane.constant // 2), lane)
-            masks = builder.insert_element(masks, args[2], lane)
+        masks = builder.insert_element(ir.Constant(words, ir.Undefined), args[2], ir.IntType(32)(0))
+        bits = builder.and_(builder.bitcast(args[1], words), _pick(builder, masks, [0] * 8))
         count = cgutils.get_or_insert_function(builder.module, ir.FunctionType(words, [words]), "llvm.ctpop.v8i64")
-        sign_bits = builder.shl(builder.call(count, [builder.and_(bits, masks)]), ir.Constant(words, [63] * 8))
+        sign_bits = builder.shl(builder.call(count, [bits]), ir.Constant(words, [63] * 8))
         return builder.bitcast(builder.xor(builder.bitcast(args[0], words), sign_bits), _LANES)
 
-    return lanes(lanes, types.UniTuple(types.int64, 4), types.int64), build
+    return lanes(lanes, lanes, types.int64), build
 
 
 @intrinsic
@@ -84,16 +91,19 @@ def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.int64, lanes), build
 
 
-@intrinsic
-def _prefetch(typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        address = _address(context, builder, signature, args, ir.IntType(8))
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(function, [address, number(0), number(3), number(1)])  # read, keep, data
+def _prefetcher(locality: int) -> Any:
+    @intrinsic
+    def hint(typing: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+            kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+            address = _address(context, builder, signature, args, ir.IntType(8))
+            function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+            builder.call(function, [address, number(0), number(locality), number(1)])  # for reading, of data
 
-    return types.void(array, types.int64), build
+        return types.void(array, types.int64), build
+
+    return hint
 
 
 @intrinsic
@@ -152,13 +162,17 @@ _arithmetic(operator.mul, "fmul")
 
 load: Any = _load
 """load(array, index): the eight doubles that start at that element."""
+load_twice: Any = _load_twice
+"""load_twice(array, index): four 64-bit elements, each in both parts of a complex number."""
 gather: Any = _gather
-"""gather(array, a, b, c, d): four complex elements."""
+"""gather(array, a, b, c, d): the two doubles that start at each of four elements."""
 signed: Any = _signed
-"""signed(vector, states, mask): each complex number times (−1)^|its state & mask|."""
+"""signed(vector, states, mask): each complex number times (−1)^|its state & mask|; states from `load_twice`."""
 store: Any = _store
-prefetch: Any = _prefetch
-"""A hint only, so the index may lie past the end."""
+prefetch = _prefetcher(3)
+"""prefetch(array, index): a hint only, so the index may lie past the end."""
+prefetch_once = _prefetcher(0)
+"""The same for data that is read once, and should not push anything else out of the cache."""
 repeat: Any = _repeat
 """repeat((a, b)): a tuple of doubles, repeated to fill the lanes."""
 fused: Any = _fused

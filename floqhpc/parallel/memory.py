@@ -2,7 +2,9 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import psutil
 
 from floqhpc.errors import InputError
@@ -41,3 +43,8 @@ def require_memory(needed: float, purpose: str, available: float | None = None) 
             f"{purpose}: needs about {size_text(needed)} of memory on one node, and {size_text(available)} "
             "is available; use fewer sites, or more memory or nodes"
         )
+
+
+def huge_zeros(shape: Any, kind: Any) -> np.ndarray:
+    """Zeros on huge pages, which speed up scattered access. Older NumPy asks for them everywhere but in `zeros`."""
+    return np.full(shape, 0, kind)

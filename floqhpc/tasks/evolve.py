@@ -21,8 +21,6 @@ from floqhpc.tasks.resumable import run_with_checkpoints
 from floqhpc.tasks.task import BASE_MEMORY, Forecast, Resources, Task
 
 MAX_RUNS = 10_000
-_QUICK_EIGENSTATE = 1000
-"""Up to this dimension even `check` can afford to look for a degeneracy."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class EvolveTask(Task):
             for sites, state, tau in itertools.product(table.sites, table.states, table.tau)
         ]
         for run in self.runs[:: len(table.tau)]:
-            run.check_state(largest=_QUICK_EIGENSTATE)
+            run.check_state()
         self._options = {"every": table.every, "observables": observables}
         self._resources = Resources(1, np.inf)
 
@@ -118,15 +116,16 @@ class EvolveTask(Task):
     def prepare(self, job: Job) -> None:
         """A damaged checkpoint or a degenerate eigenstate must stop the job now, not after the other tasks."""
 
+        runs = job.with_record(self._unfinished)
+
         def examine(record: Record) -> set[str]:
-            runs = self._unfinished(record)
-            for run in {(run.sites, run.state): run for run in runs}.values():
-                run.check_state(smallest=_QUICK_EIGENSTATE + 1)
             return {saved.engine for run in runs if (saved := read_checkpoint(self._checkpoint(job, run)))}
 
         # Starting PETSc is collective, so it cannot be left to the one group that holds such a checkpoint.
         for engine in sorted(job.with_record(examine)):
             ENGINES[engine].obstacle(self.runs[0].problem())
+        for run in {(run.sites, run.state): run for run in runs}.values():
+            run.check_state(job.comm)
 
     def run(self, job: Job) -> None:
         try:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel, sign
-from floqhpc.dynamics.kicked.sublattice import Sublattice
+from floqhpc.dynamics.kicked.side import Side
 from floqhpc.dynamics.simd import fused, imaginary_parts, load, real_parts, repeat, store, swap_parts, total
 
 LOW, HIGH, TABLE, PASS = range(4)
@@ -34,14 +34,14 @@ class Phase(NamedTuple):
     table: np.ndarray
 
 
-def split_strings(masks: Sequence[int], rows: Sublattice, columns: Sublattice) -> Strings:
+def split_strings(masks: Sequence[int], rows: Side, columns: Side) -> Strings:
     on_rows, on_columns = (np.array([side.pack(m) for m in masks], np.int64) for side in (rows, columns))
     low_bits = (columns.padded_spins + 1) // 2
     cases = [on_columns >> low_bits == 0, on_columns % (1 << low_bits) == 0, on_rows == 0]
     return Strings(on_rows, on_columns, np.select(cases, [LOW, HIGH, TABLE], PASS).astype(np.int64), low_bits)
 
 
-def make_phase(angles: dict[int, float], rows: Sublattice, columns: Sublattice) -> Phase:
+def make_phase(angles: dict[int, float], rows: Side, columns: Side) -> Phase:
     strings, values = split_strings(list(angles), rows, columns), np.array(list(angles.values()), float)
     tabled = strings.kinds == TABLE
     table = np.zeros(1 << columns.padded_spins if tabled.any() else 0)

@@ -9,11 +9,12 @@ import numpy as np
 from floqhpc.dynamics.kicked.circuit import Layer, compile_period
 from floqhpc.dynamics.kicked.diagonal import TABLE, Phase, hadamard, make_phase, split_strings
 from floqhpc.dynamics.kicked.matrix import StateMatrix
-from floqhpc.dynamics.kicked.sublattice import bipartition, orbit_count
+from floqhpc.dynamics.kicked.overlaps import partial_expectations
 from floqhpc.dynamics.kicked.visit import Probe, Turn
 from floqhpc.dynamics.problem import Amplitudes, Cost, Problem
 from floqhpc.model.pauli import PauliSum
 from floqhpc.parallel.world import Share
+from floqhpc.sector.sublattice import bipartition, orbit_count
 
 _NO_REALS, _NO_COHERENCES = np.zeros(0), np.zeros(0, complex)
 
@@ -112,7 +113,7 @@ class KickedEngine:
             self._visit(unfinished, stage)
             unfinished = stage
         if any(self._other):
-            out[-1, : len(self._other)] += self._matrix.local_expectations(self._other)
+            out[-1, : len(self._other)] += partial_expectations(self._matrix, self._other)
         return self._comm.allreduce(out)
 
     def _stages(self, counts: np.ndarray, out: np.ndarray) -> Iterator[_Stage]:

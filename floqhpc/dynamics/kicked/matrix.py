@@ -1,16 +1,16 @@
 """The state as a matrix whose rows are spread over the ranks, and its transposition."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from floqhpc.compiled import sign
-from floqhpc.dynamics.kicked.sublattice import Sublattice, bipartition
-from floqhpc.dynamics.kicked.visit import Rows, string_overlap, visit
+from floqhpc.dynamics.kicked.side import Side
+from floqhpc.dynamics.kicked.visit import Rows, visit
 from floqhpc.dynamics.problem import Amplitudes
-from floqhpc.model.pauli import PauliSum
 from floqhpc.model.symmetry import Symmetry
+from floqhpc.parallel.memory import huge_zeros
+from floqhpc.sector.sublattice import bipartition
 
 _MESSAGE = 2**26
 """Complex numbers per message: MPI's counts are 32-bit, and some libraries count bytes in them."""
@@ -23,19 +23,19 @@ class StateMatrix:
         subgroup, *halves = bipartition(tuple(symmetries))
         self.comm, self.side = comm.Dup(), 0
         self._arrived: np.ndarray | None = None
-        self.sublattices = [Sublattice(half, subgroup, comm.size) for half in halves]
+        self.sublattices = [Side(half, subgroup, comm.size) for half in halves]
         self._rows = [self._index_rows(*self.sublattices[::step]) for step in (1, -1)]
         sizes = [
             max(np.diff(a.row_bounds).max() * len(b.order), len(a.sizes) * np.diff(b.column_bounds)[comm.rank])
             for a, b in (self.sublattices, self.sublattices[::-1])
         ]
-        self._stored, self._received = (np.zeros(max(sizes), complex) for _ in range(2))
+        self._stored, self._received = (huge_zeros(max(sizes), complex) for _ in range(2))
         # The padding keeps the rows of a tile off each other's cache sets.
         tile, length = max(1, 8 // len(subgroup)), max(1 << s.padded_spins for s in self.sublattices) + 4
         memory = np.zeros(tile * length + 4, complex)
         self._tile = memory[-memory.ctypes.data % 64 // 16 :][: tile * length].reshape(tile, length)
 
-    def _index_rows(self, rows: Sublattice, columns: Sublattice) -> Rows:
+    def _index_rows(self, rows: Side, columns: Side) -> Rows:
         mine = slice(*rows.row_bounds[self.comm.rank : self.comm.rank + 2])
         offsets = rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank]
         tables = (
@@ -52,7 +52,7 @@ class StateMatrix:
         return self._rows[self.side]
 
     @property
-    def sides(self) -> tuple[Sublattice, Sublattice]:
+    def sides(self) -> tuple[Side, Side]:
         """The sublattices on the rows and on the columns."""
         return self.sublattices[self.side], self.sublattices[1 - self.side]
 
@@ -67,6 +67,8 @@ class StateMatrix:
         for row, configuration, size in zip(self.values, self.rows.configurations, self.rows.weights, strict=True):
             row[:] = amplitudes(rows.spread[configuration] | on_columns)
             weight += size * np.vdot(row, row).real
+        for _ in range(len(self.values), np.diff(rows.row_bounds).max()):
+            amplitudes(on_columns[:0])
         self._stored /= np.sqrt(self.comm.allreduce(weight))
 
     def visit(self, *work: Any, last: bool) -> None:
@@ -100,25 +102,18 @@ class StateMatrix:
         self.side = 1 - self.side
         self._arrived = self._received[: received[-1]].reshape(len(rows.sizes), width)
 
-    def local_expectations(self, operators: Sequence[PauliSum]) -> np.ndarray:
-        """This rank's part of ⟨operator⟩ for any symmetric operators. Each rank's rows visit all others."""
-        (rows, columns), mine = self.sides, self.rows
-        places = columns.place[columns.images]
-        strings = [
-            (index, rows.pack(x), rows.pack(z), columns.pack(x), columns.pack(z), value)
-            for index, operator in enumerate(operators)
-            for x, z, value in zip(*(array.tolist() for array in operator.arrays()), strict=True)
-        ]
-        sums = np.zeros(len(operators), complex)
-        for owner, (start, stop) in enumerate(zip(rows.row_bounds[:-1], rows.row_bounds[1:], strict=True)):
-            block = self._received[: (stop - start) * len(mine.order)].reshape(-1, len(mine.order))
-            block = self.values if owner == self.comm.rank else block
-            for row in block:
-                self.comm.Bcast(row, root=owner)
-            for index, row_flip, row_signs, flip, signs, value in strings:
-                flipped = mine.configurations ^ row_flip
-                for j in np.flatnonzero((rows.orbit[flipped] >= start) & (rows.orbit[flipped] < stop)):
-                    partner, place = (block[rows.orbit[flipped[j]] - start], places[rows.to_representative[flipped[j]]])
-                    overlap = string_overlap(self.values[j], partner, mine.order, place, flip, signs)
-                    sums[index] += value * mine.weights[j] * sign(mine.configurations[j] & row_signs) * overlap
-        return sums.real
+    def borrowed(self, wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (number, row) for each of the ascending row numbers `wanted`, wherever it lies. Collective."""
+        comm, bounds, values = self.comm, self.sides[0].row_bounds, self.values
+        parts = np.split(wanted, np.searchsorted(wanted, bounds[1:-1]))
+        lent = comm.alltoall(parts)
+        yield from ((number, values[number - bounds[comm.rank]]) for number in parts[comm.rank])
+        row = np.empty(values.shape[1], complex)
+        for step in range(1, comm.size):
+            target, source = (comm.rank + step) % comm.size, (comm.rank - step) % comm.size
+            requests = [comm.Isend(values[number - bounds[comm.rank]], target) for number in lent[target]]
+            for number in parts[source]:
+                comm.Recv(row, source)
+                yield number, row
+            for request in requests:
+                request.Wait()

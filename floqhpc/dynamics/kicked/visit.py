@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import kernel, sign
+from floqhpc.compiled import kernel
 from floqhpc.dynamics.kicked.diagonal import Phase, Strings, add_expectations, apply_phase, row_entropy
 from floqhpc.dynamics.kicked.spins import add_coherences, rotate
 from floqhpc.dynamics.simd import prefetch
@@ -117,14 +117,3 @@ def visit(
                 stored = target[cuts[cut] * total + j * len(part) :]
                 for k in range(len(part)):
                     stored[k] = row[part[k]]
-
-
-@kernel
-def string_overlap(
-    row: np.ndarray, partner: np.ndarray, order: np.ndarray, partner_place: np.ndarray, flip: int, signs: int
-) -> complex:
-    """Σ_c conj(partner at c ^ flip)·(−1)^|c & signs|·(row at c), for rows as they are stored."""
-    total = 0j
-    for k, column in enumerate(order):
-        total += np.conj(partner[partner_place[column ^ flip]]) * row[k] * sign(np.int64(column) & signs)
-    return total

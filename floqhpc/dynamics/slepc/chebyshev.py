@@ -7,7 +7,8 @@ import scipy.linalg
 import scipy.special
 
 from floqhpc.dynamics.initial import random_amplitudes
-from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.dynamics.slepc.shell import Shell
+from floqhpc.dynamics.slepc.space import Space
 from floqhpc.errors import ConvergenceError
 
 _TOLERANCE = 1e-13
@@ -27,16 +28,12 @@ class Chebyshev:
         orders = np.arange(int(radius + 12 * radius ** (1 / 3) + 20))
         weights = 2 * (-1j) ** (orders % 4) * scipy.special.jv(orders, radius) * np.exp(-1j * centre)
         weights = weights[: max(2, np.flatnonzero(abs(weights) > _TOLERANCE)[-1] + 1)]
-        previous, current, product = self._vectors
+        previous, current, _ = self._vectors
+        previous.set(0)
         state.copy(current)
         state.scale(weights[0] / 2)
         for order in range(1, len(weights)):
-            shell.multiply(current, product)
-            if order == 1:
-                previous.set(0)
-            factor = (1 if order == 1 else 2) / radius
-            product.axpy(-centre, current)
-            previous.axpby(factor, -1, product)
+            shell.multiply(current, previous, scale=min(order, 2) / radius, shift=centre, subtract=True)
             previous, current = current, previous
             state.axpy(weights[order], current)
         # Within the range no polynomial exceeds 1, so the terms left out are as small as their weights.
@@ -46,7 +43,7 @@ class Chebyshev:
     def _range(self, shell: Shell) -> tuple[float, float]:
         operator = shell.operator
         bound = operator.norm_bound - abs(operator.constant)
-        if bound < 5 or self._space.dimension < 10 * _LANCZOS_STEPS:
+        if bound < 5 or self._space.rows.total < 10 * _LANCZOS_STEPS:
             return operator.constant, bound
         key = hash(tuple(operator.strings.items()))
         if key not in self._ranges:
@@ -58,7 +55,7 @@ class Chebyshev:
     def _extremes(self, shell: Shell) -> tuple[float, float]:
         """The extreme Ritz values, moved outwards by their residuals."""
         previous, current, product = self._vectors
-        current.array[:] = random_amplitudes(0, np.zeros((1, 3), np.int64), 62, self._space.states)
+        current.array[:] = random_amplitudes(0, np.zeros((1, 3), np.int64), 62, self._space.rows.states)
         current.normalize()
         previous.set(0)
         diagonal: list[float] = []

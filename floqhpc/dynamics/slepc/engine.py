@@ -9,7 +9,8 @@ from floqhpc.dynamics.problem import Amplitudes, Cost, Problem, shannon_entropy
 from floqhpc.dynamics.slepc import library
 from floqhpc.dynamics.slepc.chebyshev import Chebyshev
 from floqhpc.dynamics.slepc.krylov import KRYLOV_SIZE, Krylov
-from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.dynamics.slepc.shell import Shell
+from floqhpc.dynamics.slepc.space import Space, flip_masks
 from floqhpc.errors import InputError
 from floqhpc.model.pauli import PauliSum
 from floqhpc.parallel.world import Share
@@ -19,7 +20,7 @@ _KEPT_STEPS = 8
 
 
 def _flips(problem: Problem) -> int:
-    return len({x for operator in (*problem.exponents, *problem.measured) for x, _ in operator.strings} - {0})
+    return len(flip_masks((*problem.exponents, *problem.measured)))
 
 
 class SlepcEngine:
@@ -33,7 +34,7 @@ class SlepcEngine:
         self._problem, self._comm = problem, comm
         self._space = space = Space(problem.group, [*problem.exponents, *problem.measured], comm)
         self._state, self._scratch = space.vector(), space.vector()
-        self._state.array[:] = amplitudes(space.states) * space.roots
+        self._state.array[:] = amplitudes(space.rows.states) * space.rows.roots
         self._state.normalize()
         self._measured = [Shell(space, operator) for operator in problem.measured]
         self._exponential = self._exponential_class(space)
@@ -41,7 +42,7 @@ class SlepcEngine:
 
     def _step(self, exponent: PauliSum) -> Callable[[], object]:
         if exponent.is_diagonal:
-            phases = np.exp(-1j * self._space.diagonal(exponent))
+            phases = np.exp(-1j * self._space.diagonal(exponent)[: len(self._space.rows.states)])
             return lambda: np.multiply(self._state.array, phases, out=self._state.array)
         shell = Shell(self._space, exponent)
         return lambda: self._exponential.apply(shell, self._state)
@@ -88,7 +89,7 @@ class SlepcEngine:
             shell.multiply(self._state, self._scratch)
             row.append(self._scratch.dot(self._state).real)
         if self._problem.entropy:
-            row.append(self._comm.allreduce(shannon_entropy(abs(self._state.array_r) ** 2, self._space.sizes)))
+            row.append(self._comm.allreduce(shannon_entropy(abs(self._state.array_r) ** 2, self._space.rows.sizes)))
         return np.array(row)
 
     def advance(self, counts: np.ndarray) -> np.ndarray:
@@ -101,7 +102,7 @@ class SlepcEngine:
         return np.array(rows)
 
     def share(self) -> Share:
-        return Share(self._state.array, self._space.offset, self._space.dimension)
+        return Share(self._state.array, self._space.rows.offset, self._space.rows.total)
 
     def close(self) -> None:
         self._steps.clear()

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from floqhpc.dynamics.slepc import library
-from floqhpc.dynamics.slepc.space import Shell, Space
+from floqhpc.dynamics.slepc.shell import Shell
+from floqhpc.dynamics.slepc.space import Space
 from floqhpc.errors import ConvergenceError, InputError
 
 KRYLOV_SIZE = 8
@@ -21,14 +22,14 @@ class Krylov:
         petsc, slepc = library.load()
         self._shell: Shell | None = None
         self._result = space.vector()
-        sizes = (len(space.states), space.dimension)
-        self._matrix = petsc.Mat().createPython((sizes, sizes), self, comm=space.comm)
+        sizes = (len(space.rows.states), space.rows.total)
+        self._matrix = petsc.Mat().createPython((sizes, sizes), self, comm=space.rows.comm)
         self._matrix.setUp()
-        self._solver = solver = slepc.MFN().create(space.comm)
+        self._solver = solver = slepc.MFN().create(space.rows.comm)
         solver.setOperator(self._matrix)
         solver.getFN().setType(slepc.FN.Type.EXP)
         solver.setType(slepc.MFN.Type.KRYLOV)
-        solver.setDimensions(min(KRYLOV_SIZE, space.dimension))
+        solver.setDimensions(min(KRYLOV_SIZE, space.rows.total))
         solver.setTolerances(TOLERANCE, 100)
         try:
             solver.setFromOptions()

@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 
-from floqhpc.dynamics.kicked.spins import MIN_SPINS
 from floqhpc.model.symmetry import Symmetry, site_orbits
 
 
@@ -40,14 +39,10 @@ def orbit_count(subgroup: Sequence[Symmetry], members: Sequence[int]) -> int:
 
 
 class Sublattice:
-    """The configurations of one sublattice, as `order`: grouped by orbit, each representative first.
+    """The configurations of one sublattice, as `order`: grouped by orbit, each representative first."""
 
-    As rows only the representatives are stored. As columns all are, so each orbit is one contiguous run.
-    """
-
-    def __init__(self, members: Sequence[int], subgroup: Sequence[Symmetry], ranks: int) -> None:
+    def __init__(self, members: Sequence[int], subgroup: Sequence[Symmetry]) -> None:
         self.members = list(members)
-        self.padded_spins = max(len(members), MIN_SPINS)
         self.spread = self._moved(self.members)
         """Each configuration as bits of the whole chain."""
         self.images = np.array(
@@ -59,9 +54,6 @@ class Sublattice:
         self.orbit = orbit.astype(np.int32)
         self.order = np.argsort(smallest, kind="stable").astype(np.int32)
         self.place = np.argsort(self.order).astype(np.int32)
-        self.row_bounds = len(self.sizes) * np.arange(ranks + 1) // ranks
-        """Rank r holds the orbits from row_bounds[r] up to row_bounds[r + 1]."""
-        self.column_bounds = np.concatenate(([0], np.cumsum(self.sizes)))[self.row_bounds]
 
     def _moved(self, targets: Sequence[int]) -> np.ndarray:
         """Every configuration, with its bit k moved to bit targets[k]."""
@@ -73,7 +65,3 @@ class Sublattice:
     def pack(self, mask: int) -> int:
         """The part of a mask of the whole chain that lies on this sublattice."""
         return sum((mask >> site & 1) << bit for bit, site in enumerate(self.members))
-
-    def padded(self, values: np.ndarray, filler: float) -> np.ndarray:
-        """One value per site of the chain → one per spin of a padded row."""
-        return np.concatenate((values[self.members], np.full(self.padded_spins - len(self.members), filler)))

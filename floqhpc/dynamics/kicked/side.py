@@ -1,0 +1,24 @@
+"""A sublattice as one side of the state matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from floqhpc.dynamics.kicked.spins import MIN_SPINS
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.sector.sublattice import Sublattice
+
+
+class Side(Sublattice):
+    """As rows only the representatives are stored. As columns all are, so each orbit is one contiguous run."""
+
+    def __init__(self, members: Sequence[int], subgroup: Sequence[Symmetry], ranks: int) -> None:
+        super().__init__(members, subgroup)
+        self.padded_spins = max(len(members), MIN_SPINS)
+        self.row_bounds = len(self.sizes) * np.arange(ranks + 1) // ranks
+        """Rank r holds the orbits from row_bounds[r] up to row_bounds[r + 1]."""
+        self.column_bounds = np.concatenate(([0], np.cumsum(self.sizes)))[self.row_bounds]
+
+    def padded(self, values: np.ndarray, filler: float) -> np.ndarray:
+        """One value per site of the chain → one per spin of a padded row."""
+        return np.concatenate((values[self.members], np.full(self.padded_spins - len(self.members), filler)))
