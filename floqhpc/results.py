@@ -44,7 +44,7 @@ class Result:
 
     def crossings(self, sites: int) -> Crossings:
         """The finished search at one size, as `find_crossings` returns it."""
-        from floqhpc.tasks.crossings import stored_crossings
+        from floqhpc.tasks.stored import stored_crossings
 
         return stored_crossings(self._record, sites)
 
@@ -68,6 +68,11 @@ class Result:
         if name not in tables:
             raise InputError(f"this result has no finished crossings or correlations to give {name}")
         return _structured(tables[name].columns)
+
+
+def record_of(result: Result) -> Record:
+    """The tables with their keys and notes, which are not part of the public interface."""
+    return result._record
 
 
 def _requested_rows(table: Table) -> dict[str, np.ndarray]:

@@ -14,6 +14,7 @@ from floqhpc.heating.curve import Curve, Grid
 from floqhpc.heating.estimate import Reading, estimate
 from floqhpc.heating.slope import absorption
 from floqhpc.heating.unbiased import slope_reading, tilted_sum
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation
 
 
@@ -155,7 +156,7 @@ def test_the_autocorrelation_is_the_trace_in_time():
     generator = 0.5j * unitary(1.4).conj().T @ (unitary(1.4 + 1e-5) - unitary(1.4 - 1e-5)) / 2e-5
     generator -= np.eye(30) * generator.trace() / 30
     powers = [np.linalg.matrix_power(unitary(1.4), n) for n in range(9)]
-    values, plateau = autocorrelation(System(FREQUENCY, 8)._propagator(1.4), 1.4)
+    values, plateau = autocorrelation(Block(FREQUENCY, 8).propagator(1.4), 1.4)
     assert values == pytest.approx([(u.conj().T @ generator @ u @ generator).trace().real / 30 for u in powers])
     assert plateau == pytest.approx(np.mean(ref.expectation(np.linalg.eig(unitary(1.4))[1].T, generator) ** 2))
 
@@ -263,7 +264,7 @@ def test_a_fit_stops_before_the_slow_approach_to_a_finite_size_plateau():
 
 def test_correlations_do_not_mistake_a_transient_for_slow_heating():
     """At these τ heating takes over 10⁷ periods, far beyond what 56 lags can show."""
-    propagator = System(ISING, 12)._propagator(3.1)
+    propagator = Block(ISING, 12).propagator(3.1)
     for tau in (0.5, 0.6, 0.7, 2.72, 2.74, 2.78, 2.8, 2.9, 3.1):
         values, plateau = autocorrelation(propagator, tau)
         table = {"tau": np.full(57, tau), "value": values, "plateau": np.full(57, plateau)}

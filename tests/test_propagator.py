@@ -6,6 +6,7 @@ from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
 
 import floqhpc
 from floqhpc import Model, Sector, System
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.diagnostics import diagnostics
 from floqhpc.spectroscopy.expansion import as_terms, expansion
 from floqhpc.spectroscopy.levels import levels_at
@@ -72,14 +73,14 @@ def test_zero_tau_is_the_identity(model):
 
 @pytest.mark.parametrize("model", [ISING, FREQUENCY, THREE_STEPS])
 def test_slopes_and_curvatures_match_finite_differences(model):
-    propagator, step = System(model, 6)._propagator(1.0), 1e-4
+    propagator, step = Block(model, 6).propagator(1.0), 1e-4
     panel = propagator.panel(0.49, 0.51)
     below, here, above = (levels_at(propagator, panel, 0.5 + k * step).motion for k in (-1, 0, 1))
     np.testing.assert_allclose(here[1], (above[0] - below[0]) / (2 * step), atol=1e-5)
     np.testing.assert_allclose(here[2], (above[0] - 2 * here[0] + below[0]) / step**2, atol=1e-4, rtol=1e-4)
     unitary = ref.propagator_function(model, 4)
     generator = 0.5j * unitary(0.5).conj().T @ (unitary(0.5 + step) - unitary(0.5 - step)) / (2 * step)
-    np.testing.assert_allclose(System(model, 4, Sector())._propagator(1.0).generator(0.5), generator, atol=1e-6)
+    np.testing.assert_allclose(Block(model, 4, Sector()).propagator(1.0).generator(0.5), generator, atol=1e-6)
 
 
 @pytest.mark.parametrize("sites", range(4, 13))
@@ -125,4 +126,4 @@ def test_diagnostics_match_their_definitions():
     gaps = np.append(np.diff(angles), 2 * np.pi - np.ptp(angles))
     ratio = np.mean([min(a / b, b / a) for a, b in zip(gaps, np.roll(gaps, -1), strict=True)])
     overlaps = abs(np.linalg.eigh(basis.conj().T @ ref.average(ISING, 8) @ basis)[1].conj().T @ vectors)
-    assert diagnostics(System(ISING, 8), 1.7) == pytest.approx((ratio, np.mean(1 / (overlaps**4).sum(axis=0)) / 30))
+    assert diagnostics(Block(ISING, 8), 1.7) == pytest.approx((ratio, np.mean(1 / (overlaps**4).sum(axis=0)) / 30))

@@ -174,7 +174,7 @@ def test_a_finished_result_is_left_alone(copy):
 
 
 def test_additions_compute_only_what_is_new(tmp_path, monkeypatch):
-    from floqhpc.spectroscopy.crossings import Search
+    from floqhpc.spectroscopy.search.whole import Search
 
     tasks = "[diagram]\nsites = 6\ntau = {}\n[crossings]\nsites = {}\ntau_max = {}\n"
     evolve = "[evolve]\nsites = 8\ntau = 1.3\nstates = 'x+'\nevery = 4\nengine = 'kicked'\nperiods = {}"
@@ -183,7 +183,7 @@ def test_additions_compute_only_what_is_new(tmp_path, monkeypatch):
     floqhpc.run(source, tmp_path / "fresh.h5")
     searched, do = [], Search.do
     monkeypatch.setattr(
-        Search, "do", lambda self, piece: searched.append((self._system.sites, piece[0])) or do(self, piece)
+        Search, "do", lambda self, piece: searched.append((self._block.sites, piece[0])) or do(self, piece)
     )
     floqhpc.run(source, tmp_path / "grown.h5")
     assert {sites: min(start for s, start in searched if s == sites) for sites in (6, 8)} == {6: 0.0, 8: 1.2}

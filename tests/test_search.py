@@ -7,8 +7,11 @@ import scipy.optimize
 from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
 
 from floqhpc import Model, Sector, System, find_crossings
-from floqhpc.spectroscopy import curves, screen, search
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.rabi import rabi_oscillation
+from floqhpc.spectroscopy.search import adaptive, curves, screen
+from floqhpc.spectroscopy.search.pieces import cut_into_pieces
+from floqhpc.spectroscopy.system import block_of
 from floqhpc.spectroscopy.transitions import resonances
 
 pytestmark = pytest.mark.filterwarnings("ignore:the sector:floqhpc.FloqhpcWarning", "error:L=:floqhpc.FloqhpcWarning")
@@ -72,8 +75,8 @@ def test_gaps_and_transfers_equal_those_of_direct_diagonalisation(model):
 
 def test_the_result_does_not_depend_on_where_the_range_is_cut(ising_crossings):
     whole, cuts = ising_crossings(10), np.sort(np.random.default_rng(1).uniform(1.2, 1.7, 150))
-    propagator = System(ISING, 10)._propagator(2.0)
-    rows = [row for a, b in pairwise(cuts) for row in search.search_piece(propagator, a, b, {}).rows]
+    propagator = Block(ISING, 10).propagator(2.0)
+    rows = [row for a, b in pairwise(cuts) for row in adaptive.search_piece(propagator, a, b, {}).rows]
     inside = (whole["tau"] > cuts[0]) & (whole["tau"] < cuts[-1])
     np.testing.assert_allclose([row["tau"] for row in rows], whole["tau"][inside], atol=1e-7)
     np.testing.assert_allclose([row["gap"] for row in rows], whole["gap"][inside], rtol=1e-6, atol=1e-13)
@@ -82,12 +85,12 @@ def test_the_result_does_not_depend_on_where_the_range_is_cut(ising_crossings):
 def test_two_fast_levels_that_pass_a_pair_in_opposite_directions_are_seen():
     """At the ends of these intervals such a pair looks as if nothing had happened to it."""
     system = System(ISING, 12)
-    propagator = system._propagator(2.0)
+    propagator = block_of(system).propagator(2.0)
     for tau, gap in ((0.8721072551, 1.316499e-05), (0.9812585819, 7.485631e-06), (1.0692319216, 1.026002e-04)):
-        piece = next(p for p in search.cut_into_pieces(0, 2, 150, propagator.speed) if p[0] < tau < p[1])
-        rows = search.search_piece(propagator, *piece, {}).rows
+        piece = next(p for p in cut_into_pieces(0, 2, 150, propagator.speed) if p[0] < tau < p[1])
+        rows = adaptive.search_piece(propagator, *piece, {}).rows
         fine = [
-            r for part in pairwise(np.linspace(*piece, 13)) for r in search.search_piece(propagator, *part, {}).rows
+            r for part in pairwise(np.linspace(*piece, 13)) for r in adaptive.search_piece(propagator, *part, {}).rows
         ]
         assert [row["tau"] for row in rows] == pytest.approx([row["tau"] for row in fine], abs=1e-7)
         assert min(rows, key=lambda row: abs(row["tau"] - tau))["gap"] == pytest.approx(gap, rel=1e-6)
@@ -133,7 +136,7 @@ def test_without_a_drive_every_crossing_is_exact_and_where_the_energies_say():
 
 
 def test_a_search_that_gives_up_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_BUDGET", 0)
+    monkeypatch.setattr(adaptive, "_BUDGET", 0)
     with pytest.warns(Warning, match="could not rule out"):
         found = find_crossings(System(ISING, 8), 0.5, 1.5)
     assert found["gap"][0] == pytest.approx(3.8402e-9, rel=1e-3)
@@ -178,7 +181,7 @@ def test_the_interpolation_reproduces_a_quintic():
 @pytest.mark.parametrize("waveform", ["square", "sine"])
 def test_weak_drives_open_the_gaps_of_perturbation_theory(waveform):
     system = System(Model(ISING.average, ISING.drive, drive_strength=0.01, waveform=waveform), 8)
-    predicted, found = resonances(system, 1.5), find_crossings(system, 0, 1.5)
+    predicted, found = resonances(block_of(system), 1.5), find_crossings(system, 0, 1.5)
     first = (predicted["harmonic"] == 1) & (predicted["element"] > 1e-12)
     assert first.sum() > 70
     for tau, element in zip(predicted["tau"][first], predicted["element"][first], strict=True):
@@ -188,7 +191,7 @@ def test_weak_drives_open_the_gaps_of_perturbation_theory(waveform):
 
 def test_the_rabi_period_is_that_of_the_gap(ising_crossings):
     row = {name: values[0] for name, values in ising_crossings(8).table.items()}
-    rabi = rabi_oscillation(System(ISING, 8), row)
+    rabi = rabi_oscillation(Block(ISING, 8), row)
     assert rabi.levels == (0, 29)
     time = rabi.period * 3.8402e-9 / (2 * np.pi)
     fits = [

@@ -11,10 +11,8 @@ from floqhpc.model.symmetry import Symmetry, breaking_term
 from floqhpc.parallel.memory import available_memory, size_text
 from floqhpc.parallel.progress import duration_text
 from floqhpc.parallel.threads import own_cores
-from floqhpc.tasks.plan import check_memory, plan
+from floqhpc.tasks.plan import check_memory, plan, totals
 from floqhpc.tasks.task import BASE_MEMORY, Resources
-
-_START_SECONDS = 1.5
 
 
 def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[str] = ()) -> str:
@@ -38,8 +36,7 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
         [line.task, line.sites, size_text(BASE_MEMORY + line.bytes_per_rank), duration_text(line.seconds), line.what]
         for line in forecasts
     ]
-    seconds = _START_SECONDS + sum(line.seconds for line in forecasts)
-    peak = BASE_MEMORY + max(line.bytes_per_rank for line in forecasts)
+    seconds, peak = totals(forecasts)
     return "\n".join(
         [
             f"{input} is valid.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from floqhpc.commands.layout import aligned
 from floqhpc.parallel.progress import duration_text
-from floqhpc.results import Result, load
+from floqhpc.results import Result, load, record_of
 from floqhpc.storage.record import spans
 
 _MOST_ROWS = 21
@@ -19,7 +19,7 @@ def show(result: str | Path) -> str:
     runs, progress = loaded.table("runs"), loaded.table("progress")
     ranks = ", ".join(map(str, dict.fromkeys(runs["ranks"].tolist())))
     tasks = ", ".join(f"{task} {'done' if done >= 1 else f'{int(100 * done)}%'}" for task, done in progress.tolist())
-    part = loaded._record.tables["progress"].notes.get("part")
+    part = record_of(loaded).tables["progress"].notes.get("part")
     lines = [
         f"{result}: {duration_text(runs['seconds'].sum())} of computing in {len(runs)} run(s), on {ranks} rank(s)",
         f"Tasks: {tasks}" + ("" if all(progress["done"] >= 1) else ". Unfinished: the same command resumes"),
@@ -41,7 +41,7 @@ def show(result: str | Path) -> str:
 
 def _crossings(result: Result) -> list[str]:
     rows, table = [], result.table("crossings")
-    for searched in result._record.under("search"):
+    for searched in record_of(result).under("search"):
         sites = searched.keys["sites"]
         mine = table[table["sites"] == sites]
         span = ", ".join(f"{start:.4g} to {stop:.4g}" for start, stop in spans(searched))

@@ -7,8 +7,8 @@ import numpy as np
 from floqhpc.dynamics.problem import Amplitudes, Cost, Problem, shannon_entropy
 from floqhpc.parallel.world import Share
 from floqhpc.sector.basis import Basis
+from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.linalg import column_products, dagger
-from floqhpc.spectroscopy.propagator import Propagator
 
 _BATCH = 256
 
@@ -22,7 +22,7 @@ class DenseEngine:
         basis = Basis(problem.group)
         self._sizes = basis.sizes
         self._operators = [basis.sparse(operator) for operator in problem.measured]
-        propagator = Propagator(problem.chain.drive.steps(problem.tau), basis)
+        propagator = make_propagator(problem.chain.drive.steps(problem.tau), basis)
         self._angles, self._vectors = propagator.eigensystem(problem.tau)
         state = amplitudes(basis.states) * np.sqrt(basis.sizes, dtype=float)
         self._weights = dagger(self._vectors) @ (state / np.linalg.norm(state))

@@ -1,11 +1,14 @@
 """Fermi's golden rule, summed over the harmonics of the drive."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.heating.curve import FAR, NEAR, Curve, Grid
 from floqhpc.model.drives import WEAK_KICK, Drive
-from floqhpc.spectroscopy.transitions import Transitions
+from floqhpc.spectroscopy.system import System, block_of
+from floqhpc.spectroscopy.transitions import Transitions, transitions
 
 _MOST_HARMONICS = 100_000
 
@@ -32,3 +35,11 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
             distance[reached] = np.minimum(distance[reached], overtone.distance(resonant))
     times = grid.periods_to_heat(rate, distance)
     return Curve(grid.tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < WEAK_KICK))
+
+
+def golden_rule(
+    system: System, tau: Sequence[float], sigma: float | None = None, *, harmonics: int | None = None, beta: float = 0.0
+) -> Curve:
+    """Fermi's golden rule with the drive's harmonics up to order `harmonics`; all by default."""
+    grid, block = Grid.of(tau, sigma), block_of(system)
+    return golden_rule_curve(transitions(block, beta), block.chain.drive, grid, harmonics)

@@ -1,16 +1,16 @@
-"""The list of plots, and which of them a result has data for."""
+"""The list of plots, and drawing them."""
 
 import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from floqhpc.errors import InputError, unknown
 from floqhpc.plots import gaps, heating, levels, traces
+from floqhpc.plots.available import available
 from floqhpc.plots.style import STYLE
 from floqhpc.results import Result
 
@@ -29,7 +29,6 @@ PLOTS: dict[str, Callable[..., None]] = {
     "trace": traces.trace,
     "rabi": traces.rabi,
 }
-Panels = list[dict[str, Any]]
 
 
 def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) -> Axes:
@@ -40,7 +39,7 @@ def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) ->
     if name not in PLOTS:
         raise InputError(unknown("plot", name, PLOTS))
     # Options left out take the last value that the file has, such as its largest size.
-    offered = [panel for _, plot, panels in _available(result) if plot == name for panel in panels]
+    offered = [panel for _, plot, panels in available(result) if plot == name for panel in panels]
     defaults = {k: p.default for k, p in inspect.signature(PLOTS[name]).parameters.items() if p.default is not p.empty}
     matching = [panel for panel in offered if all((defaults | panel).get(k) == v for k, v in options.items())]
     if not matching:
@@ -66,51 +65,11 @@ def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     """File names and figures."""
-    for file, name, panels in _available(result):
+    for file, name, panels in available(result):
         if not panels:
             continue
         figure, grid = panel_grid(len(panels))
-        for axes, options in zip(grid, panels, strict=True):
-            draw(result, name, axes, **options)
+        with mpl.rc_context(STYLE):
+            for axes, options in zip(grid, panels, strict=True):
+                PLOTS[name](result, axes, **options)
         yield file, figure
-
-
-def _available(result: Result) -> Iterator[tuple[str, str, Panels]]:
-    stored = result._record.under
-
-    def each(table: str) -> Panels:
-        return [dict(found.keys) for found in stored(table)]
-
-    def observed(table: str, fixed: tuple[str, ...]) -> list[str]:
-        return sorted({column for found in stored(table) for column in found.columns} - set(fixed))
-
-    def values(table: str, column: str) -> list[str]:
-        return [value for found in stored(table) for value in np.unique(found[column]).tolist()]
-
-    yield "heating_times", "heating_times", [{}] * bool(stored("rates") or stored("fits"))
-    yield "estimators", "estimator", [{"method": m} for m in values("rates", "method") if m != "golden_rule"]
-    yield "absorption", "absorption", [{"observable": name} for name in values("absorption", "observable")]
-    yield "gaps", "gaps", each("crossings")
-    for name in sorted({name for found in stored("crossings") for name in ("energy", *found.settings["observables"])}):
-        having = [found.keys for found in stored("crossings") if f"transfer_{name}" in found.columns]
-        yield f"gaps_{name}", "gaps", [keys | {"colour_by": name} for keys in having]
-    yield "grids", "grid_gaps", each("grid_crossings")
-    yield "matrix_elements", "matrix_elements", each("matrix_elements")
-    for found in stored("diagram"):
-        sites = found.keys["sites"]
-        for name in ("energy", *found.settings["observables"]):
-            yield (
-                f"diagram_L{sites}" + f"_{name}" * (name != "energy"),
-                "diagram",
-                [{"sites": sites, "colour_by": name}],
-            )
-        if stored(f"crossings/L{sites}"):
-            yield (f"search_L{sites}", "search_stage", [{"sites": sites, "stage": stage} for stage in levels.STAGES])
-    quantities: Panels = [{"quantity": name} for name in ("spacing_ratio", "participation")]
-    yield "diagnostics", "diagnostic", quantities * bool(stored("diagnostics"))
-    yield "commensurate", "commensurate", each("commensurate")
-    yield "floquet_energies", "floquet_energies", each("floquet_hamiltonian")
-    for name in observed("trace", ("period", "norm")):
-        yield "trace" + f"_{name}" * (name != "energy"), "trace", [{"observable": name}]
-    for found in filter(len, stored("rabi")):
-        yield f"rabi_L{found.keys['sites']}", "rabi", [found.keys | {"side": side} for side in (-1, 0, 1)]

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.plots.style import GAP, TAU, colour, colour_bar, legend, literal, point_size, signed_scale
-from floqhpc.results import Result
+from floqhpc.results import Result, record_of
 
 _FLOOR = 1e-13
 """Unresolved gaps are drawn here."""
@@ -32,9 +32,9 @@ def gaps(result: Result, axes: Axes, sites: int, colour_by: str | None = None) -
         axes.plot(
             exact["tau"], np.full(len(exact), _FLOOR), "|", color="0.3", markersize=4, label="exact or unresolved"
         )
-    dimension = result._record.tables[f"crossings/L{sites}"].notes["dimension"]
+    dimension = record_of(result).tables[f"crossings/L{sites}"].notes["dimension"]
     axes.axhline(2 * np.pi / dimension, color="black", linestyle="--", linewidth=0.9, label="mean spacing 2π/D")
-    if f"references/L{sites}" in result._record.tables:
+    if f"references/L{sites}" in record_of(result).tables:
         crossings = result.crossings(sites)
         tau = np.linspace(crossings.tau_min, crossings.tau_max, 401)[1:]
         if (invalid := overlapping(crossings, tau)).any():
@@ -79,7 +79,7 @@ def matrix_elements(result: Result, axes: Axes, sites: int) -> None:
                 linewidths=0.6,
                 label=label,
             )
-    if f"crossings/L{sites}" in result._record.tables:
+    if f"crossings/L{sites}" in record_of(result).tables:
         rows = result.table(f"crossings/L{sites}")
         rows = rows[rows["resolved"]]
         axes.scatter(

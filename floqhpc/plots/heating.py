@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.plots.style import HEATING_TIME, MARKERS, TAU, colour, legend, literal
-from floqhpc.results import Result
+from floqhpc.results import Result, record_of
 
 
 def _curve(axes: Axes, rows: np.ndarray, label: str, **look: Any) -> None:
@@ -43,7 +43,7 @@ def _comparisons(result: Result, axes: Axes) -> None:
 
 
 def _finish(result: Result, axes: Axes, title: str) -> None:
-    for table in result._record.under("rates"):
+    for table in record_of(result).under("rates"):
         title += f", β = {table.settings['beta']:g}" * bool(table.settings["beta"])
     axes.set(xlabel=TAU, ylabel=HEATING_TIME, title=title)
     if not any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in axes.lines):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.plots.style import ENERGY, TAU, angle_axis, colour, colour_bar, legend, literal, signed_scale
-from floqhpc.results import Result
+from floqhpc.results import Result, record_of
 
 STAGES = ("eigenangles", "labelled levels", "distances", "refined minima")
 _MOST_MARKED = 600
@@ -20,7 +20,7 @@ def _levels(result: Result, sites: int) -> np.ndarray:
 
 
 def _crossings_within(result: Result, sites: int, tau: np.ndarray) -> np.ndarray | None:
-    if f"crossings/L{sites}" not in result._record.tables:
+    if f"crossings/L{sites}" not in record_of(result).tables:
         return None
     rows = result.table(f"crossings/L{sites}")
     return rows[(rows["tau"] >= tau[0]) & (rows["tau"] <= tau[-1])]

@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.plots.style import TIME, colour, legend, literal
-from floqhpc.results import Result
+from floqhpc.results import Result, record_of
 
 _MOST_LABELS = 12
 
 
 def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     """One line per run. The energy is drawn as its distance from infinite temperature, with the fits."""
-    runs = [table for table in result._record.under("trace") if observable in table.columns]
-    fits = {tuple(table.keys.values()): table for table in result._record.under("fits")}
+    runs = [table for table in record_of(result).under("trace") if observable in table.columns]
+    fits = {tuple(table.keys.values()): table for table in record_of(result).under("fits")}
     varying = [key for key in ("sites", "state", "tau") if len({run.keys[key] for run in runs}) > 1]
 
     def name(keys: dict[str, object], chosen: list[str]) -> str:
@@ -47,7 +47,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
 
 def rabi(result: Result, axes: Axes, sites: int, side: int = 0) -> None:
     """Before (−1), at (0) or after (1) the crossing, with the period 2π/Δ that the gap predicts."""
-    rows, crossing = result.table(f"rabi/L{sites}"), result._record.tables[f"rabi/L{sites}"].notes
+    rows, crossing = result.table(f"rabi/L{sites}"), record_of(result).tables[f"rabi/L{sites}"].notes
     rows = np.array_split(rows, 3)[side + 1]
     for index, (column, label) in enumerate((("initial", "initial eigenstate of H₀"), ("partner", "its partner"))):
         axes.plot(rows["period"], rows[column], color=colour(index), label=label)

@@ -8,7 +8,7 @@ import numpy as np
 from floqhpc.spectroscopy.levels import TURN, wrap
 from floqhpc.spectroscopy.linalg import column_products
 from floqhpc.spectroscopy.propagator import Propagator
-from floqhpc.spectroscopy.system import System
+from floqhpc.spectroscopy.system import System, block_of
 
 MAX_ORDER = 8
 _TOLERANCE = 1e-9
@@ -25,12 +25,16 @@ class Commensurate:
 
 
 def commensurate_points(system: System, tau_min: float, tau_max: float) -> list[Commensurate]:
-    """Every point in the range, ends included, with an order up to 8.
+    """Every point in the range, ends included, with an order up to 8."""
+    return scan_for_points(block_of(system).propagator(tau_max), tau_min, tau_max)
 
-    |tr U^q|/D reaches 1 there. Its phases move at no more than q·speed, so a grid of step 1/(q·speed)
+
+def scan_for_points(propagator: Propagator, tau_min: float, tau_max: float) -> list[Commensurate]:
+    """Polish the peaks of |tr U^q|/D on a grid.
+
+    It reaches 1 at a point. Its phases move at no more than q·speed, so a grid of step 1/(q·speed)
     has a point above cos(1/2) beside each.
     """
-    propagator = system._propagator(tau_max)
     taus = np.linspace(tau_min, tau_max, int((tau_max - tau_min) * MAX_ORDER * propagator.speed) + 2)
     heights = np.array([_heights(propagator.eigensystem(tau)[0]) for tau in taus])
     padded = np.pad(heights, ((1, 1), (0, 0)))

@@ -1,48 +1,42 @@
 """The one-period propagator U(τ) as a dense matrix in a sector."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from floqhpc.model.drives import Step
-from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
 from floqhpc.spectroscopy.panel import Panel
+from floqhpc.spectroscopy.step import DenseStep
 
-_MANY_STEPS = 6
+MANY_STEPS = 6
+
+Frame = Callable[[float, np.ndarray], tuple[np.ndarray, np.ndarray | float]]
+"""τ and vectors v → F·v, and the block of i F† dF/dτ between the v."""
 
 
-class DenseStep:
-    """exp(−i(τ·rate + kick)). If only one of the two is there, it is diagonalised once for all τ."""
+class Action(Protocol):
+    """S at one τ, as far as a few vectors need it."""
 
-    def __init__(self, step: Step, basis: Basis) -> None:
-        self._step, self._rate, self._kick = step, basis.sparse(step.rate), basis.sparse(step.kick)
-        self.real = np.isrealobj(self._rate) and np.isrealobj(self._kick)
-        self._values, self._vectors = np.linalg.eigh((self._rate if step.rate else self._kick).toarray())
-        self.speed = float(abs(self._values).max()) if step.rate else 0.0
-        self.kick_size = step.kick.norm_bound
-        self.traces = np.array([self._rate.diagonal().sum().real, self._kick.diagonal().sum().real])
+    def apply(self, vectors: np.ndarray) -> np.ndarray: ...
 
-    def _eigensystem(self, tau: float) -> tuple[np.ndarray, np.ndarray]:
-        if self._step.rate and self._step.kick:
-            return np.linalg.eigh((tau * self._rate + self._kick).toarray())
-        return self._values * (tau if self._step.rate else 1.0), self._vectors
+    def velocity(self, angles: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """The block of i S† dS/dτ between eigenvectors."""
 
-    def power(self, tau: float, exponent: float = 1.0, block: np.ndarray | None = None) -> np.ndarray:
-        """The step's unitary with its angles multiplied by `exponent`, times `block` if one is given."""
-        angles, vectors = self._eigensystem(tau)
-        inner = dagger(vectors) if block is None else times(dagger(vectors), block)
-        return times(vectors, np.exp(-1j * exponent * angles)[:, None] * inner)
 
-    def generator(self, tau: float) -> np.ndarray:
-        """i E† dE/dτ for this step's unitary E: the rate, averaged along the step."""
-        if not (self._step.rate and self._step.kick):
-            return self._rate.toarray()
-        angles, vectors = self._eigensystem(tau)
-        half = np.subtract.outer(angles, angles) / 2
-        average = (dagger(vectors) @ (self._rate @ vectors)) * np.exp(1j * half) * np.sinc(half / np.pi)
-        return times(vectors, dagger(times(vectors, average)))
+class Tabulated(NamedTuple):
+    """An `Action` from S and dS/dτ. Real vectors belong to a symmetric S."""
+
+    matrix: np.ndarray
+    derivative: np.ndarray
+
+    def apply(self, vectors: np.ndarray) -> np.ndarray:
+        return times(vectors.T, self.matrix).T if np.isrealobj(vectors) else self.matrix @ vectors
+
+    def velocity(self, angles: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return 1j * np.exp(1j * angles)[:, None] * (times(dagger(vectors), self.derivative) @ vectors)
 
 
 class Propagator:
@@ -52,9 +46,8 @@ class Propagator:
     and its eigenvectors real. In every other case S = U and F = 1.
     """
 
-    def __init__(self, steps: Sequence[Step], basis: Basis) -> None:
-        self.dimension = basis.dimension
-        self.steps = [DenseStep(step, basis) for step in steps]
+    def __init__(self, steps: Sequence[DenseStep], dimension: int) -> None:
+        self.steps, self.dimension = steps, dimension
         self.symmetric = len(self.steps) == 2 and all(step.real for step in self.steps)
         self.speed = sum(step.speed for step in self.steps) or 1.0
         """A bound on ‖dU/dτ‖, and so on every level's slope."""
@@ -76,13 +69,28 @@ class Propagator:
         half = self.steps[1].power(tau, 0.5, self.steps[0].power(tau, 0.5))
         return half.T @ half
 
-    def frame(self, tau: float) -> np.ndarray:
-        """F(τ), for a symmetric propagator."""
-        return self.steps[0].power(tau, -0.5)
+    def to_period_start(self, tau: float, vectors: np.ndarray) -> np.ndarray:
+        """F·vectors."""
+        return self.steps[0].power(tau, -0.5, vectors) if self.symmetric else vectors
+
+    def frame(self, start: float, stop: float) -> Frame:
+        """Good on the range of a panel."""
+        if not self.symmetric:
+            return lambda tau, vectors: (vectors, 0.0)
+        panel = cache(lambda: Panel(lambda tau: self.steps[0].power(tau, -0.5), start, stop, self.speed / 2))
+
+        def move(tau: float, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            moved, derivative = panel().apply(tau, vectors)
+            return moved, 1j * (dagger(moved) @ derivative)
+
+        return move
+
+    def action(self, panel: Panel, tau: float) -> Action:
+        return Tabulated(*panel.at(tau, 1))
 
     def panel(self, start: float, stop: float) -> Panel:
         """S on a range shorter than 1/speed. A long product is first tabulated on a much wider one."""
-        if len(self.steps) < _MANY_STEPS:
+        if len(self.steps) < MANY_STEPS:
             return Panel(self.working, start, stop, self.speed)
         cell = math.floor(start * self.speed / 4)
         if self._wide is None or self._wide[0] != cell:
@@ -95,8 +103,7 @@ class Propagator:
         """Eigenangles of U in (−π, π], ascending, and its eigenvectors as columns."""
         angles, vectors = diagonalise_unitary(self.working(tau), self.symmetric)
         order = np.argsort(angles, kind="stable")
-        vectors = vectors[:, order]
-        return angles[order], self.steps[0].power(tau, -0.5, vectors) if self.symmetric else vectors
+        return angles[order], self.to_period_start(tau, vectors[:, order])
 
     def generator(self, tau: float) -> np.ndarray:
         """G = (i/2) U† dU/dτ. A level's slope dθ/dτ is 2⟨G⟩."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import dagger
-from floqhpc.spectroscopy.system import System
 
 
 @dataclass(frozen=True)
@@ -22,21 +22,21 @@ class Rabi:
     levels: tuple[int, int]
 
 
-def rabi_oscillation(system: System, crossing: dict[str, float], detuning: float = 1.0, points: int = 400) -> Rabi:
+def rabi_oscillation(block: Block, crossing: dict[str, float], detuning: float = 1.0, points: int = 400) -> Rabi:
     """Two Rabi periods 2π/gap from the lower state: before, at and after `crossing`, a row of the table.
 
     Before and after, the levels are detuned by `detuning` times the gap.
     """
     centre, gap = crossing["tau"], crossing["gap"]
-    eigenstates = dagger(system._eigensystem[1])
-    pair = (int(crossing["level"] + crossing["lower"]) + np.array([-1, 0])) % system.dimension
-    weights = (abs(eigenstates @ system.spectrum(centre).vectors[:, pair]) ** 2).sum(axis=1)
+    eigenstates = dagger(block.eigensystem[1])
+    pair = (int(crossing["level"] + crossing["lower"]) + np.array([-1, 0])) % block.dimension
+    weights = (abs(eigenstates @ block.spectrum(centre).vectors[:, pair]) ** 2).sum(axis=1)
     first, second = sorted(np.argsort(weights)[-2:].tolist())
     taus = np.maximum(centre + np.array([-1, 0, 1]) * detuning * gap / (2 * crossing["transfer"]), 0.0)
     periods = np.unique(np.round(np.linspace(0, 4 * np.pi / gap, points + 1)).astype(np.int64))
     probabilities = []
     for tau in taus:
-        spectrum = system.spectrum(tau)
+        spectrum = block.spectrum(tau)
         overlaps = eigenstates[[first, second]] @ spectrum.vectors
         probabilities.append(abs(overlaps * overlaps[0].conj() @ np.exp(-1j * np.outer(spectrum.angles, periods))) ** 2)
     initial, partner = np.transpose(probabilities, (1, 0, 2))

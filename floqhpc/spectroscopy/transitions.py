@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import dagger, times
-from floqhpc.spectroscopy.system import System
 from floqhpc.spectroscopy.thermal import occupation_difference
 
 BINS = 2**14
@@ -26,22 +26,22 @@ class Transitions:
     counts: np.ndarray
 
 
-def _elements(system: System, rows: slice) -> np.ndarray:
+def _elements(block: Block, rows: slice) -> np.ndarray:
     """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
-    vectors = system._eigensystem[1]
-    parts = (system._basis.sparse(part) @ vectors[:, rows] for part in system._chain.drive.parts)
+    vectors = block.eigensystem[1]
+    parts = (block.basis.sparse(part) @ vectors[:, rows] for part in block.chain.drive.parts)
     return np.array([times(dagger(part), vectors[:, : rows.stop]) for part in parts])
 
 
-def transitions(system: System, beta: float) -> Transitions:
+def transitions(block: Block, beta: float) -> Transitions:
     """Each transition is shared linearly between two bins, which keeps its mean frequency exact."""
-    energies, parts = system._eigensystem[0], system._chain.drive.parts
+    energies, parts = block.eigensystem[0], block.chain.drive.parts
     frequency = np.linspace(0, max(np.ptp(energies), 1e-100) * (1 + 2 / BINS), BINS)
     weights, counts = np.zeros((len(parts), len(parts), BINS), complex), np.zeros(BINS)
     rounding = 1e-13 * max(part.norm_bound for part in parts)
     for start in range(0, len(energies), _BLOCK):
         rows = slice(start, min(start + _BLOCK, len(energies)))
-        elements = _elements(system, rows)
+        elements = _elements(block, rows)
         upward = (energies[rows, None] > energies[: rows.stop]) & (abs(elements).max(axis=0) > rounding)
         upper, lower = np.nonzero(upward)
         high, low = energies[rows][upper], energies[lower]
@@ -59,13 +59,13 @@ def transitions(system: System, beta: float) -> Transitions:
     return Transitions(frequency, weights, counts)
 
 
-def resonances(system: System, tau_max: float) -> dict[str, np.ndarray]:
+def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
     """Where a weak drive puts its crossings: τ = mπ/(E_j − E_i), with gap/T = 2|⟨j|H_m|i⟩|.
 
     H_m is harmonic m of the drive; for a square wave that is g_m·|V_ij| with g_m = 4/(mπ).
     """
-    energies, drive = system._eigensystem[0], system._chain.drive
-    elements = _elements(system, slice(0, len(energies)))
+    energies, drive = block.eigensystem[0], block.chain.drive
+    elements = _elements(block, slice(0, len(energies)))
     rounding = 1e-13 * max(part.norm_bound for part in drive.parts)
     rows = []
     for upper, lower in zip(*np.tril_indices(len(energies), -1), strict=True):

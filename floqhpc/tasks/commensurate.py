@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.spectroscopy.commensurate import MAX_ORDER, commensurate_points
-from floqhpc.spectroscopy.system import System
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.commensurate import MAX_ORDER, scan_for_points
 from floqhpc.storage.record import stacked
-from floqhpc.tasks.crossings import checked_speed
+from floqhpc.tasks.dense_cost import checked_speed
 from floqhpc.tasks.sweeps import SizeSweep
 from floqhpc.tasks.task import Forecast, Resources
 
@@ -20,12 +20,12 @@ class CommensurateTask(SizeSweep):
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         low, high = self.table.tau_min, self.table.tau_max
-        speeds = {sites: checked_speed(self.system(sites), high, self.name) for sites in self.table.sites}
+        speeds = {sites: checked_speed(self.block(sites), high, self.name) for sites in self.table.sites}
         return [self.forecast(s, high, (high - low) * MAX_ORDER * v, 1, resources) for s, v in speeds.items()]
 
-    def compute(self, system: System) -> dict[str, np.ndarray]:
+    def compute(self, block: Block) -> dict[str, np.ndarray]:
         none = {"tau": [], "order": np.zeros(0, int), "angle": [], "dimension": np.zeros(0, int)}
-        points = commensurate_points(system, self.table.tau_min, self.table.tau_max)
+        points = scan_for_points(block.propagator(self.table.tau_max), self.table.tau_min, self.table.tau_max)
         return stacked(
             [none, *({"tau": p.tau, "order": p.order, "angle": p.angles, "dimension": p.dimensions} for p in points)]
         )

@@ -7,8 +7,8 @@ import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.errors import InputError
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
-from floqhpc.spectroscopy.system import System
 from floqhpc.tasks.sweeps import TauSweep
 
 
@@ -28,8 +28,8 @@ class CorrelationTask(TauSweep):
     def rows_per_tau(self, dimension: int) -> int:
         return longest_lag(dimension) + 1
 
-    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
-        propagator = system._propagator(self.taus[-1])
+    def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
+        propagator = block.propagator(self.taus[-1])
 
         def lags(tau: float) -> dict[str, Any]:
             values, plateau = autocorrelation(propagator, tau)

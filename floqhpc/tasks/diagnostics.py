@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.diagnostics import diagnostics
-from floqhpc.spectroscopy.system import System
 from floqhpc.tasks.sweeps import TauSweep
 
 
 class DiagnosticsTask(TauSweep):
     name = "diagnostics"
 
-    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
-        return lambda tau: dict(zip(("spacing_ratio", "participation"), diagnostics(system, tau), strict=True))
+    def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
+        return lambda tau: dict(zip(("spacing_ratio", "participation"), diagnostics(block, tau), strict=True))

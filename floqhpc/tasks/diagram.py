@@ -7,8 +7,8 @@ import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.model.observables import resolve
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import column_products
-from floqhpc.spectroscopy.system import System
 from floqhpc.tasks.sweeps import TauSweep
 
 
@@ -26,13 +26,13 @@ class DiagramTask(TauSweep):
     def rows_per_tau(self, dimension: int) -> int:
         return dimension
 
-    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
-        operators = system._observables({"energy": None, **self.given.definitions(self.name)}, per_site=True)
-        propagator = system._propagator(self.taus[-1])
+    def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
+        operators = block.observables({"energy": None, **self.given.definitions(self.name)}, per_site=True)
+        propagator = block.propagator(self.taus[-1])
 
         def levels(tau: float) -> dict[str, Any]:
-            spectrum = system._spectrum(propagator, tau)
+            spectrum = block.spectrum(tau, propagator)
             values = {n: column_products(spectrum.vectors, o @ spectrum.vectors).real for n, o in operators.items()}
-            return {"level": np.arange(system.dimension), "angle": spectrum.angles, **values}
+            return {"level": np.arange(block.dimension), "angle": spectrum.angles, **values}
 
         return levels

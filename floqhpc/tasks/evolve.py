@@ -2,15 +2,13 @@
 
 import dataclasses
 import itertools
-from collections import Counter
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.dynamics.engines import ENGINES
-from floqhpc.dynamics.problem import Cost
 from floqhpc.dynamics.trace import Evolution
 from floqhpc.errors import InputError, Stopped
 from floqhpc.heating.fit import fit_decay
@@ -18,20 +16,10 @@ from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
 from floqhpc.storage.record import Record, Table
 from floqhpc.tasks.job import Job
 from floqhpc.tasks.resumable import run_with_checkpoints
+from floqhpc.tasks.schedule import Batch, schedule
 from floqhpc.tasks.task import BASE_MEMORY, Forecast, Resources, Task
 
 MAX_RUNS = 10_000
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """Runs of one size and engine, for `groups` groups of ranks. `cost` is that of the costliest run."""
-
-    runs: list[Evolution]
-    engine: str
-    groups: int
-    cost: Cost
-    description: str
 
 
 def _path(name: str, run: Evolution) -> str:
@@ -58,39 +46,15 @@ class EvolveTask(Task):
     def settings(self) -> dict[str, dict[str, Any]]:
         return {_path("trace", run): self._options for run in self.runs}
 
-    def _batches(self, runs: list[Evolution]) -> list[_Batch]:
-        """The largest τ stands for all of a size and state, since it costs the most."""
+    def _batches(self, runs: list[Evolution]) -> list[Batch]:
         ranks, memory = self._resources.ranks, self._resources.memory - BASE_MEMORY
-        kinds: dict[tuple[int, str], list[Any]] = {}
-        for _, group in itertools.groupby(runs, lambda run: (run.sites, run.state)):
-            members = list(group)
-            run, problem = members[-1], members[-1].problem()
-            engine = run.fastest(problem, self.table.engine, self.table.solver, ranks, memory)
-            kinds.setdefault((run.sites, engine), []).append((members, problem))
-        batches = []
-        for (_, engine), entries in kinds.items():
-            members = [run for part, _ in entries for run in part]
-            problem, kind = max((p for _, p in entries), key=lambda p: p.group.dimension), ENGINES[engine]
-            useful = members[0].cost(problem, kind, ranks).useful_ranks(ranks)
-            groups = max(1, min(len(members), ranks // useful))
-            while groups > 1 and useful > 1 and members[0].cost(problem, kind, ranks // groups).bytes_per_rank > memory:
-                groups -= 1
-            cost = members[0].cost(problem, kind, ranks // groups)
-            if cost.entries == 0:  # not distributed: as many at once as the memory holds
-                groups = max(1, min(groups, int(min(ranks, ranks * memory / cost.bytes_per_rank))))
-            counts = Counter((len(p.group.elements), p.group.dimension) for _, p in entries)
-            spaces = "; ".join(f"{size} symmetries, dimension {dimension}" for size, dimension in counts)
-            description = f"{engine} engine; {spaces}; {len(members)} run{'s' * (len(members) > 1)}"
-            batches.append(_Batch(members, engine, groups, cost, description))
-            if cost.bytes_per_rank <= memory:
-                kind.check_size(problem, ranks // groups)
-        return batches
+        return schedule(runs, self.table.engine, self.table.solver, ranks, memory)
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         self._resources, lines = resources, []
         for batch in self._batches(self.runs):
             size = resources.ranks // batch.groups
-            seconds = -(-len(batch.runs) // batch.groups) * batch.cost.core_seconds / batch.cost.useful_ranks(size)
+            seconds = -(-len(batch.runs) // batch.groups) * batch.cost.seconds(size)
             busy = resources.ranks if batch.cost.entries else batch.groups
             memory = batch.cost.bytes_per_rank + 100 * (self.table.periods // self.table.every)
             lines.append(Forecast(self.name, batch.runs[0].sites, batch.description, memory, busy, seconds))
@@ -101,13 +65,10 @@ class EvolveTask(Task):
         return [-1 if table is None else int(table["period"][-1]) for table in tables]
 
     def completion(self, record: Record) -> float:
-        return (
-            float(np.mean(np.clip(self._reached(record), 0, self.table.periods) / self.table.periods))
-            if self.runs
-            else 1.0
-        )
+        reached = np.clip(self._reached(record), 0, self.table.periods)
+        return float(reached.mean() / self.table.periods) if self.runs else 1.0
 
-    def _checkpoint(self, job: Job, run: Evolution) -> Any:
+    def _checkpoint(self, job: Job, run: Evolution) -> Path:
         return checkpoint_path(job.path, [self.given.system, run.sites, run.state, run.tau, self._options])
 
     def _unfinished(self, record: Record) -> list[Evolution]:
@@ -139,7 +100,7 @@ class EvolveTask(Task):
             raise
         job.with_record(self._fit)
 
-    def _side_by_side(self, job: Job, batch: _Batch, runs: list[Evolution]) -> None:
+    def _side_by_side(self, job: Job, batch: Batch, runs: list[Evolution]) -> None:
         comm = job.comm
         colour = comm.rank * batch.groups // comm.size
         first = -(-colour * comm.size // batch.groups)

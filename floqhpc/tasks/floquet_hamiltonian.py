@@ -9,12 +9,13 @@ from floqhpc.config.input import Input
 from floqhpc.dynamics.initial import product_amplitudes
 from floqhpc.errors import InputError
 from floqhpc.model.states import Product, parse_state
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.expansion import as_terms, expansion
 from floqhpc.spectroscopy.linalg import column_products, dagger
-from floqhpc.spectroscopy.system import System
 from floqhpc.storage.record import Record, Table, stacked
 from floqhpc.tasks.job import Job
-from floqhpc.tasks.sweeps import TauSweep, size_path
+from floqhpc.tasks.stored import size_path
+from floqhpc.tasks.sweeps import TauSweep
 
 _MOST_STRINGS = 500
 """Beyond this many strings in all steps together, the nested commutators take too long to be worth listing."""
@@ -26,7 +27,7 @@ class FloquetHamiltonianTask(TauSweep):
     def __init__(self, given: Input) -> None:
         super().__init__(given)
         for sites in self.table.sites:
-            group = self.system(sites)._group
+            group = self.block(sites).group
             for name in self.table.states:
                 state = parse_state(name)
                 if not isinstance(state, Product):
@@ -41,17 +42,15 @@ class FloquetHamiltonianTask(TauSweep):
     def options(self) -> dict[str, Any]:
         return {"states": self.table.states}
 
-    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
-        basis, products = system._basis, map(parse_state, self.table.states)
-        columns = [
-            product_amplitudes(p.spinors(system.sites))(basis.states) for p in products if isinstance(p, Product)
-        ]
+    def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
+        basis, products = block.basis, map(parse_state, self.table.states)
+        columns = [product_amplitudes(p.spinors(block.sites))(basis.states) for p in products if isinstance(p, Product)]
         states = (np.array(columns) * np.sqrt(basis.sizes, dtype=float)).T
-        average = column_products(states, system._average @ states).real / system.sites
+        average = column_products(states, block.average @ states).real / block.sites
 
         def energies(tau: float) -> dict[str, Any]:
-            angles, vectors = system._propagator(tau).eigensystem(tau)
-            floquet = angles @ abs(dagger(vectors) @ states) ** 2 / (2 * tau * system.sites)
+            angles, vectors = block.propagator(tau).eigensystem(tau)
+            floquet = angles @ abs(dagger(vectors) @ states) ** 2 / (2 * tau * block.sites)
             return {"state": self.table.states, "energy": average, "floquet_energy": floquet}
 
         return energies

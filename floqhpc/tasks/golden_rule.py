@@ -7,9 +7,8 @@ import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.heating.curve import Grid
-from floqhpc.spectroscopy.system import System
-from floqhpc.spectroscopy.transitions import BINS, Transitions, transitions
-from floqhpc.storage.record import Table
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.transitions import BINS, transitions
 from floqhpc.tasks.sweeps import SizeSweep
 from floqhpc.tasks.task import Forecast, Resources
 
@@ -36,18 +35,11 @@ class GoldenRuleTask(SizeSweep):
             for sites, dimension in self.dimensions.items()
         ]
 
-    def compute(self, system: System) -> dict[str, np.ndarray]:
-        found = transitions(system, self.options()["beta"])
+    def compute(self, block: Block) -> dict[str, np.ndarray]:
+        found = transitions(block, self.options()["beta"])
         # The weights are Hermitian in their first two indices, so one real square holds them.
         packed = found.weights.real + found.weights.imag
         weights = {f"weight_{k}_{m}": packed[k, m] for k, m in np.ndindex(packed.shape[:2])}
         kept = packed.any(axis=(0, 1)) | (found.counts > 0) | (np.arange(BINS) < 2)  # the first two give the width
         columns = {"frequency": found.frequency, "count": found.counts, **weights}
         return {name: values[kept] for name, values in columns.items()}
-
-
-def stored_transitions(table: Table) -> Transitions:
-    parts = round((len(table.columns) - 2) ** 0.5)
-    packed = np.array([[table[f"weight_{k}_{m}"] for m in range(parts)] for k in range(parts)])
-    swapped = packed.swapaxes(0, 1)
-    return Transitions(table["frequency"], (packed + swapped + 1j * (packed - swapped)) / 2, table["count"])

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.spectroscopy.system import System
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.transitions import resonances
-from floqhpc.tasks.crossings import checked_speed
+from floqhpc.tasks.dense_cost import checked_speed
 from floqhpc.tasks.sweeps import SizeSweep
 from floqhpc.tasks.task import Forecast, Resources
 
@@ -23,10 +23,10 @@ class MatrixElementsTask(SizeSweep):
     def forecasts(self, resources: Resources) -> list[Forecast]:
         high = self.table.tau_max
         for sites, dimension in self.dimensions.items():
-            if dimension**2 * max(1.0, high * checked_speed(self.system(sites), high, self.name) / 30) > 2 * _MOST:
+            if dimension**2 * max(1.0, high * checked_speed(self.block(sites), high, self.name) / 30) > 2 * _MOST:
                 raise InputError(f"{self.name}.sites: {sites} sites give more than the limit of {_MOST} resonances")
         return [self.forecast(sites, high, 20, 1, resources) for sites in self.table.sites]
 
-    def compute(self, system: System) -> dict[str, np.ndarray]:
-        columns = resonances(system, self.table.tau_max)
+    def compute(self, block: Block) -> dict[str, np.ndarray]:
+        columns = resonances(block, self.table.tau_max)
         return {name: values[columns["tau"] >= self.table.tau_min] for name, values in columns.items()}

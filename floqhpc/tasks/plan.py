@@ -29,6 +29,7 @@ TASKS: tuple[type[Task], ...] = (
     EvolveTask,
 )
 """In the order in which they run."""
+_START_SECONDS = 1.5
 
 
 def plan(given: Input) -> list[Task]:
@@ -39,3 +40,9 @@ def check_memory(forecasts: list[Forecast], node_ranks: int, node_memory: float)
     for line in forecasts:
         needed = min(line.busy, node_ranks) * line.bytes_per_rank + node_ranks * BASE_MEMORY
         require_memory(needed, f"{line.task}.sites = {line.sites} ({line.what})", node_memory)
+
+
+def totals(forecasts: list[Forecast]) -> tuple[float, float]:
+    """The seconds of a whole run, and its peak in bytes per rank."""
+    seconds = _START_SECONDS + sum(line.seconds for line in forecasts)
+    return seconds, BASE_MEMORY + max(line.bytes_per_rank for line in forecasts)

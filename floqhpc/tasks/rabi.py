@@ -10,10 +10,10 @@ from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.validity import exchanging
 from floqhpc.spectroscopy.rabi import rabi_oscillation
 from floqhpc.storage.record import Record, Table, stacked
-from floqhpc.tasks.crossings import stored_crossings
+from floqhpc.tasks.dense import DenseTask
 from floqhpc.tasks.job import Job
-from floqhpc.tasks.sweeps import size_path
-from floqhpc.tasks.task import DenseTask, Forecast, Resources
+from floqhpc.tasks.stored import size_path, stored_crossings
+from floqhpc.tasks.task import Forecast, Resources
 
 
 class RabiTask(DenseTask):
@@ -53,7 +53,7 @@ class RabiTask(DenseTask):
         notes = {"tau": row["tau"], "gap": row["gap"]}
         if path in record.tables and (record.tables[path].settings, record.tables[path].notes) == (options, notes):
             return
-        rabi = rabi_oscillation(self.system(sites), row, self.table.detuning)
+        rabi = rabi_oscillation(self.block(sites), row, self.table.detuning)
         parts = [
             {"tau": tau, "period": rabi.period, "initial": initial, "partner": partner}
             for tau, initial, partner in zip(rabi.tau, rabi.initial, rabi.partner, strict=True)

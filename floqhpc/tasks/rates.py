@@ -15,10 +15,8 @@ from floqhpc.heating.slope import absorption, slope
 from floqhpc.heating.unbiased import slope_reading
 from floqhpc.model.model import Model
 from floqhpc.storage.record import Record, Table, as_stored, stacked
-from floqhpc.tasks.crossings import stored_crossings
-from floqhpc.tasks.golden_rule import stored_transitions
 from floqhpc.tasks.job import Job
-from floqhpc.tasks.sweeps import size_path
+from floqhpc.tasks.stored import size_path, stored_crossings, stored_transitions
 from floqhpc.tasks.task import Forecast, Resources, Task
 
 DERIVED = ("rates", "estimate", "absorption")

@@ -9,16 +9,14 @@ import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.parallel.threads import blas_threads
-from floqhpc.spectroscopy.system import System
+from floqhpc.spectroscopy.block import Block
 from floqhpc.storage.record import Record, Table, stacked
+from floqhpc.tasks.dense import DenseTask
 from floqhpc.tasks.job import Job
-from floqhpc.tasks.task import DenseTask, Forecast, Resources
+from floqhpc.tasks.stored import size_path
+from floqhpc.tasks.task import Forecast, Resources
 
 MAX_ROWS = 50_000_000
-
-
-def size_path(name: str, sites: int) -> str:
-    return f"{name}/L{sites}"
 
 
 class TauSweep(DenseTask):
@@ -39,7 +37,7 @@ class TauSweep(DenseTask):
         return 1
 
     @abstractmethod
-    def rows(self, system: System) -> Callable[[float], dict[str, Any]]:
+    def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
         """A function from τ to the other columns."""
 
     def settings(self) -> dict[str, dict[str, Any]]:
@@ -64,7 +62,7 @@ class TauSweep(DenseTask):
         for sites in self.table.sites:
             if missing := job.with_record(partial(self._missing, sites)):
                 with blas_threads(self.dimensions[sites]):
-                    work = partial(_with_tau, self.rows(self.system(sites)))
+                    work = partial(_with_tau, self.rows(self.block(sites)))
                     job.sweep(f"{self.name} L={sites}", missing, work, partial(self._keep, sites))
 
     def _keep(self, sites: int, record: Record, parts: list[dict[str, Any]]) -> None:
@@ -84,7 +82,7 @@ class SizeSweep(DenseTask):
     def options(self) -> dict[str, Any]: ...
 
     @abstractmethod
-    def compute(self, system: System) -> dict[str, np.ndarray]: ...
+    def compute(self, block: Block) -> dict[str, np.ndarray]: ...
 
     def _missing(self, record: Record) -> list[int]:
         stored = {sites: record.tables.get(size_path(self.stored, sites)) for sites in self.table.sites}
@@ -96,7 +94,7 @@ class SizeSweep(DenseTask):
     def run(self, job: Job) -> None:
         def work(sites: int) -> Table:
             with blas_threads(self.dimensions[sites]):
-                return Table(self.compute(self.system(sites)), {"sites": sites}, self.options())
+                return Table(self.compute(self.block(sites)), {"sites": sites}, self.options())
 
         def keep(record: Record, tables: list[Table]) -> None:
             for table in tables:

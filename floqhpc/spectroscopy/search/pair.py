@@ -1,6 +1,5 @@
-"""Pin down one minimum of a level distance, at O(D²) per iteration."""
+"""A pair of neighbouring levels at any τ, at O(D²) per iteration from a nearby diagonalisation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,8 @@ import numpy as np
 from floqhpc.spectroscopy.levels import TURN, Levels, lift
 from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
 from floqhpc.spectroscopy.panel import Panel
-from floqhpc.spectroscopy.propagator import Propagator
+from floqhpc.spectroscopy.propagator import Propagator, Tabulated
 
-_NARROW = 1e-6
-"""Below this distance the two-level model gives the derivative exactly, and so τ to rounding."""
 _SMALL = 20
 """Up to this dimension a full diagonalisation is the cheaper way to follow a pair."""
 
@@ -55,18 +52,14 @@ class PairState:
         return float(extremes[-1] - extremes[0]) / 2
 
 
-def _state(pair: Pair, tau: float, angles: np.ndarray, vectors: np.ndarray, first: np.ndarray) -> PairState:
-    velocity = 1j * np.exp(1j * angles)[:, None] * (times(dagger(vectors), first) @ vectors)
-    return PairState(pair, tau, angles, vectors, velocity)
-
-
 def diagonalised(propagator: Propagator, panel: Panel, pair: Pair, tau: float) -> PairState:
     """The pair from a full diagonalisation."""
-    matrix, first = panel.at(tau, 1)
-    angles, vectors = diagonalise_unitary(matrix, propagator.symmetric)
+    tabulated = Tabulated(*panel.at(tau, 1))
+    angles, vectors = diagonalise_unitary(tabulated.matrix, propagator.symmetric)
     angles, order = lift(angles, propagator.total_angle(tau))
     turns, index = np.divmod(pair.indices, len(angles))
-    return _state(pair, tau, angles[index] + TURN * turns, vectors[:, order[index]], first)
+    angles, vectors = angles[index] + TURN * turns, vectors[:, order[index]]
+    return PairState(pair, tau, angles, vectors, tabulated.velocity(angles, vectors))
 
 
 class Follower:
@@ -89,7 +82,7 @@ class Follower:
         """The pair at `tau`, or None if the iteration strays or stalls."""
         if self._whole:
             return diagonalised(self._propagator, self._panel, self._pair, tau)
-        matrix, first = self._panel.at(tau, 1)
+        action = self._propagator.action(self._panel, tau)
         start, real = self._start, self._propagator.symmetric
         basis, step = start.vectors, tau - start.tau
         centre = self._centre + step * self._drift
@@ -98,7 +91,7 @@ class Follower:
         outside[self._window] = np.inf
         vectors, previous = self._vectors, np.inf
         for _ in range(40):
-            moved = times(vectors.T, matrix).T if real else matrix @ vectors
+            moved = action.apply(vectors)
             block = turn * (dagger(vectors) @ moved)
             sines, rotation = np.linalg.eigh(-block.imag if real else 0.5j * (block - dagger(block)))
             angles = centre + np.arcsin(np.clip(sines, -1, 1))
@@ -116,45 +109,9 @@ class Follower:
         if np.linalg.norm(dagger(basis[:, self._window]) @ vectors) ** 2 < len(angles) - 0.3:
             return None
         self._vectors = vectors
-        return _state(self._pair, tau, angles[self._inside], vectors[:, self._inside], first)
+        angles, vectors = angles[self._inside], vectors[:, self._inside]
+        return PairState(self._pair, tau, angles, vectors, action.velocity(angles, vectors))
 
 
 def _orthonormal(vectors: np.ndarray) -> np.ndarray:
     return vectors @ dagger(np.linalg.inv(np.linalg.cholesky(dagger(vectors) @ vectors)))
-
-
-def refine(
-    follow: Callable[[float], PairState | None], tau: float, stiffness: float, bounds: tuple[float, float], speed: float
-) -> tuple[float, PairState] | None:
-    """Solve distance·slope = 0 by the secant method: the minimum's τ, and the pair just beside it.
-
-    That product is linear in τ across a two-level crossing of any width. `stiffness` is its predicted
-    derivative. Returns None if the iteration leaves `bounds` or does not settle.
-    """
-    previous = None
-    for _ in range(8):
-        state = follow(tau)
-        if state is None:
-            return None
-        pull = state.distance * state.slope
-        if state.distance < _NARROW and abs(state.speed**2 - stiffness) < 0.1 * stiffness:
-            stiffness = state.speed**2
-        elif previous is not None:
-            stiffness = (pull - previous[1]) / (tau - previous[0])
-        if not stiffness > 0:
-            return None
-        step = -pull / stiffness
-        if not bounds[0] - 1e-12 / speed <= tau + step <= bounds[1] + 1e-12 / speed:
-            return None
-        if abs(step) < 1e-7 / speed:
-            return tau + step, state
-        previous, tau = (tau, pull), tau + step
-    return None
-
-
-def gap_at(tau: float, state: PairState) -> float:
-    """The distance at its minimum `tau`, from the pair just beside it, by the two-level formula."""
-    speed = state.speed
-    if speed * abs(tau - state.tau) <= 1e-6 * state.distance:
-        return state.distance
-    return state.distance * float(np.sqrt(max(0.0, 1 - (state.slope / speed) ** 2)))

@@ -7,17 +7,15 @@ import numpy as np
 
 from floqhpc.spectroscopy.levels import wrap
 from floqhpc.spectroscopy.linalg import column_products, dagger
-from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.propagator import Propagator
-from floqhpc.spectroscopy.refine import PairState
+from floqhpc.spectroscopy.search.refine import PairState
 
 
 class Describer:
     """Turns the minima within one range of τ into rows of the crossings table."""
 
     def __init__(self, propagator: Propagator, start: float, stop: float, observables: Mapping[str, Any]) -> None:
-        self._propagator, self._observables, self._range = propagator, observables, (start, stop)
-        self._frame: Panel | None = None
+        self._propagator, self._observables, self._frame = propagator, observables, propagator.frame(start, stop)
 
     def row(self, tau: float, gap: float, state: PairState) -> dict[str, float]:
         """The two states that swap are the eigenvectors of G within the pair; see `Crossings`."""
@@ -44,10 +42,6 @@ class Describer:
 
     def _at_period_start(self, state: PairState) -> tuple[np.ndarray, np.ndarray]:
         """Vectors and velocity block of U = F·S·F†, from those of S."""
-        if not self._propagator.symmetric:
-            return state.vectors, state.velocity
-        if self._frame is None:
-            self._frame = Panel(self._propagator.frame, *self._range, self._propagator.speed / 2)
-        vectors, moving = self._frame.apply(state.tau, state.vectors)
+        vectors, turning = self._frame(state.tau, state.vectors)
         beat = np.exp(1j * np.subtract.outer(state.angles, state.angles)) - 1
-        return vectors, state.velocity + beat * 1j * (dagger(vectors) @ moving)
+        return vectors, state.velocity + beat * turning

@@ -1,56 +1,24 @@
 """The adaptive search for every minimum of every neighbouring-level distance in a piece of the τ range."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import scipy.optimize
 
 from floqhpc.spectroscopy.levels import Levels, distances, levels_at
-from floqhpc.spectroscopy.multiplets import multiplets
 from floqhpc.spectroscopy.propagator import Propagator
-from floqhpc.spectroscopy.refine import Follower, Pair, diagonalised, gap_at, refine
-from floqhpc.spectroscopy.screen import MINIMUM, OPEN, screen
-from floqhpc.spectroscopy.transfer import Describer
+from floqhpc.spectroscopy.search.multiplets import multiplets
+from floqhpc.spectroscopy.search.pair import Follower, Pair, diagonalised
+from floqhpc.spectroscopy.search.pieces import Findings
+from floqhpc.spectroscopy.search.refine import gap_at, refine
+from floqhpc.spectroscopy.search.screen import MINIMUM, OPEN, screen
+from floqhpc.spectroscopy.search.transfer import Describer
 
 _DEGENERATE = 500
 """Levels within this many rounding errors at both ends of an interval are one level there."""
 _BUDGET = 20_000
 """Diagonalisations per piece, hundreds of times the usual number, after which the search gives up."""
-
-
-@dataclass
-class Findings:
-    """What one piece holds.
-
-    `meetings` are the τ at which three or more levels pass through one point. `undecided` counts
-    intervals in which a pair was judged by the slopes at the ends alone.
-    """
-
-    start: float
-    stop: float
-    rows: list[dict[str, float]] = field(default_factory=list)
-    meetings: list[float] = field(default_factory=list)
-    undecided: int = 0
-    diagonalisations: int = 0
-
-
-def piece_width(dimension: int, speed: float) -> float:
-    """Short enough for a low-degree panel, and for about the same number of diagonalisations at any size."""
-    return min(0.5, 60 / dimension) / speed
-
-
-def cut_into_pieces(start: float, stop: float, dimension: int, speed: float) -> list[tuple[float, float]]:
-    """Cut a range on a lattice that depends on the model alone, so results never depend on the ranks.
-
-    The offset keeps cuts off round multiples of π, where exact crossings like to lie.
-    """
-    width = piece_width(dimension, speed)
-    cuts = width * (np.arange(np.floor(start / width) - 1, stop / width + 1) + np.sqrt(2) - 1)
-    edges = [start, *cuts[(cuts > start + width / 8) & (cuts < stop - width / 8)].tolist(), stop]
-    return list(pairwise(edges))
 
 
 def search_piece(propagator: Propagator, start: float, stop: float, observables: Mapping[str, Any]) -> Findings:

@@ -8,7 +8,8 @@ the interval.
 import numpy as np
 
 from floqhpc.compiled import kernel
-from floqhpc.spectroscopy.curves import ERROR, TURN, closest_approach, evaluate, interpolate
+from floqhpc.spectroscopy.levels import TURN
+from floqhpc.spectroscopy.search.curves import ERROR, closest_approach, evaluate, interpolate
 
 NONE, MINIMUM, OPEN = 0, 1, 2
 _SAFETY = 2.0

@@ -8,9 +8,9 @@ import numpy as np
 from floqhpc.spectroscopy.levels import distances, lift
 from floqhpc.spectroscopy.linalg import diagonalise_unitary
 from floqhpc.spectroscopy.propagator import Propagator
-from floqhpc.spectroscopy.refine import Pair, diagonalised
-from floqhpc.spectroscopy.search import Findings
-from floqhpc.spectroscopy.transfer import Describer
+from floqhpc.spectroscopy.search.pair import Pair, diagonalised
+from floqhpc.spectroscopy.search.pieces import Findings
+from floqhpc.spectroscopy.search.transfer import Describer
 
 
 def grid_piece(

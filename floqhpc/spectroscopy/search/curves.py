@@ -12,8 +12,8 @@ which is two orders higher.
 import numpy as np
 
 from floqhpc.compiled import kernel
+from floqhpc.spectroscopy.levels import TURN
 
-TURN = 2 * np.pi
 ERROR = 6
 """Where a curve keeps E."""
 

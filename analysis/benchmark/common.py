@@ -1,0 +1,41 @@
+"""What the measurements that run under mpirun share."""
+
+import json
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from floqhpc.config.input import parse_input
+from floqhpc.dynamics.trace import Evolution
+from floqhpc.parallel.world import world
+
+COMM = world()
+INPUTS = Path(__file__).parents[2] / "inputs"
+TAU = {"ising": 1.3, "frequency": 1.3, "flip": 0.5}
+
+
+def evolution(model: str, sites: int) -> Evolution:
+    given = parse_input((INPUTS / f"{model}.toml").read_text())
+    return Evolution(given.model, None, sites, "x+", TAU[model], 1, 1, {})
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    COMM.Barrier()
+    start = time.perf_counter()
+    value = work()
+    COMM.Barrier()
+    return time.perf_counter() - start, value
+
+
+def memory() -> int:
+    return COMM.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+
+
+def answer(cases: dict[str, Any]) -> None:
+    """Run the case that the command line names, and print its outcome as one line of JSON."""
+    outcome = cases[sys.argv[1]](*sys.argv[2:])
+    if COMM.rank == 0:
+        print(json.dumps(outcome))

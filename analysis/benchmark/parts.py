@@ -1,0 +1,121 @@
+"""The parts of the benchmark. Each takes the Python that has the peers."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+
+import numpy as np
+from measuring import HERE, RANKS, measure, report
+
+GRID_POINTS = 1.6e7
+"""Diagonalisations per size in the paper."""
+
+
+def search(peers: str) -> None:
+    for sites in (10, 12):
+        limits = measure("limits.eigensolvers", sites, ranks=1)
+        runs = [measure("ours.search", sites, np.pi, ranks=ranks) for ranks in (1, RANKS)]
+        report(f"search L={sites}, 1 rank", runs[0])
+        report(f"search L={sites}, {RANKS} ranks", runs[1])
+        grid, core_seconds = GRID_POINTS * limits["eigvals"], RANKS * runs[1]["seconds"]
+        print(
+            f"  {runs[1]['crossings']} crossings; speed-up {runs[0]['seconds'] / runs[1]['seconds']:.2f}; "
+            f"1/{grid / core_seconds:.0f} of the paper's grid (eigvals {1e3 * limits['eigvals']:.3g} ms); "
+            f"{core_seconds / runs[1]['crossings'] / limits['eigh']:.2f} symmetric eigensolves per crossing "
+            f"({1e3 * limits['eigh']:.3g} ms each); serial share {runs[1]['serial'] / core_seconds:.2%}"
+        )
+    ours = measure("ours.spectrum", 12, ranks=1)
+    report("one spectrum L=12", ours)
+    report("  QuSpin Floquet", measure("peers.quspin_floquet", 12, python=peers), ours)
+
+
+def kicked(peers: str) -> None:
+    ours = measure("ours.evolve", "ising", 28, "kicked", 40)
+    report("kicked, ising L=28, per period", ours)
+    copy = measure("limits.copy", ours["entries"])
+    report(f"  memory copy of the state ({ours['seconds'] / copy['seconds']:.1f} per period)", copy)
+    report("  qsim (single precision, no measuring)", measure("peers.qsim", 28, python=peers), ours, 1e-3)
+    report("  Qulacs (no measuring)", measure("peers.qulacs", 28, python=peers), ours)
+    report("  stock MFN", measure("stock.evolve", "ising", 28, 1), ours)
+    report("  slepc engine", measure("ours.evolve", "ising", 28, "slepc", 5), ours)
+
+
+def slepc(peers: str) -> None:
+    for model in ("ising", "frequency", "flip"):
+        stock = measure("stock.evolve", model, 24, 1 if model == "flip" else 2)
+        for engine in ("slepc", "slepc/chebyshev"):
+            ours = measure("ours.evolve", model, 24, engine, 3)
+            report(f"{engine}, {model} L=24, per period", ours)
+            report("  stock MFN", stock, ours)
+        if model == "ising":
+            report("  QuSpin expm_multiply_parallel", measure("peers.quspin_evolve", 24, python=peers), ours)
+
+
+def krylov(peers: str) -> None:
+    for size in (4, 8, 16, 30):
+        seconds = [
+            measure("ours.evolve", model, 22, "slepc", 1, size)["seconds"] for model in ("ising", "frequency", "flip")
+        ]
+        print(f"Krylov size {size:>2}, L=22: " + ", ".join(f"{s:.3g} s" for s in seconds), flush=True)
+
+
+def large(peers: str) -> None:
+    for sites in (32, 34):
+        report(f"kicked, ising L={sites}, per period", measure("ours.evolve", "ising", sites, "kicked", 4))
+
+
+def search14(peers: str) -> None:
+    found = measure("ours.search", 14, 1.2)
+    report(f"search L=14, tau <= 1.2: {found['crossings']} crossings", found)
+
+
+def traffic(peers: str) -> None:
+    for ranks in (2, 4, 8):
+        for what, (counted, formula) in measure("traffic.counts", 24, ranks=ranks).items():
+            print(f"{ranks} ranks, L=24, {what}: {counted:.4g}; formula {formula:.4g}", flush=True)
+        found = measure("ours.search", 11, 2.0, ranks=ranks)
+        print(f"{ranks} ranks, search L=11: {found['crossings']} crossings, {found['serial']:.2g} s not shared")
+
+
+def vectors(peers: str) -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        for kernel, (packed, scalar, bits) in measure("vectors.inner_loops", ranks=1, NUMBA_CACHE_DIR=cache).items():
+            print(f"{kernel}: its main loop has {packed} vector instructions of {bits} bits, and {scalar} scalar ones")
+
+
+def forecasts(peers: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "input.toml")
+        for name, (model, tasks) in tomllib.loads((HERE / "forecasts.toml").read_text()).items():
+            tables = re.split(r"(?m)^(?=\[)", (HERE.parents[1] / f"inputs/{model}.toml").read_text())
+            path.write_text("\n".join([tasks, *(table for table in tables if table.lstrip("[").startswith("model"))]))
+            start = time.perf_counter()
+            found = measure("ours.forecast", path)
+            seconds = time.perf_counter() - start
+            print(
+                f"{name:<22}{seconds:6.1f} s, check {found['expected seconds'] / seconds:.2f} times that; "
+                f"{found['peak'] / 2**20:6.0f} MiB, check {found['expected peak'] / found['peak']:.2f} times that",
+                flush=True,
+            )
+
+
+def startup(peers: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        small = ["run", HERE.parents[1] / "inputs/ising_weak.toml", "-o", Path(folder, "small.h5"), "--overwrite"]
+        for what, arguments in (("floqhpc --help", ["--help"]), ("a small run (inputs/ising_weak.toml)", small)):
+            times = []
+            for _ in range(4):
+                start = time.perf_counter()
+                subprocess.run([sys.executable, "-m", "floqhpc", *arguments], check=True, capture_output=True)
+                times.append(time.perf_counter() - start)
+            report(what, {"seconds": float(np.median(times[1:]))})
+
+
+PARTS = {
+    part.__name__: part
+    for part in (startup, search, kicked, slepc, krylov, traffic, vectors, forecasts, large, search14)
+}

@@ -1,0 +1,53 @@
+"""Which plots a result has data for."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from floqhpc.plots import levels
+from floqhpc.results import Result, record_of
+
+Panels = list[dict[str, Any]]
+
+
+def available(result: Result) -> Iterator[tuple[str, str, Panels]]:
+    """For each file: its name, the plot, and the options of each panel."""
+    stored = record_of(result).under
+
+    def each(table: str) -> Panels:
+        return [dict(found.keys) for found in stored(table)]
+
+    def observed(table: str, fixed: tuple[str, ...]) -> list[str]:
+        return sorted({column for found in stored(table) for column in found.columns} - set(fixed))
+
+    def values(table: str, column: str) -> list[str]:
+        return [value for found in stored(table) for value in np.unique(found[column]).tolist()]
+
+    yield "heating_times", "heating_times", [{}] * bool(stored("rates") or stored("fits"))
+    yield "estimators", "estimator", [{"method": m} for m in values("rates", "method") if m != "golden_rule"]
+    yield "absorption", "absorption", [{"observable": name} for name in values("absorption", "observable")]
+    yield "gaps", "gaps", each("crossings")
+    for name in sorted({name for found in stored("crossings") for name in ("energy", *found.settings["observables"])}):
+        having = [found.keys for found in stored("crossings") if f"transfer_{name}" in found.columns]
+        yield f"gaps_{name}", "gaps", [keys | {"colour_by": name} for keys in having]
+    yield "grids", "grid_gaps", each("grid_crossings")
+    yield "matrix_elements", "matrix_elements", each("matrix_elements")
+    for found in stored("diagram"):
+        sites = found.keys["sites"]
+        for name in ("energy", *found.settings["observables"]):
+            yield (
+                f"diagram_L{sites}" + f"_{name}" * (name != "energy"),
+                "diagram",
+                [{"sites": sites, "colour_by": name}],
+            )
+        if stored(f"crossings/L{sites}"):
+            yield (f"search_L{sites}", "search_stage", [{"sites": sites, "stage": stage} for stage in levels.STAGES])
+    quantities: Panels = [{"quantity": name} for name in ("spacing_ratio", "participation")]
+    yield "diagnostics", "diagnostic", quantities * bool(stored("diagnostics"))
+    yield "commensurate", "commensurate", each("commensurate")
+    yield "floquet_energies", "floquet_energies", each("floquet_hamiltonian")
+    for name in observed("trace", ("period", "norm")):
+        yield "trace" + f"_{name}" * (name != "energy"), "trace", [{"observable": name}]
+    for found in filter(len, stored("rabi")):
+        yield f"rabi_L{found.keys['sites']}", "rabi", [found.keys | {"side": side} for side in (-1, 0, 1)]

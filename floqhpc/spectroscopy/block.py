@@ -1,0 +1,93 @@
+"""A model at one length in one sector: where all dense work starts."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model.drives import Step
+from floqhpc.model.model import Model
+from floqhpc.model.observables import Definitions, resolve
+from floqhpc.parallel.memory import require_memory
+from floqhpc.sector.basis import Basis
+from floqhpc.sector.choice import Sector, default_sector, sector_group, unresolved_symmetries
+from floqhpc.spectroscopy.factored import make_propagator
+from floqhpc.spectroscopy.levels import distances, lift, wrap
+from floqhpc.spectroscopy.linalg import column_products, dagger, runs_of
+from floqhpc.spectroscopy.propagator import Propagator
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The levels of U(τ), in the order of their labels, so that entry a is a continuous curve in τ.
+
+    U·vectors[:, a] = exp(−i·angles[a])·vectors[:, a], with angles in (−π, π]. `energies` are ⟨H₀⟩.
+    """
+
+    angles: np.ndarray
+    vectors: np.ndarray
+    energies: np.ndarray
+
+
+class Block:
+    """Matrices are built on first use. Users get this as a `System`."""
+
+    def __init__(self, model: Model, sites: int, sector: Sector | None = None) -> None:
+        self.model, self.chain = model, model.chain(sites)
+        self.sites = self.chain.sites
+        self.sector = default_sector(self.chain) if sector is None else sector
+        self.group = sector_group(self.chain, self.sector)
+        self.dimension = self.group.dimension
+        self._cached: tuple[tuple[Step, ...], Propagator] | None = None
+        if left := unresolved_symmetries(self.chain, self.sector):
+            warnings.warn(
+                f"the sector ({self.sector}) leaves a symmetry unresolved: {', '.join(left)}. "
+                "Levels of different symmetry cross exactly; such crossings are listed with resolved = 0",
+                FloqhpcWarning,
+                stacklevel=3,
+            )
+
+    @cached_property
+    def basis(self) -> Basis:
+        require_memory(48.0 * self.dimension**2, f"dense matrices of dimension {self.dimension}")
+        return Basis(self.group)
+
+    @cached_property
+    def average(self) -> Any:
+        return self.basis.sparse(self.chain.average)
+
+    @cached_property
+    def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of H₀."""
+        return np.linalg.eigh(self.average.toarray())
+
+    def propagator(self, longest: float) -> Propagator:
+        """Good for half periods up to `longest`, which matters only for smooth drives."""
+        if not 0 <= longest < math.inf:
+            raise InputError(f"tau: {longest!r} is negative or not finite")
+        steps = self.chain.drive.steps(longest)
+        if self._cached is None or self._cached[0] != steps:
+            self._cached = steps, make_propagator(steps, self.basis)
+        return self._cached[1]
+
+    def observables(self, observables: Definitions, per_site: bool) -> dict[str, Any]:
+        operators = resolve(self.model, self.sites, observables, per_site)
+        return {name: self.basis.sparse(operator) for name, operator in operators.items()}
+
+    def spectrum(self, tau: float, propagator: Propagator | None = None) -> Spectrum:
+        """A sweep passes its one `propagator`, so that a smooth drive is sliced alike at every τ."""
+        propagator = propagator or self.propagator(tau)
+        angles, vectors = propagator.eigensystem(tau)
+        angles, order = lift(angles, propagator.total_angle(tau))
+        vectors = vectors[:, order]
+        joined = distances(angles) < 10 * propagator.rounding(tau)
+        origin = int(np.argmin(joined)) + 1  # start after a gap, so that no run wraps round
+        for first, last in runs_of(np.roll(joined, -origin)):
+            block = np.arange(first + origin, last + origin + 1) % self.dimension
+            among = vectors[:, block]
+            vectors[:, block] = among @ np.linalg.eigh(dagger(among) @ (self.average @ among))[1]
+        return Spectrum(wrap(angles), vectors, column_products(vectors, self.average @ vectors).real)

@@ -1,0 +1,1 @@
+"""Finding every minimum of the distance between neighbouring levels. `whole.py` is the way in."""

@@ -1,0 +1,120 @@
+"""The search over a whole range of τ."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model.drives import WEAK_KICK
+from floqhpc.model.observables import Definitions, definitions
+from floqhpc.parallel.threads import blas_threads
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.commensurate import confirmed
+from floqhpc.spectroscopy.crossings import Crossings, Reference
+from floqhpc.spectroscopy.propagator import Propagator
+from floqhpc.spectroscopy.search.adaptive import search_piece
+from floqhpc.spectroscopy.search.grid import grid_piece
+from floqhpc.spectroscopy.search.pieces import Findings, cut_into_pieces
+from floqhpc.spectroscopy.system import System, block_of
+
+_COLUMNS = {
+    "tau": float,
+    "gap": float,
+    "transfer": float,
+    "resolved": bool,
+    "angle": float,
+    "level": np.int64,
+    "lower": np.int64,
+    "upper": np.int64,
+    "energy": float,
+    "variance": float,
+}
+
+
+class Search:
+    """The search of one system as independent pieces, which any process may do in any order."""
+
+    def __init__(
+        self, block: Block, tau_min: float, tau_max: float, observables: Definitions, points: int | None
+    ) -> None:
+        if not 0 <= tau_min < tau_max:
+            raise InputError(f"crossings.tau_max: need 0 <= tau_min < tau_max, got {tau_min:g} and {tau_max:g}")
+        if points is not None and points < 3:
+            raise InputError(f"crossings.points: a grid needs at least 3 points, got {points}")
+        self._block, self._range, self._points = block, (tau_min, tau_max), points
+        self._observables = block.observables({"energy": None, **observables}, per_site=False)
+
+    @cached_property
+    def _propagator(self) -> Propagator:
+        """Not built if there is nothing left to do."""
+        return self._block.propagator(self._range[1])
+
+    def pieces(self, done: Iterable[tuple[float, float]] = ()) -> list[tuple[float, float]]:
+        """What remains of the range once the `done` pieces are taken out."""
+        (position, end), pieces = self._range, []
+        for start, stop in [*sorted(done), (end, end)]:
+            if min(start, end) > position:
+                pieces += cut_into_pieces(position, min(start, end), self._block.dimension, self._propagator.speed)
+            position = max(position, stop)
+        return pieces
+
+    def do(self, piece: tuple[float, float]) -> Findings:
+        if self._points is None:
+            return search_piece(self._propagator, *piece, self._observables)
+        return grid_piece(self._propagator, *piece, (*self._range, self._points), self._observables)
+
+    def columns(self, findings: Iterable[Findings]) -> dict[str, np.ndarray]:
+        rows = [row for found in findings for row in found.rows]
+        kinds = _COLUMNS | {f"transfer_{name}": float for name in self._observables}
+        return {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
+
+    def references(self, taus: Sequence[float] | None, meetings: np.ndarray) -> tuple[Reference, ...]:
+        """Label the levels at the given τ; by default at each commensurate point, such as 0 without kicks."""
+        propagator, (low, high) = self._propagator, self._range
+        guesses = [*meetings, low, high] if taus is None else taus
+        special = [point.tau for point in confirmed(propagator, guesses, low, high)]
+        offset, references = 1e-3 / propagator.speed, []
+        for tau in special if taus is None else taus:
+            labels = np.array([self._block.spectrum(tau + d, propagator).energies for d in (-offset, offset)])
+            unmixed = labels.var(axis=1).min() >= 0.9 * self._block.eigensystem[0].var()
+            trusted = unmixed or any(abs(tau - point) < offset / 2 for point in special)
+            references.append(
+                Reference(tau, offset, labels, bool(trusted and self._block.chain.drive.kick_angle < WEAK_KICK))
+            )
+        return tuple(references)
+
+
+def find_crossings(
+    system: System,
+    tau_min: float,
+    tau_max: float,
+    *,
+    references: Sequence[float] | None = None,
+    observables: Definitions | Iterable[str] = (),
+    points: int | None = None,
+) -> Crossings:
+    """Every avoided crossing in the range, refined to rounding; or on a uniform grid of `points`.
+
+    `references` are the τ that `backtrack` starts from: by default the commensurate points.
+    Each of `observables` adds a column `transfer_<name>`.
+    """
+    block = block_of(system)
+    references = None if references is None else np.atleast_1d(references).astype(float).tolist()
+    if any(not tau_min <= tau <= tau_max for tau in references or ()):
+        raise InputError(f"references: {references} must lie in the searched range {tau_min:g} to {tau_max:g}")
+    with blas_threads(block.dimension):
+        search = Search(block, tau_min, tau_max, definitions(observables), points)
+        findings = [search.do(piece) for piece in search.pieces()]
+        meetings = np.array([tau for found in findings for tau in found.meetings])
+        labelled = search.references(references, meetings)
+    warn_if_undecided(block.sites, sum(found.undecided for found in findings))
+    table = search.columns(findings)
+    return Crossings(block.sites, tau_min, tau_max, table, block.eigensystem[0], np.sort(meetings), labelled)
+
+
+def warn_if_undecided(sites: int, intervals: int) -> None:
+    if intervals:
+        message = f"L={sites}: the search could not rule out further minima in {intervals} intervals"
+        warnings.warn(message, FloqhpcWarning, stacklevel=3)

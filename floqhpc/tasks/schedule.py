@@ -1,0 +1,52 @@
+"""Which engine each real-time run gets, and how many runs go side by side."""
+
+import itertools
+from dataclasses import astuple, dataclass
+
+from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.problem import Cost, Problem
+from floqhpc.dynamics.trace import Evolution
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs of one size and engine, for `groups` groups of ranks. `cost` is that of the costliest run."""
+
+    runs: list[Evolution]
+    engine: str
+    groups: int
+    cost: Cost
+    description: str
+
+
+def schedule(runs: list[Evolution], engine: str, solver: str | None, ranks: int, memory: float) -> list[Batch]:
+    """`memory` is in bytes per rank. The largest τ stands for all of a size and state, since it costs the most."""
+    kinds: dict[tuple[int, str], tuple[list[Evolution], list[tuple[Evolution, Problem]]]] = {}
+    for _, group in itertools.groupby(runs, lambda run: (run.sites, run.state)):
+        members = list(group)
+        run, problem = members[-1], members[-1].problem()
+        alike, examples = kinds.setdefault((run.sites, run.fastest(problem, engine, solver, ranks, memory)), ([], []))
+        alike += members
+        examples.append((run, problem))
+    return [_batch(name, *kind, ranks, memory) for (_, name), kind in kinds.items()]
+
+
+def _batch(
+    engine: str, runs: list[Evolution], examples: list[tuple[Evolution, Problem]], ranks: int, memory: float
+) -> Batch:
+    def cost_on(size: int) -> Cost:
+        costs = [astuple(run.cost(problem, ENGINES[engine], size)) for run, problem in examples]
+        return Cost(*map(max, zip(*costs, strict=True)))
+
+    useful = cost_on(ranks).useful_ranks(ranks)
+    groups = max(1, min(len(runs), ranks // useful))
+    while groups > 1 and useful > 1 and cost_on(ranks // groups).bytes_per_rank > memory:
+        groups -= 1
+    cost = cost_on(ranks // groups)
+    if cost.entries == 0:  # not distributed: as many at once as the memory holds
+        groups = max(1, min(groups, int(min(ranks, ranks * memory / cost.bytes_per_rank))))
+    for _, problem in examples if cost.bytes_per_rank <= memory else ():
+        ENGINES[engine].check_size(problem, ranks // groups)
+    spaces = dict.fromkeys(f"{len(p.group.elements)} symmetries, dimension {p.group.dimension}" for _, p in examples)
+    description = f"{engine} engine; {'; '.join(spaces)}; {len(runs)} run{'s' * (len(runs) > 1)}"
+    return Batch(runs, engine, groups, cost, description)
