@@ -1,14 +1,16 @@
 import os
+import shutil
 from functools import cache
 
-import launch  # noqa: F401  # records the environment before MPI starts
 import numpy as np
 import pytest
 import threadpoolctl
 from hypothesis import settings
+from launch import EVERYTHING, cli, write_input  # also records the environment before MPI starts
 from reference import ISING
 
 import floqhpc
+from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.slepc import library
 from floqhpc.parallel.world import world
 from floqhpc.storage import hdf5
@@ -47,3 +49,25 @@ def parallel_hdf5():
 @pytest.fixture(scope="session")
 def ising_crossings():
     return cache(lambda sites: floqhpc.find_crossings(floqhpc.System(ISING, sites), 0.0, np.pi))
+
+
+@pytest.fixture(scope="session")
+def full(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("größe π")
+    done = cli("run", write_input(folder, EVERYTHING), ranks=1, cwd=folder)
+    assert "crossings L=8" in done.stderr
+    assert "not heating" in done.stdout
+    return folder / "input.h5"
+
+
+@pytest.fixture
+def copy(full, tmp_path):
+    shutil.copytree(full.parent, tmp_path, dirs_exist_ok=True)
+    return tmp_path / "input.toml", tmp_path / "input.h5"
+
+
+@pytest.fixture(params=list(ENGINES))
+def engine(request):
+    if request.param.startswith("slepc"):
+        request.getfixturevalue("petsc")
+    return request.param

@@ -10,7 +10,8 @@ import threadpoolctl
 from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
 
 import floqhpc
-from floqhpc import InputError, Model
+from floqhpc import InputError, Model, Sector
+from floqhpc.dynamics import eigenstate
 from floqhpc.parallel.world import world
 
 _FIELDS = {"x": [0.3, 0.9, -0.4, 1.2, 0.1, 0.7, 0.5], "y": [0.5, 0, 0, -1, 0.2, 0.3, 0], "z": [0, 1, 0.3, 0, 0, 2, 1]}
@@ -95,10 +96,38 @@ def assert_case(case, engine, comm=None):
             np.testing.assert_allclose(values, _expected(case)[column], 0, 1e-9, err_msg=f"{case}, {engine}, {column}")
 
 
+# name: (model, sites, quantum numbers, level)
+EIGENSTATES = {
+    "ground state": (ISING, 8, (0, 1), 0),
+    "odd parity": (ISING, 9, (0, -1), 2),
+    "momentum, from the top": (CHIRAL, 8, (2, None), -3),
+    "spin flip": (Model({"x": 0.8, "zz": 1.0, "yy": 0.3}, {"x": 0.4, "yz": 0.5}), 8, (4, None, -1), 1),
+    "full space": (CASES["per-site"][0], 7, (None, None), -1),
+}
+
+
+def assert_eigenstate(case, engine, comm=None):
+    """Through Lanczos, which such small sectors would not get by themselves."""
+    model, sites, numbers, level = EIGENSTATES[case]
+    basis, average = ref.sector_basis(sites, *numbers), ref.average(model, sites)
+    state = basis @ np.linalg.eigh(basis.conj().T @ average @ basis)[1][:, level]
+    states, terms = ref.states_in_time(model, sites, state, 0.9, 3), {"y": 1.0, "xz": 0.7}
+    options = {"engine": engine, "sector": Sector(*numbers), "observables": {"other": terms}, "comm": comm}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(eigenstate, "SMALL", 0)
+        trace = evolve(model, sites, f"eigenstate({level})", 0.9, 3, **options)
+    for column, matrix in (("energy", average), ("other", ref.operator(model, terms, sites))):
+        np.testing.assert_allclose(trace[column], ref.expectation(states, matrix) / sites, 0, 1e-10, err_msg=case)
+
+
 if __name__ == "__main__":
     with threadpoolctl.threadpool_limits(1):
         for case in CASES:
             for engine in ("kicked", "slepc", "slepc/chebyshev"):
                 assert_case(case, engine, world())
+            if world().rank == 0:
+                print(case, "agrees")
+        for case, (model, *_) in EIGENSTATES.items():
+            assert_eigenstate(case, "kicked" if model is ISING else "slepc", world())
             if world().rank == 0:
                 print(case, "agrees")

@@ -18,6 +18,47 @@ ISING_TOML = """[model]
 average = { x = 0.5, z = 0.5, zz = 0.5 }
 drive = { x = 0.5, z = -0.5, zz = -0.5 }
 """
+EVERYTHING = """
+[observables]
+magnetisation = { z = 1 }
+[diagram]
+sites = 6
+tau = { start = 0, stop = "pi", points = 41 }
+observables = ["magnetisation", "spin_flip"]
+[crossings]
+sites = [6, 8]
+tau_max = "pi"
+observables = "magnetisation"
+compare_grids = 300
+[rates]
+tau = { start = 0.8, stop = 2.8, points = 21 }
+sigma = 0.05
+[correlation]
+sites = 10
+[golden_rule]
+sites = [8, 10]
+[matrix_elements]
+sites = 6
+tau_max = 1.5
+[commensurate]
+sites = 6
+tau_max = 3.5
+[diagnostics]
+sites = 8
+tau = [0.5, 1.5]
+[floquet_hamiltonian]
+sites = 6
+tau = 0.01
+[rabi]
+sites = 8
+tau = 1.1
+[evolve]
+sites = 8
+tau = [1.3, 2.2]
+states = ["x+", "z+ z-"]
+periods = 30
+observables = ["entropy", "xx"]
+"""
 # Taken before any test starts MPI in this process, which adds variables that would confuse a new mpirun.
 ENVIRONMENT = {
     **os.environ,

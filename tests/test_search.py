@@ -8,6 +8,8 @@ from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
 
 from floqhpc import Model, Sector, System, find_crossings
 from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.factored import FactoredPropagator
+from floqhpc.spectroscopy.propagator import Propagator
 from floqhpc.spectroscopy.rabi import rabi_oscillation
 from floqhpc.spectroscopy.search import adaptive, curves, screen
 from floqhpc.spectroscopy.search.pieces import cut_into_pieces
@@ -71,6 +73,25 @@ def test_gaps_and_transfers_equal_those_of_direct_diagonalisation(model):
         assert energies[1] - energies[0] == pytest.approx(found["transfer"][row], abs=1e-6)
         low, high = ref.expectation((states @ rotation).T, observable)
         assert high - low == pytest.approx(found["transfer_z"][row], abs=1e-4)
+
+
+@pytest.mark.parametrize("model", [ISING, FLIP, THREE_STEPS])
+def test_factors_and_panels_give_the_same_crossings(model):
+    block = Block(model, 9)
+    factored, observables = block.propagator(1.0), block.observables({"z": {"z": 1.0}}, per_site=False)
+    assert isinstance(factored, FactoredPropagator)
+    rows = [
+        [
+            row
+            for piece in cut_into_pieces(0.8, 1.0, 46, way.speed)
+            for row in adaptive.search_piece(way, *piece, observables).rows
+        ]
+        for way in (factored, Propagator(factored.steps, factored.dimension))
+    ]
+    assert len(rows[0]) == len(rows[1]) > 20
+    for first, second in zip(*rows, strict=True):
+        assert first == pytest.approx(second, abs=1e-6)
+        assert first["gap"] == pytest.approx(second["gap"], rel=1e-7, abs=1e-13)
 
 
 def test_the_result_does_not_depend_on_where_the_range_is_cut(ising_crossings):

@@ -6,8 +6,9 @@ from reference import CHIRAL, FLIP, ISING, THREE_STEPS
 from floqhpc import FloqhpcWarning, InputError, Model, Sector, System
 from floqhpc.model.pauli import PauliSum
 from floqhpc.model.symmetry import Symmetry
-from floqhpc.sector import orbits
+from floqhpc.sector import coding, orbits
 from floqhpc.sector.choice import sector_group
+from floqhpc.spectroscopy.block import Block
 
 pytestmark = pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
 FLIP_SYMMETRIC = Model({"x": 0.4, "zz": 1.0, "yy": 0.3}, {"xx": 0.5, "yiy": 0.2})
@@ -111,4 +112,25 @@ def test_commutators_match_matrices():
     first, second = {"xy": 0.7, "z": 0.2, "yiy": 1.0}, {"zz": 1.0, "y": -0.4, "xzx": 0.3}
     a, b = (ref.operator(ISING, terms, 4) for terms in (first, second))
     commutator: PauliSum = ISING.operator(first, 4).commutator(ISING.operator(second, 4))
-    np.testing.assert_allclose(System(ISING, 4, Sector())._basis.dense(commutator), 1j * (a @ b - b @ a), atol=1e-14)
+    np.testing.assert_allclose(Block(ISING, 4, Sector()).basis.dense(commutator), 1j * (a @ b - b @ a), atol=1e-14)
+
+
+@pytest.mark.parametrize(("sites", "numbers"), [(12, (0, 1)), (12, (6, -1)), (11, (3, None)), (9, (None, 1)), (2, ())])
+def test_the_coding_lists_each_orbit_of_the_sector_once_in_ascending_order(sites, numbers):
+    group = sector_group(ISING.chain(sites), Sector(*numbers))
+    rule = coding.make_coding(group)
+    states, codes, sizes = coding.scan(0, len(rule.high_spins) * len(rule.low_spins), rule)
+    members = [sorted({g.move(int(state)) for g in group.elements}) for state in states]
+    assert len({orbit[0] for orbit in members}) == len(states) == group.dimension
+    assert sizes.tolist() == list(map(len, members))
+    assert np.all(np.diff(codes) > 0)
+    np.testing.assert_array_equal(coding.orbit_codes(np.concatenate(members), rule)[0], np.repeat(codes, sizes))
+
+
+@pytest.mark.parametrize("sites", [34, 36])
+def test_codes_above_31_sites(sites):
+    group = sector_group(ISING.chain(sites), Sector(0, 1))
+    rule, state = coding.make_coding(group), 2**sites - 2**19 - 12345
+    codes = coding.orbit_codes(np.array([g.move(state) for g in group.elements] + [state ^ 2**33]), rule)[0]
+    assert len(set(codes[:-1])) == 1
+    assert 0 < codes[0] != codes[-1]

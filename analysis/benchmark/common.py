@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from floqhpc.config.input import parse_input
-from floqhpc.dynamics.trace import Evolution
+from floqhpc.dynamics.evolution import Evolution
 from floqhpc.parallel.world import world
 
 COMM = world()

@@ -16,16 +16,20 @@ _BITS = {"x": 128, "y": 256, "z": 512}
 
 
 def _inner_loops(assembly: str) -> list[str]:
-    """Stretches without a label that end in a jump to their own start."""
-    parts = re.split(r"^(\.LBB\w+):$", assembly, flags=re.MULTILINE)
-    jumps = (
-        re.search(rf"(?s).*\sj\w+\s+{label}\n", text) for label, text in zip(parts[1::2], parts[2::2], strict=True)
-    )
-    return [jump[0] for jump in jumps if jump]
+    """The stretches from a label to a jump back to it that hold no shorter such stretch."""
+    labels = {label[1]: label.start() for label in re.finditer(r"(?m)^(\.LBB\w+):", assembly)}
+    jumps = [(labels[jump[1]], jump.end()) for jump in re.finditer(r"\sj\w+\s+(\.LBB\w+)", assembly)]
+    loops = {(start, end) for start, end in jumps if start < end}
+    inner = [(a, b) for a, b in loops if not any(a < start and end <= b for start, end in loops)]
+    return [assembly[start:end] for start, end in inner]
+
+
+def _operations(instructions: list[tuple[str, str]]) -> int:
+    return sum(_BITS[register] // 64 if kind == "p" else 1 for kind, register in instructions)
 
 
 def inner_loops() -> dict[str, Any]:
-    """For each kernel's loop with the most arithmetic: vector instructions, scalar ones, and the widest register.
+    """For each kernel's loop with the most operations: vector instructions, scalar ones, and the widest register.
 
     Needs an empty NUMBA_CACHE_DIR, since cached kernels have no assembly to show.
     """
@@ -34,7 +38,7 @@ def inner_loops() -> dict[str, Any]:
     found = {}
     for kernel in _KERNELS:
         loops = _inner_loops(kernel.inspect_asm(kernel.signatures[0]))
-        kinds, registers = np.transpose(max(map(_ARITHMETIC.findall, loops), key=len)).tolist()
+        kinds, registers = np.transpose(max(map(_ARITHMETIC.findall, loops), key=_operations)).tolist()
         found[kernel.__name__] = kinds.count("p"), kinds.count("s"), _BITS[max(registers)]
     return found
 

@@ -44,7 +44,7 @@ def _depth(state: Eigenstate) -> int:
 
 
 def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: int) -> tuple[float, float]:
-    """Bytes per rank, and seconds."""
+    """Bytes per rank, and core-seconds."""
     size, flips = group.dimension, len({x for x, _ in average.strings})
     width = 16 if group.phases.imag.any() or average.arrays()[2].imag.any() else 8
     if _is_dense(state, size):
@@ -52,7 +52,7 @@ def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: i
     rows = -(-size // ranks)
     memory = rows * (flips * (4 + width) + max(8 * flips, width * (lanczos.VECTORS + 2 * _depth(state) + 14)) + 60)
     per_row = flips * (8e-9 * len(group.elements) + 2e-7) + (_depth(state) + 2) * width * (6e-8 * flips + 2e-6)
-    return memory + 40 * min(size, rows * flips), rows * per_row
+    return memory + 40 * min(size, rows * flips), size * per_row
 
 
 def eigenstate(average: PauliSum, state: Eigenstate, group: Group, comm: Any) -> Amplitudes:

@@ -55,7 +55,7 @@ class Cost:
     core_seconds: float
 
     def seconds(self, ranks: int) -> float:
-        return self.core_seconds / self.useful_ranks(ranks)
+        return self.core_seconds / max(1, min(ranks, 4 * self.entries / _ENTRIES_PER_RANK))
 
     def useful_ranks(self, ranks: int) -> int:
         """How many of `ranks` the state is large enough to keep busy."""

@@ -57,10 +57,10 @@ class CrossingsTask(DenseTask):
     def forecasts(self, resources: Resources) -> list[Forecast]:
         lines = []
         for sites, grid in self.searches:
-            block, points = self.block(sites), grid or self.table.points
-            memory, seconds, pieces = search_cost(block, *self.range, points)
+            points = grid or self.table.points
+            memory, seconds, pieces = search_cost(self.block(sites), *self.range, points)
             busy = min(resources.ranks, pieces)
-            what = f"{block.sector}; dimension {block.dimension}" + (f"; grid of {points}" if points else "")
+            what = self.space(sites) + (f"; grid of {points}" if points else "")
             lines.append(Forecast(self.name, sites, what, memory, busy, seconds / busy))
         return lines
 

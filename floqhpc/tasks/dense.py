@@ -1,9 +1,11 @@
 """The base of the tasks that diagonalise."""
 
+import math
+
 from floqhpc.config.input import Input
 from floqhpc.errors import InputError
 from floqhpc.spectroscopy.block import Block
-from floqhpc.tasks.dense_cost import diagonalisation_seconds
+from floqhpc.tasks.dense_cost import sweep_cost
 from floqhpc.tasks.task import Forecast, Resources, Task
 
 
@@ -23,9 +25,9 @@ class DenseTask(Task):
 
     def forecast(self, sites: int, longest: float, count: float, items: float, resources: Resources) -> Forecast:
         """For work like `count` diagonalisations of U, shared out as `items`."""
-        block = self.block(sites)
-        size, steps = block.dimension, block.chain.drive.steps(longest)
         busy = int(max(1, min(resources.ranks, items)))
-        seconds = count * diagonalisation_seconds(block, longest) * (1 + 0.25 * len(steps)) / busy
-        what = f"{block.sector}; dimension {size}"
-        return Forecast(self.name, sites, what, (110 + 10 * len(steps)) * size**2, busy, seconds)
+        memory, seconds = sweep_cost(self.block(sites), longest, math.ceil(count / busy))
+        return Forecast(self.name, sites, self.space(sites), memory, busy, seconds)
+
+    def space(self, sites: int) -> str:
+        return f"{self.block(sites).sector}; dimension {self.dimensions[sites]}"

@@ -3,7 +3,9 @@
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.model.drives import WEAK_KICK
 from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.propagator import MANY_STEPS
 from floqhpc.spectroscopy.search.pieces import piece_width
 
 _LARGEST_PHASE = 1e4
@@ -21,7 +23,7 @@ def checked_speed(block: Block, tau_max: float, task: str) -> float:
     return speed
 
 
-def diagonalisation_seconds(block: Block, longest: float) -> float:
+def _diagonalisation_seconds(block: Block, longest: float) -> float:
     """One diagonalisation with its matrix products."""
     steps, size = block.chain.drive.steps(longest), block.dimension
     strings = (string for step in steps for string in step.exponent(1.0).strings)
@@ -30,14 +32,30 @@ def diagonalisation_seconds(block: Block, longest: float) -> float:
     return 2e-4 + (1 if real else 2.6) * (9e-8 * size**2 + 3.5e-10 * size**3)
 
 
+def sweep_cost(block: Block, longest: float, count: float) -> tuple[float, float]:
+    """Bytes and seconds for one rank to diagonalise the steps, and then U at `count` half periods."""
+    steps = block.chain.drive.steps(longest)
+    # A step with both a rate and a kick is diagonalised again at every τ.
+    each = 1.2 + sum(1.4 if step.rate and step.kick else 0.3 for step in steps)
+    seconds = (0.4 * len(steps) + count * each) * _diagonalisation_seconds(block, longest)
+    return (100 + 10 * len(steps)) * block.dimension**2, seconds
+
+
+def golden_rule_cost(block: Block) -> tuple[float, float]:
+    """Bytes and seconds. Only H₀ is diagonalised."""
+    return 44 * block.dimension**2, 0.8 * _diagonalisation_seconds(block, 0.0)
+
+
 def search_cost(block: Block, low: float, high: float, points: int | None) -> tuple[float, float, int]:
     """Bytes per rank, core-seconds, and the number of pieces."""
     size, speed = block.dimension, checked_speed(block, high, "crossings")
     pieces = (high - low) / piece_width(size, speed) + 1
-    steps, unit = len(block.chain.drive.steps(high)), diagonalisation_seconds(block, high)
-    work = 0.7 * points if points else (1.8 + 1e-3 / unit) * _expected_crossings(block, low, high) * 0.4
-    seconds = unit * (work + 9 * pieces + 2 * steps * (high - low) * speed * (steps > 5))
-    return (750 + 10 * steps) * size**2, seconds, int(pieces)
+    steps, unit = block.chain.drive.steps(high), _diagonalisation_seconds(block, high)
+    factored = len(steps) < MANY_STEPS and not any(step.rate and step.kick for step in steps)
+    per_crossing = 1.7e-3 + (0.45 if factored else 0.7) * unit
+    work = points * (5e-4 + 0.7 * unit) if points else _expected_crossings(block, low, high) * per_crossing
+    tabulating = (4 if factored else 9) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
+    return (650 + 10 * len(steps)) * size**2, work + unit * tabulating, int(pieces)
 
 
 def _expected_crossings(block: Block, low: float, high: float) -> float:
@@ -47,4 +65,6 @@ def _expected_crossings(block: Block, low: float, high: float) -> float:
     tau = np.linspace(low, high, 200)[1:, None]
     gaps = np.arange(1, 50) * np.pi / (tau * spread)
     density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau[:, 0] * np.sqrt(2 * np.pi))
+    if block.chain.drive.kick_angle >= WEAK_KICK:  # kicks spread the levels round the circle from the start
+        density = (density + size**2 * spread / (np.pi * np.sqrt(2 * np.pi))) / 2
     return float(np.minimum(density, 0.85 * spread * size**1.55).mean() * (high - low))

@@ -9,7 +9,7 @@ import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.dynamics.engines import ENGINES
-from floqhpc.dynamics.trace import Evolution
+from floqhpc.dynamics.evolution import Evolution
 from floqhpc.errors import InputError, Stopped
 from floqhpc.heating.fit import fit_decay
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
@@ -20,6 +20,8 @@ from floqhpc.tasks.schedule import Batch, schedule
 from floqhpc.tasks.task import BASE_MEMORY, Forecast, Resources, Task
 
 MAX_RUNS = 10_000
+_CHECKPOINT_SPEED = 2e8
+"""Bytes per second, for writing and reading back."""
 
 
 def _path(name: str, run: Evolution) -> str:
@@ -54,7 +56,8 @@ class EvolveTask(Task):
         self._resources, lines = resources, []
         for batch in self._batches(self.runs):
             size = resources.ranks // batch.groups
-            seconds = -(-len(batch.runs) // batch.groups) * batch.cost.seconds(size)
+            each = batch.cost.seconds(size) + 16 * batch.cost.entries / _CHECKPOINT_SPEED
+            seconds = -(-len(batch.runs) // batch.groups) * each
             busy = resources.ranks if batch.cost.entries else batch.groups
             memory = batch.cost.bytes_per_rank + 100 * (self.table.periods // self.table.every)
             lines.append(Forecast(self.name, batch.runs[0].sites, batch.description, memory, busy, seconds))

@@ -1,6 +1,5 @@
 """`[golden_rule]`: the drive's binned transitions, from which `[rates]` makes a curve at any σ."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from floqhpc.errors import InputError
 from floqhpc.heating.curve import Grid
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.transitions import BINS, transitions
+from floqhpc.tasks.dense_cost import golden_rule_cost
 from floqhpc.tasks.sweeps import SizeSweep
 from floqhpc.tasks.task import Forecast, Resources
 
@@ -30,10 +30,8 @@ class GoldenRuleTask(SizeSweep):
             raise InputError(
                 f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"
             )
-        return [
-            replace(self.forecast(sites, 0.0, 0.6, 1, resources), bytes_per_rank=48 * dimension**2)
-            for sites, dimension in self.dimensions.items()
-        ]
+        costs = {sites: golden_rule_cost(self.block(sites)) for sites in self.table.sites}
+        return [Forecast(self.name, s, self.space(s), memory, 1, seconds) for s, (memory, seconds) in costs.items()]
 
     def compute(self, block: Block) -> dict[str, np.ndarray]:
         found = transitions(block, self.options()["beta"])

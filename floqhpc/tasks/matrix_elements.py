@@ -25,7 +25,7 @@ class MatrixElementsTask(SizeSweep):
         for sites, dimension in self.dimensions.items():
             if dimension**2 * max(1.0, high * checked_speed(self.block(sites), high, self.name) / 30) > 2 * _MOST:
                 raise InputError(f"{self.name}.sites: {sites} sites give more than the limit of {_MOST} resonances")
-        return [self.forecast(sites, high, 20, 1, resources) for sites in self.table.sites]
+        return [self.forecast(sites, high, 5, 1, resources) for sites in self.table.sites]
 
     def compute(self, block: Block) -> dict[str, np.ndarray]:
         columns = resonances(block, self.table.tau_max)

@@ -29,7 +29,7 @@ TASKS: tuple[type[Task], ...] = (
     EvolveTask,
 )
 """In the order in which they run."""
-_START_SECONDS = 1.5
+_START_SECONDS = 2.2
 
 
 def plan(given: Input) -> list[Task]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from floqhpc.dynamics.engines import ENGINES
-from floqhpc.dynamics.trace import Evolution, batches, scheduled, trace_columns
+from floqhpc.dynamics.evolution import Evolution
+from floqhpc.dynamics.trace import batches, scheduled, trace_columns
 from floqhpc.errors import InputError
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.world import on_root

@@ -4,8 +4,8 @@ import itertools
 from dataclasses import astuple, dataclass
 
 from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.problem import Cost, Problem
-from floqhpc.dynamics.trace import Evolution
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """The `kicked` engine: exact periods at the cost of one transposition per layer of rotations."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ from floqhpc.dynamics.kicked.circuit import Layer, compile_period
 from floqhpc.dynamics.kicked.diagonal import TABLE, Phase, hadamard, make_phase, split_strings
 from floqhpc.dynamics.kicked.matrix import StateMatrix
 from floqhpc.dynamics.kicked.overlaps import partial_expectations
+from floqhpc.dynamics.kicked.stages import NO_PHASE, Stage, stages
 from floqhpc.dynamics.kicked.visit import Probe, Turn
 from floqhpc.dynamics.problem import Amplitudes, Cost, Problem
 from floqhpc.model.pauli import PauliSum
@@ -17,18 +16,6 @@ from floqhpc.parallel.world import Share
 from floqhpc.sector.sublattice import bipartition, orbit_count
 
 _NO_REALS, _NO_COHERENCES = np.zeros(0), np.zeros(0, complex)
-
-
-@dataclass(frozen=True)
-class _Stage:
-    """A diagonal phase, then a layer. The `_into` fields are rows of the output to add measurements to."""
-
-    phase: int
-    layer: int | None
-    diagonal_into: np.ndarray | None = None
-    before_into: np.ndarray | None = None
-    after_into: np.ndarray | None = None
-    last: bool = False
 
 
 class KickedEngine:
@@ -40,7 +27,6 @@ class KickedEngine:
         self._matrix.fill(amplitudes)
         self._circuit = circuit = compile_period(problem.exponents, problem.group.elements)
         halves = self._matrix.sublattices
-        # Indices −2 and −1: the phase between two periods, and none.
         phases = [*circuit.phases, circuit.phases[-1] + circuit.phases[0], PauliSum()]
         self._phases: list[list[Phase]] = [
             [make_phase({z: v for (_, z), v in p.strings.items()}, *halves[::step]) for p in phases] for step in (1, -1)
@@ -85,10 +71,10 @@ class KickedEngine:
         held = max(-(-rows // ranks) * columns for rows, columns in shapes)
         layers = max(1, sum(not exponent.is_diagonal for exponent in problem.exponents))
         slow = sum(x != 0 and (x | z).bit_count() > 1 for o in problem.measured for x, z in o.strings)
-        seconds = periods * layers * (1.2e-8 * entries + 2e-4)
+        seconds = periods * layers * (1.5e-8 * entries + 1.6e-4)
         seconds += samples * (entries * (6e-9 * problem.entropy + 3e-9 * slow) + 5e-6 * slow * shapes[0][0])
         tables = (8 * len(subgroup) + 200) * 2 ** max(len(first), len(second))
-        return Cost(entries, 32 * held + tables, seconds + 3e-8 * entries + 0.02)
+        return Cost(entries, 32 * held + tables, seconds + 5e-8 * entries + 0.02)
 
     @property
     def position(self) -> int:
@@ -109,35 +95,19 @@ class KickedEngine:
     def _batch(self, counts: np.ndarray) -> np.ndarray:
         out = np.zeros((len(counts), len(self._diagonal) + self._problem.entropy))
         unfinished = None
-        for stage in self._stages(counts, out):
+        for stage in stages(self._circuit, counts, out, self._transverse.any(), self._mirrored):
             self._visit(unfinished, stage)
             unfinished = stage
         if any(self._other):
             out[-1, : len(self._other)] += partial_expectations(self._matrix, self._other)
         return self._comm.allreduce(out)
 
-    def _stages(self, counts: np.ndarray, out: np.ndarray) -> Iterator[_Stage]:
-        layers, early = len(self._circuit.layers), self._circuit.measure_early
-        due, started = None, False
-        for count, row in zip(counts, out, strict=True):
-            for remaining in range(count, 0, -1):
-                for k in range(layers):
-                    late = row if not early and remaining == 1 and k == layers - 1 else None
-                    yield _Stage(-2 if started and k == 0 else k, k, due, due if early else None, late)
-                    due, started = None, True
-            due = row
-        wanted = self._transverse.any() and (early or not started)
-        other_half = wanted and not self._mirrored
-        yield _Stage(layers if started else -1, None, due, due if wanted else None, last=not other_half)
-        if other_half:
-            yield _Stage(-1, None, last=True)
-
-    def _visit(self, unfinished: _Stage | None, stage: _Stage) -> None:
+    def _visit(self, unfinished: Stage | None, stage: Stage) -> None:
         matrix = self._matrix
         if unfinished is not None:
             matrix.exchange()
         side, columns = matrix.side, matrix.sides[1]
-        finish = self._turn(unfinished or _Stage(-1, None), not self._mirrored, True)
+        finish = self._turn(unfinished or Stage(NO_PHASE, None), not self._mirrored, True)
         begin = self._turn(stage, True, not self._mirrored)
         strings, into = self._strings[side], stage.diagonal_into
         probe = Probe(strings, _NO_REALS, _NO_REALS, _NO_REALS)
@@ -155,7 +125,7 @@ class KickedEngine:
                 self._add_transverse(done.before_into, turn.coherences_before, layer, True)
                 self._add_transverse(done.after_into, turn.coherences_after, layer, False)
 
-    def _turn(self, stage: _Stage, before: bool, after: bool) -> Turn:
+    def _turn(self, stage: Stage, before: bool, after: bool) -> Turn:
         spins = self._matrix.sides[1].padded_spins
         rotation = (_NO_REALS, np.zeros(spins))
         if stage.layer is not None:

@@ -28,7 +28,7 @@ class SlepcEngine:
 
     position = 0
     _exponential_class: type[Krylov] | type[Chebyshev] = Krylov
-    _vectors, _seconds_per_row = KRYLOV_SIZE + 3, 6e-8
+    _vectors, _seconds_per_row = KRYLOV_SIZE + 3, 4e-8
 
     def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
         self._problem, self._comm = problem, comm
@@ -75,13 +75,13 @@ class SlepcEngine:
         rows = -(-size // ranks)
         referred = min(size, rows * (flips + 1))
         operators = min(len(problem.exponents), _KEPT_STEPS) + len(problem.measured)
-        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 18) + 48 * referred
+        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 48 * referred
         products = sum(12 + 1.1 * e.norm_bound for e in problem.exponents if not e.is_diagonal)
         products = periods * products + samples * len(problem.measured)
-        # Once the vector outgrows the cache, each of its entries is a miss.
-        per_entry = 1.9e-9 if size < 1e6 else 3.8e-9
+        # Beyond this size the vector outgrows the cache.
+        per_entry = 1.2e-9 if size < 5e5 else 1.9e-9
         seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
-        return Cost(size, memory, seconds + 4e-8 * size * flips + 1e-8 * 2**problem.chain.sites + 0.05)
+        return Cost(size, memory, seconds + size * (6e-8 * flips + 2e-8 * len(problem.group.elements)) + 0.05)
 
     def measure(self) -> np.ndarray:
         row = [self._state.norm() ** 2]
@@ -116,4 +116,4 @@ class ChebyshevEngine(SlepcEngine):
     """The same operator and state, with a Chebyshev series in place of MFN."""
 
     _exponential_class = Chebyshev
-    _vectors, _seconds_per_row = 3, 8e-9
+    _vectors, _seconds_per_row = 3, 6e-9

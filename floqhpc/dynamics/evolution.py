@@ -1,0 +1,73 @@
+"""One real-time run: its problem, its cost, and its engine."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from floqhpc.dynamics.eigenstate import SMALL, check_index, dense_eigenstate, eigenstate, eigenstate_cost
+from floqhpc.dynamics.engines import ENGINES, choose_engine
+from floqhpc.dynamics.initial import amplitudes, shared_group
+from floqhpc.dynamics.problem import Cost, Engine, Problem
+from floqhpc.model.model import Chain, Model
+from floqhpc.model.observables import Definitions, resolve
+from floqhpc.model.states import Eigenstate, State, parse_state
+from floqhpc.sector.basis import Basis
+from floqhpc.sector.choice import Sector, default_sector, sector_group
+
+
+@dataclass(frozen=True)
+class Evolution:
+    """One size, state and τ. It is measured at period 0, at the multiples of `every`, and at the end."""
+
+    model: Model
+    sector: Sector | None
+    sites: int
+    state: str
+    tau: float
+    periods: int
+    every: int
+    observables: Definitions
+
+    def _setting(self) -> tuple[Chain, State, Sector]:
+        chain = self.model.chain(self.sites)
+        return chain, parse_state(self.state), self.sector or default_sector(chain)
+
+    def problem(self) -> Problem:
+        chain, state, sector = self._setting()
+        named = {"energy": None} | {name: t for name, t in self.observables.items() if name != "entropy"}
+        operators = resolve(self.model, self.sites, named, per_site=True)
+        return Problem(chain, self.tau, shared_group(chain, state, sector), operators, "entropy" in self.observables)
+
+    def check_state(self, comm: Any = None) -> None:
+        """Refuse an eigenstate that is degenerate or out of reach. Only with `comm` is a large sector examined."""
+        chain, state, sector = self._setting()
+        if isinstance(state, Eigenstate):
+            group = sector_group(chain, sector)
+            check_index(state, group.dimension)
+            if group.dimension < SMALL:
+                dense_eigenstate(chain.average, state, Basis(group))
+            elif comm is not None:
+                eigenstate(chain.average, state, group, comm)
+
+    def start(self, problem: Problem, engine: str, comm: Any) -> Engine:
+        return ENGINES[engine](problem, amplitudes(*self._setting(), comm), comm)
+
+    def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
+        """Of the engine, and of finding the initial state before it starts."""
+        cost = engine.cost(problem, self.periods, self.periods // self.every + 1, ranks)
+        state = parse_state(self.state)
+        if not isinstance(state, Eigenstate):
+            return cost
+        chain = problem.chain
+        group = sector_group(chain, self.sector or default_sector(chain))
+        check_index(state, group.dimension)
+        memory, seconds = eigenstate_cost(chain.average, state, group, ranks if cost.entries else 1)
+        return Cost(cost.entries, max(cost.bytes_per_rank, memory), cost.core_seconds + seconds)
+
+    def fastest(self, problem: Problem, engine: str, solver: str | None, ranks: int, memory: float) -> str:
+        """`memory` is in bytes per rank."""
+
+        def seconds(candidate: type[Engine]) -> float:
+            cost = self.cost(problem, candidate, ranks)
+            return cost.seconds(ranks) if cost.bytes_per_rank <= memory else float("inf")
+
+        return choose_engine(problem, engine, solver, seconds)
