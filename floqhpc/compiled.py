@@ -1,9 +1,11 @@
 """How kernels are compiled, and the bit operations they share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.extending import intrinsic
 
 
@@ -19,6 +21,25 @@ def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is always compiled into the kernels that call it."""
     options: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._waiting = [announce]
+
+    def on_start(self, _: Any) -> None:
+        if self._waiting:
+            self._waiting.pop()()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@contextmanager
+def before_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once, if a kernel is not in the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(announce)):
+        yield
 
 
 @intrinsic

@@ -44,7 +44,7 @@ class Result:
 
     def crossings(self, sites: int) -> Crossings:
         """The finished search at one size, as `find_crossings` returns it."""
-        from floqhpc.tasks.stored import stored_crossings
+        from floqhpc.jobs.stored import stored_crossings
 
         return stored_crossings(self._record, sites)
 
@@ -59,7 +59,7 @@ class Result:
         return self._recomputed("estimate", sigma=sigma, tau=tau)
 
     def _recomputed(self, name: str, **changes: Any) -> np.ndarray:
-        from floqhpc.tasks.rates import derived_tables, stored_choices
+        from floqhpc.jobs.derived import derived_tables, stored_choices
 
         choices = stored_choices(self._record) | {key: value for key, value in changes.items() if value is not None}
         if "tau" not in choices:

@@ -11,7 +11,8 @@ from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
 
 import floqhpc
 from floqhpc import InputError, Model, Sector
-from floqhpc.dynamics import eigenstate
+from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.initial import eigenstate
 from floqhpc.parallel.world import world
 
 _FIELDS = {"x": [0.3, 0.9, -0.4, 1.2, 0.1, 0.7, 0.5], "y": [0.5, 0, 0, -1, 0.2, 0.3, 0], "z": [0, 1, 0.3, 0, 0, 2, 1]}
@@ -115,6 +116,7 @@ def assert_eigenstate(case, engine, comm=None):
     options = {"engine": engine, "sector": Sector(*numbers), "observables": {"other": terms}, "comm": comm}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(eigenstate, "SMALL", 0)
+        patch.setattr(eigenstate, "_DENSE", 0)
         trace = evolve(model, sites, f"eigenstate({level})", 0.9, 3, **options)
     for column, matrix in (("energy", average), ("other", ref.operator(model, terms, sites))):
         np.testing.assert_allclose(trace[column], ref.expectation(states, matrix) / sites, 0, 1e-10, err_msg=case)
@@ -123,7 +125,7 @@ def assert_eigenstate(case, engine, comm=None):
 if __name__ == "__main__":
     with threadpoolctl.threadpool_limits(1):
         for case in CASES:
-            for engine in ("kicked", "slepc", "slepc/chebyshev"):
+            for engine in sorted(set(ENGINES) - {"dense"}):
                 assert_case(case, engine, world())
             if world().rank == 0:
                 print(case, "agrees")

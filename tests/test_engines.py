@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import reference as ref
 from engine_cases import CASES, EIGENSTATES, assert_case, evolve
-from launch import cli
+from launch import cli, write_input
 from reference import FLIP, ISING
 
-from floqhpc import InputError
+from floqhpc import InputError, Model, check
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 
@@ -70,8 +70,21 @@ def test_kicked_refuses_other_models():
         evolve(FLIP, 6, "x+", 1.0, 1, engine="kicked")
 
 
+def test_a_solver_is_refused_for_other_engines(tmp_path):
+    tasks = "[evolve]\nsites = 6\ntau = 1\nperiods = 1\nstates = 'x+'\nengine = 'kicked'\nsolver = 'krylov'"
+    with pytest.raises(InputError, match=r"evolve\.solver: .* not to kicked"):
+        check(write_input(tmp_path, tasks))
+
+
 def test_too_large_runs_are_refused_before_allocating(petsc):
     with pytest.raises(InputError, match=r"needs about .*[TP]iB"):
         evolve(ISING, 50, "x+", 1.0, 1)
     with pytest.raises(InputError, match=r"indices|2\^31"):
         ENGINES["slepc"].check_size(Evolution(ISING, None, 40, "x+", 1.0, 1, 1, {}).problem(), 2)
+
+
+def test_steps_whose_coefficients_have_equal_hashes_keep_their_own_spectral_ranges(petsc):
+    """In Python −1 and −2 have the same hash."""
+    model = Model({"xx": -1.5, "zz": 1.0, "x": 0.5}, {"xx": 0.5}, operators="pauli")
+    series, exact = (evolve(model, 14, "y+", 1.0, 3, engine=name)["energy"] for name in ("slepc/chebyshev", "dense"))
+    np.testing.assert_allclose(series, exact, 0, 1e-11)

@@ -19,5 +19,6 @@ def test_notebooks_run_and_draw(checkout, path):
     notebook = nbformat.read(path, as_version=4)
     nbclient.NotebookClient(notebook).execute(cwd=str(checkout / "analysis"), env=ENVIRONMENT)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+    drawing = [cell for cell in notebook.cells if "draw(" in cell.source or "subplots(" in cell.source]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == len(drawing) > 0
     assert not [output for output in outputs if "Warning" in output.get("text", "")]

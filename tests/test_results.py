@@ -89,9 +89,11 @@ def test_files_that_cannot_be_read_get_a_clear_message(full, tmp_path):
                 attempt(tmp_path / f"{name}.h5")
 
 
-def test_format_version_1_opens_whole_and_resumes(petsc, tmp_path):
-    """tests/data holds files as version 1 wrote them. Never regenerate them."""
+@pytest.mark.parametrize("checkpoints", ["format1.h5.checkpoints", "checkpoints2"])
+def test_every_format_version_opens_whole_and_resumes(petsc, tmp_path, checkpoints):
+    """tests/data holds files as each version wrote them. Never regenerate them."""
     shutil.copytree(ROOT / "tests/data", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "tests/data" / checkpoints, tmp_path / "format1.h5.checkpoints", dirs_exist_ok=True)
     source, path = tmp_path / "format1.toml", tmp_path / "format1.h5"
     result = floqhpc.load(path)
     assert result.model == ref.ISING

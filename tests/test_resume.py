@@ -104,3 +104,10 @@ def test_checkpoints_of_a_deleted_result_are_set_aside(tmp_path):
         path = floqhpc.run(source, tmp_path / "out.h5", overrides=["evolve.periods=5"])
     assert len(floqhpc.load(path).table("trace")) == 6
     assert len(list(tmp_path.glob("out.h5.checkpoints*/*.h5"))) == 2
+
+
+def test_a_sweep_refuses_to_mix_rows_made_with_other_keys(tmp_path):
+    source = write_input(tmp_path, "[floquet_hamiltonian]\nsites = 4\ntau = 0.1\nstates = 'x+'")
+    floqhpc.run(source, tmp_path / "out.h5")
+    with pytest.raises(InputError, match=r"floquet_hamiltonian\.states was"):
+        floqhpc.run(source, tmp_path / "out.h5", overrides=["floquet_hamiltonian.states='y+'"])

@@ -8,6 +8,7 @@ from launch import write_input
 from reference import ISING
 
 from floqhpc import InputError, Model, Sector, System, check
+from floqhpc.dynamics.initial import eigenstate
 
 
 def test_bloch_states_and_eigenstates(engine):
@@ -28,8 +29,9 @@ def test_eigenstates_by_lanczos_equal_those_of_the_full_space(case):
 @pytest.mark.parametrize(
     ("average", "level"), [({"zz": -1.0}, 0), (ISING.average, 2), ({"xx": 1.0, "yy": 1.0, "zz": 1.0}, 1)]
 )
-def test_lanczos_sees_a_degeneracy(average, level):
+def test_lanczos_sees_a_degeneracy(average, level, monkeypatch):
     """The two ferromagnets, a pair of opposite momenta, and a triplet: each shows once in a Krylov space."""
+    monkeypatch.setattr(eigenstate, "_DENSE", 0)
     model = Model(average, {"x": 1.0})
     energies = np.linalg.eigvalsh(ref.average(model, 10))
     assert np.count_nonzero(abs(energies - energies[level]) < 1e-11) > 1
@@ -63,3 +65,10 @@ def test_random_states_are_seeded_and_the_same_in_every_engine(engine):
 def test_late_and_random_states_have_the_entropy_of_a_random_vector(state, periods):
     entropy = evolve(ISING, 20, state, 1.7, periods, every=300, observables=["entropy"])["entropy"][-1]
     assert entropy == pytest.approx(20 * np.log(2) - (1 - np.euler_gamma), abs=0.015)
+
+
+def test_a_level_in_a_tight_multiplet():
+    """The top of the Heisenberg chain's 11 ferromagnetic states, which a tiny field splits."""
+    model = Model({"xx": 1, "yy": 1, "zz": 1, "z": 1e-6}, {"x": 0.3}, boundary="open")
+    trace = evolve(model, 10, "eigenstate(-1)", 0.5, 0, sector=Sector(), observables="z")
+    assert trace["z"] == pytest.approx([0.5], abs=1e-9)

@@ -11,10 +11,10 @@ from common import COMM, INPUTS, answer, evolution, memory, timed
 import floqhpc
 from floqhpc.config.input import parse_input
 from floqhpc.dynamics.slepc import krylov
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.task import Resources
 from floqhpc.parallel.memory import available_memory
-from floqhpc.tasks.job import Job
 from floqhpc.tasks.plan import plan, totals
-from floqhpc.tasks.task import Resources
 
 
 def search(sites: str, tau_max: str) -> dict[str, Any]:

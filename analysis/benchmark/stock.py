@@ -7,9 +7,9 @@ import scipy.linalg
 import scipy.sparse
 from common import COMM, answer, evolution, timed
 
+from floqhpc.dynamics.initial.sparse import SparseRows
 from floqhpc.dynamics.rows import Rows
 from floqhpc.dynamics.slepc import krylov, library
-from floqhpc.dynamics.sparse import SparseRows
 from floqhpc.model.pauli import PauliSum
 
 

@@ -7,12 +7,12 @@ from floqhpc.commands.layout import aligned
 from floqhpc.config.input import parse_input
 from floqhpc.config.text import read_text
 from floqhpc.errors import InputError
+from floqhpc.jobs.task import BASE_MEMORY, Resources
 from floqhpc.model.symmetry import Symmetry, breaking_term
 from floqhpc.parallel.memory import available_memory, size_text
 from floqhpc.parallel.progress import duration_text
 from floqhpc.parallel.threads import own_cores
 from floqhpc.tasks.plan import check_memory, plan, totals
-from floqhpc.tasks.task import BASE_MEMORY, Resources
 
 
 def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[str] = ()) -> str:

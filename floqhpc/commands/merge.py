@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.jobs.derived import DERIVED, finished_sizes, store_derived, stored_choices
 from floqhpc.model.model import Model
 from floqhpc.parallel.world import alone
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record, Table, differences, stacked
 from floqhpc.storage.result_file import read_record, write_record
-from floqhpc.tasks.rates import DERIVED, finished_sizes, store_derived, stored_choices
 
 _BOOKKEEPING = ("runs", "progress")
 

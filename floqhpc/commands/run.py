@@ -8,19 +8,21 @@ from typing import Any
 import psutil
 import threadpoolctl
 
+from floqhpc.compiled import before_compiling
 from floqhpc.config.input import parse_input
 from floqhpc.config.text import read_text
 from floqhpc.errors import FloqhpcWarning, InputError, Stopped
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.output import open_output
+from floqhpc.jobs.run_log import RunLog
+from floqhpc.jobs.task import Resources, Task
 from floqhpc.parallel.memory import available_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, world
 from floqhpc.storage.claim import Claim
-from floqhpc.tasks.evolve import EvolveTask
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.output import RunLog, open_output
+from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.plan import check_memory, plan
-from floqhpc.tasks.task import Resources, Task
 
 
 def run(
@@ -61,7 +63,8 @@ def run(
                     log.begin(job.record)
 
                 on_root(comm, begin)
-                _work(job, tasks)
+                with before_compiling(lambda: job.say("compiling kernels; later runs take them from the cache")):
+                    _work(job, tasks)
         finally:
             for claim in claims:
                 claim.release()

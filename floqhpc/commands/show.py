@@ -103,9 +103,15 @@ def _golden_rule(result: Result) -> list[str]:
     return [f"Heating time, in periods{remark}", *aligned(["tau", "heating time", "method", "sites"], rows)]
 
 
+def _with_error(value: float, error: float) -> str:
+    """Both to the second digit of the error, and at most six digits."""
+    place = 1 - int(np.floor(np.log10(max(error, 1e-4 * value))))
+    return f"{round(value, place):.6g} +- {round(error, place):.6g}"
+
+
 def _fits(result: Result) -> list[str]:
     rows = [
-        [sites, state, f"{tau:.6g}", f"{time:.4g} +- {error:.2g}" if valid else verdict, f"{first} to {last}"]
+        [sites, state, f"{tau:.6g}", _with_error(time, error) if valid else verdict, f"{first} to {last}"]
         for sites, state, tau, time, error, first, last, valid, verdict in result.table("fits").tolist()
     ]
     return ["Real time, in periods", *aligned(["sites", "state", "tau", "heating time", "window"], rows)]

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from floqhpc.config.tables import TABLES
+from floqhpc.config.tables import NEEDS, TABLES
 from floqhpc.config.text import apply_overrides, parse_tables
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.model import Model
@@ -19,7 +19,6 @@ from floqhpc.sector.choice import Sector
 
 _TEXT_KEYS = ("drive_scaling", "boundary", "operators", "waveform")
 _RESERVED = (*BUILT_IN, "entropy", "norm", "sites", "state", "tau", "period", "level", "angle", "row")
-_NEEDS = {"golden_rule": ("rates",), "correlation": ("rates",), "rabi": ("crossings",)}
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
     sector = Sector(**dict(tables.pop("sector"))) if "sector" in tables else None
     if not tables:
         raise InputError(f"the input has no task; add one of {', '.join(f'[{n}]' for n in TABLES if n != 'sector')}")
-    for name, needed in (_NEEDS | {"rates": ("crossings", "golden_rule", "correlation")}).items():
+    for name, needed in NEEDS.items():
         if name in tables and not any(other in tables for other in needed):
             raise InputError(f"{name}: this task also needs {' or '.join(f'[{other}]' for other in needed)}")
     notes = "".join(f"\n# --set {' '.join(override.splitlines())}" for override in overrides)

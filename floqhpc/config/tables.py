@@ -97,7 +97,7 @@ class EvolveTable(SweepTable):
     periods: _Count
     every: _Count = 1
     engine: Annotated[str, Lower] = "auto"
-    solver: Annotated[Literal["krylov", "chebyshev"], Lower] | None = None
+    solver: Annotated[str, Lower] | None = None
     observables: Names = Field(default_factory=list)
     fit: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
 
@@ -107,8 +107,6 @@ class EvolveTable(SweepTable):
             raise ValueError(f"periods / every is above the limit of {MAX_SAMPLES} measurements; raise every")
         if self.fit and not 0 <= self.fit[0] <= self.fit[1] - 3 * self.every <= self.periods - 3 * self.every:
             raise ValueError(f"fit = {self.fit} must span at least 4 measurements within 0 to periods = {self.periods}")
-        if self.solver and self.engine in ("kicked", "dense"):
-            raise ValueError(f"solver belongs to the slepc engine, not to {self.engine}")
         return self
 
 
@@ -126,3 +124,10 @@ TABLES: dict[str, type[InputTable]] = {
     "rabi": RabiTable,
     "evolve": EvolveTable,
 }
+NEEDS = {
+    "golden_rule": ("rates",),
+    "correlation": ("rates",),
+    "rabi": ("crossings",),
+    "rates": ("crossings", "golden_rule", "correlation"),
+}
+"""A task, and the tasks of which the input must also have one."""

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.problem import Amplitudes, Cost, Problem, shannon_entropy
+from floqhpc.dynamics.problem import Amplitudes, Problem, shannon_entropy
+from floqhpc.dynamics.protocol import Cost
 from floqhpc.parallel.world import Share
 from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.factored import make_propagator

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from floqhpc.dynamics.eigenstate import SMALL, check_index, dense_eigenstate, eigenstate, eigenstate_cost
 from floqhpc.dynamics.engines import ENGINES, choose_engine
-from floqhpc.dynamics.initial import amplitudes, shared_group
-from floqhpc.dynamics.problem import Cost, Engine, Problem
+from floqhpc.dynamics.initial.amplitudes import amplitudes, shared_group
+from floqhpc.dynamics.initial.eigenstate import SMALL, check_index, dense_eigenstate, eigenstate, eigenstate_cost
+from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.protocol import Cost, Engine
 from floqhpc.model.model import Chain, Model
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.model.states import Eigenstate, State, parse_state

@@ -8,7 +8,8 @@ import numpy as np
 
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.problem import Engine, Problem
+from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.protocol import Engine
 from floqhpc.errors import ConvergenceError, InputError
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, definitions
@@ -23,7 +24,7 @@ _NORM_DRIFT = 1e-7
 def batches(engine: Engine, evolution: Evolution, period: int, comm: Any) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """From `period` to the end, in batches of about a second: periods, and their rows of measurements.
 
-    A batch may end between two multiples of `every`; `scheduled` drops such rows.
+    A batch may end between two multiples of `every`; `joined` drops such rows.
     """
     size, every, end = 1, evolution.every, evolution.periods
     while period < end:
@@ -39,7 +40,7 @@ def batches(engine: Engine, evolution: Evolution, period: int, comm: Any) -> Ite
         yield marks, rows
 
 
-def scheduled(parts: list[tuple[np.ndarray, np.ndarray]], every: int) -> tuple[np.ndarray, np.ndarray]:
+def joined(parts: list[tuple[np.ndarray, np.ndarray]], every: int) -> tuple[np.ndarray, np.ndarray]:
     """Join batches, keeping the multiples of `every` and the very last row."""
     periods, rows = (np.concatenate(part) for part in zip(*parts, strict=True))
     kept = (periods % every == 0) | (periods == periods[-1])
@@ -90,4 +91,4 @@ def evolve(
         parts = [(np.zeros(1, np.int64), running.measure()[None]), *batches(running, evolution, 0, comm)]
     finally:
         running.close()
-    return trace_columns(problem, *scheduled(parts, evolution.every))
+    return trace_columns(problem, *joined(parts, evolution.every))

@@ -70,7 +70,8 @@ def _advice(readings: Sequence[Reading], leading: Reading | None, point: int) ->
     )
     if slope is not None and not slope.searched[point]:
         return "widen the tau range of [crossings]"
-    overlap = slope is not None and slope.strain[point] > slope.scatter[point] * slope.curve.valid[point]
+    # Overlap is the trouble if it outweighs the scatter; where the sum is not valid, if there is any.
+    overlap = slope is not None and slope.strain[point] > (slope.scatter[point] if slope.curve.valid[point] else 0)
     if slope is None and (leading is None or leading.scatter[point] > leading.strain[point]):
         return "add [crossings]"
     if slope is not None and not overlap:

@@ -17,9 +17,13 @@ def frequencies(crossings: Crossings) -> np.ndarray:
     return np.pi / crossings["tau"]
 
 
+def _ghosts(crossings: Crossings) -> np.ndarray:
+    """The paper's name for wiggles: minima that exchange no quantum of the drive."""
+    return crossings["transfer"] <= frequencies(crossings) / 4
+
+
 def exchanging(crossings: Crossings) -> np.ndarray:
-    """The resolved crossings that exchange a drive quantum. The others are wiggles, the paper's ghosts."""
-    return crossings["resolved"] & (crossings["transfer"] > frequencies(crossings) / 4)
+    return crossings["resolved"] & ~_ghosts(crossings)
 
 
 def saturation(crossings: Crossings, grid: Grid) -> np.ndarray:
@@ -46,7 +50,7 @@ def curve_from_terms(crossings: Crossings, terms: np.ndarray, grid: Grid) -> Cur
     centres = frequencies(crossings)
     times = grid.periods_to_heat(grid.broaden(centres, terms), grid.distance(centres[terms > 0]))
     near = grid.distance(centres[(terms > 0) & exchanging(crossings)]) <= NEAR
-    squares = crossings["gap"] ** 2 * (crossings["transfer"] > centres / 4)
+    squares = crossings["gap"] ** 2 * ~_ghosts(crossings)
     known, unknown = grid.broaden(centres, np.array([crossings["resolved"], ~crossings["resolved"]]) * squares)
     valid = (
         near & (unknown <= _UNRESOLVED * known) & covered(crossings, grid) & (saturation(crossings, grid) < SATURATED)

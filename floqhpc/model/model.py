@@ -32,6 +32,11 @@ class Chain:
     drive: Drive
     terms: Mapping[str, Mapping[str, PauliSum]]
 
+    @property
+    def final_energy(self) -> float:
+        """ε∞, the value of ⟨H₀⟩/L at infinite temperature."""
+        return self.average.constant / self.sites
+
 
 @dataclass(frozen=True)
 class Model:

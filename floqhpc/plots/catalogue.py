@@ -45,10 +45,13 @@ def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) ->
     if not matching:
         raise InputError(f"this result has no data for the plot {name!r} with {options}; it has: {offered or 'none'}")
     plain = [panel for panel in matching if all(panel.get(k, v) == v for k, v in defaults.items() if k not in options)]
+    if axes is None:
+        from matplotlib import pyplot
+
+        # The first figure starts the backend. A notebook's makes pyplot interactive, which rc_context would undo.
+        pyplot.close(pyplot.figure())
     with mpl.rc_context(STYLE):
         if axes is None:
-            from matplotlib import pyplot
-
             axes = pyplot.subplots(figsize=(7, 4.5))[1]
         PLOTS[name](result, axes, **(plain or matching)[-1])
     return axes

@@ -23,7 +23,7 @@ def gaps(result: Result, axes: Axes, sites: int, colour_by: str | None = None) -
         values, label, scale = resolved["transfer"], "energy transfer ΔE (coupling units)", {"vmin": 0}
     else:
         values, label = resolved[f"transfer_{colour_by}"], f"transfer of {literal(colour_by)}"
-        scale = signed_scale(values)
+        scale = signed_scale(values) if values.min(initial=0) < -0.02 * values.max(initial=0) else {"vmin": 0}
     points = axes.scatter(
         resolved["tau"], resolved["gap"], point_size(len(rows)), values, linewidths=0, rasterized=True, **scale
     )

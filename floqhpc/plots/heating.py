@@ -23,7 +23,10 @@ def _comparisons(result: Result, axes: Axes) -> None:
         golden = rates[rates["method"] == "golden_rule"]
         if len(golden):
             sites = golden["sites"].max()
-            _curve(axes, golden[golden["sites"] == sites], f"golden rule, L={sites}", color="0.5")
+            mine = golden[golden["sites"] == sites]
+            _curve(
+                axes, mine, f"golden rule, L={sites}" + " (dotted: not valid)" * (not mine["valid"].all()), color="0.5"
+            )
     if "fits" in result.tables:
         fits = result.table("fits")
         for index, (sites, state) in enumerate(np.unique(fits[["sites", "state"]]).tolist()):
@@ -63,10 +66,8 @@ def heating_times(result: Result, axes: Axes) -> None:
         for source, group in groupby(range(len(table)), lambda k: (table["method"][k], table["sites"][k])):
             indices = list(group)
             if source[1]:
-                rows, label = (
-                    table[indices[0] : indices[-1] + 2],
-                    None if source in sources else "{}, L={}".format(*source),
-                )
+                rows = table[indices[0] : indices[-1] + 2]
+                label = None if source in sources else "estimate, from {} at L={}".format(*source)
                 look: dict[str, Any] = {"color": sources.setdefault(source, colour(len(sources))), "linewidth": 2.2}
                 axes.plot(
                     rows["tau"], rows["heating_time"], label=label, marker="." if len(table) < 15 else None, **look
@@ -78,9 +79,9 @@ def heating_times(result: Result, axes: Axes) -> None:
 def estimator(result: Result, axes: Axes, method: str = "slope") -> None:
     """One method at every size: solid where valid, dotted elsewhere."""
     rates = result.table("rates")
-    rates = rates[rates["method"] == method]
-    for index, sites in enumerate(np.unique(rates["sites"])):
-        _curve(axes, rates[rates["sites"] == sites], f"L={sites}", color=colour(index))
+    for index, sites in enumerate(np.unique(rates["sites"])):  # a size has one colour under every method
+        if len(rows := rates[(rates["sites"] == sites) & (rates["method"] == method)]):
+            _curve(axes, rows, f"L={sites}", color=colour(index))
     _comparisons(result, axes)
     _finish(result, axes, f"{method} (dotted: not valid)")
 

@@ -26,6 +26,14 @@ def _crossings_within(result: Result, sites: int, tau: np.ndarray) -> np.ndarray
     return rows[(rows["tau"] >= tau[0]) & (rows["tau"] <= tau[-1])]
 
 
+def _mark_ends_of_search(result: Result, axes: Axes, sites: int, tau: np.ndarray) -> None:
+    """So that the levels beyond do not look as if their crossings had been missed."""
+    table = record_of(result).tables.get(f"crossings/L{sites}")
+    ends = [] if table is None else [table.notes["tau_min"], table.notes["tau_max"]]
+    for index, end in enumerate(end for end in ends if tau[0] < end < tau[-1]):
+        axes.axvline(end, color="black", linestyle="--", linewidth=0.9, label=None if index else "end of the search")
+
+
 def diagram(result: Result, axes: Axes, sites: int, colour_by: str = "energy") -> None:
     """The Floquet diagram, with the crossings marked if the result has them."""
     rows = result.table(f"diagram/L{sites}")
@@ -56,9 +64,10 @@ def diagram(result: Result, axes: Axes, sites: int, colour_by: str = "energy") -
         axes.scatter(found["tau"], found["angle"], 12 if few else 1.5, label="avoided crossings", **look)
         look["linewidths"] = 1.2
         axes.scatter(found["tau"][:1], found["angle"][:1], 130, label="the first one", **look)
+    _mark_ends_of_search(result, axes, sites, rows["tau"])
     angle_axis(axes)
     axes.set_title(f"L={sites}", loc="left")
-    legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0.1)
+    legend(axes, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0.1)
 
 
 def search_stage(result: Result, axes: Axes, sites: int, stage: str = "distances") -> None:
@@ -71,7 +80,7 @@ def search_stage(result: Result, axes: Axes, sites: int, stage: str = "distances
         angle_axis(axes)
         return
     distances = (np.roll(angles, -1, axis=1) - angles + 1e-9) % (2 * np.pi) - 1e-9
-    distances[:, -1] = 2 * np.pi - distances[:, :-1].sum(axis=1)
+    distances[distances.sum(axis=1) < np.pi] = np.nan  # all levels meet, so which distance is 2π is not known
     lifted = np.unwrap(angles[:, :1], axis=0) + np.cumsum(distances, axis=1) - distances
     curves = lifted if stage == "labelled levels" else np.maximum(distances, 1e-16)
     coloured = np.unique(np.linspace(0, angles.shape[1] - 1, _MOST_DRAWN).astype(int))
@@ -81,8 +90,11 @@ def search_stage(result: Result, axes: Axes, sites: int, stage: str = "distances
         axes.plot(tau, curves[:, level], color=colour(index), linewidth=1)
     axes.set_ylabel("lifted angle (rad)" if stage == "labelled levels" else "distance to the next level (rad)")
     if stage == "distances":
+        axes.set_xlim(tau[0], tau[: max(2, 6000 // angles.shape[1])][-1])  # more would be a tangle
         axes.set_ylim(0, min(2 * np.pi, 4 * 2 * np.pi / angles.shape[1]))
     if stage == "refined minima" and found is not None:
+        _mark_ends_of_search(result, axes, sites, tau)
+        legend(axes, loc="lower right")
         shades = [colour(coloured.tolist().index(level)) if level in coloured else "0.5" for level in found["level"]]
         axes.vlines(
             found["tau"],

@@ -22,8 +22,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     for index, run in enumerate(runs):
         period, values, label = run["period"], run[observable], name(run.keys, varying)
         if observable == "energy":
-            sites = run.keys["sites"]
-            values = np.maximum(abs(values - result.model.chain(sites).average.constant / sites), 1e-16)
+            values = np.maximum(abs(values - result.model.chain(run.keys["sites"]).final_energy), 1e-16)
             fit = fits.get(tuple(run.keys.values()))
             if fit is not None and fit["valid"][0]:
                 inside, time = ((period >= fit["first"][0]) & (period <= fit["last"][0]), fit["heating_time"][0])

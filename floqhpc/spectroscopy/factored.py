@@ -11,7 +11,7 @@ import numpy as np
 
 from floqhpc.model.drives import Step
 from floqhpc.sector.basis import Basis
-from floqhpc.spectroscopy.linalg import dagger, times
+from floqhpc.spectroscopy.linalg import dagger, matmul
 from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.propagator import MANY_STEPS, Frame, Propagator
 from floqhpc.spectroscopy.step import DenseStep
@@ -34,13 +34,13 @@ class _Factors(NamedTuple):
         for k in range(first, len(self.phases)):
             vectors = self.phases[k] * vectors
             if k < len(self.links):
-                vectors = times(self.links[k], vectors)
+                vectors = matmul(self.links[k], vectors)
         return vectors
 
     def velocity(self, angles: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         total = dagger(vectors) @ (self.rates[0] * vectors)
         for phases, link, rates in zip(self.phases, self.links, self.rates[1:], strict=False):
-            vectors = times(link, phases * vectors)
+            vectors = matmul(link, phases * vectors)
             total = total + dagger(vectors) @ (rates * vectors)
         return total
 
@@ -73,7 +73,7 @@ class FactoredPropagator(Propagator):
 
     def to_period_start(self, tau: float, vectors: np.ndarray) -> np.ndarray:
         angles, basis = self.steps[0].eigensystem(tau)
-        return times(basis, np.exp(0.5j * angles)[:, None] * vectors if self.symmetric else vectors)
+        return matmul(basis, np.exp(0.5j * angles)[:, None] * vectors if self.symmetric else vectors)
 
     def frame(self, start: float, stop: float) -> Frame:
         rates = -0.5 * self.symmetric * self.steps[0].rates[:, None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from floqhpc.compiled import kernel
-from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
+from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, matmul
 from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.propagator import Propagator
 
@@ -50,8 +50,8 @@ def levels_at(propagator: Propagator, panel: Panel, tau: float) -> Levels:
     angles, order = lift(angles, propagator.total_angle(tau))
     vectors = vectors[:, order]
     adjoint, undo = dagger(vectors), 1j * np.exp(1j * angles)
-    couplings = times(vectors.T, times(adjoint, first).T)
-    direct = (undo * np.einsum("ai,ia->a", times(adjoint, second), vectors)).real
+    couplings = matmul(vectors.T, matmul(adjoint, first).T)
+    direct = (undo * np.einsum("ai,ia->a", matmul(adjoint, second), vectors)).real
     repulsion = _repulsion(angles, couplings, 10 * propagator.rounding(tau))
     return Levels(tau, np.array([angles, (undo * couplings.diagonal()).real, direct + repulsion]), vectors)
 

@@ -6,7 +6,7 @@ _CLUSTER = 1e-4
 """Cosines further apart than this give eigenvectors good to about 1e-12."""
 
 
-def times(matrix: np.ndarray, block: np.ndarray) -> np.ndarray:
+def matmul(matrix: np.ndarray, block: np.ndarray) -> np.ndarray:
     """matrix @ block, at half the work when a real matrix meets a complex block."""
     if matrix.dtype.kind == "f" and block.dtype.kind == "c":
         return (matrix @ np.ascontiguousarray(block).view(float)).view(complex)

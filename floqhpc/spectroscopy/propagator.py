@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
+from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, matmul
 from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.step import DenseStep
 
@@ -33,10 +33,10 @@ class Tabulated(NamedTuple):
     derivative: np.ndarray
 
     def apply(self, vectors: np.ndarray) -> np.ndarray:
-        return times(vectors.T, self.matrix).T if np.isrealobj(vectors) else self.matrix @ vectors
+        return matmul(vectors.T, self.matrix).T if np.isrealobj(vectors) else self.matrix @ vectors
 
     def velocity(self, angles: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        return 1j * np.exp(1j * angles)[:, None] * (times(dagger(vectors), self.derivative) @ vectors)
+        return 1j * np.exp(1j * angles)[:, None] * (matmul(dagger(vectors), self.derivative) @ vectors)
 
 
 class Propagator:
@@ -110,7 +110,7 @@ class Propagator:
         total = self.steps[-1].generator(tau)
         for step in reversed(self.steps[:-1]):
             unitary = step.power(tau)
-            total = step.generator(tau) + dagger(unitary) @ times(total, unitary)
+            total = step.generator(tau) + dagger(unitary) @ matmul(total, unitary)
         return total / 2
 
     def generator_variance(self, tau: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from floqhpc.model.drives import Step
 from floqhpc.sector.basis import Basis
-from floqhpc.spectroscopy.linalg import dagger, times
+from floqhpc.spectroscopy.linalg import dagger, matmul
 
 
 class DenseStep:
@@ -29,8 +29,8 @@ class DenseStep:
     def power(self, tau: float, exponent: float = 1.0, block: np.ndarray | None = None) -> np.ndarray:
         """The step's unitary with its angles multiplied by `exponent`, times `block` if one is given."""
         angles, vectors = self.eigensystem(tau)
-        inner = dagger(vectors) if block is None else times(dagger(vectors), block)
-        return times(vectors, np.exp(-1j * exponent * angles)[:, None] * inner)
+        inner = dagger(vectors) if block is None else matmul(dagger(vectors), block)
+        return matmul(vectors, np.exp(-1j * exponent * angles)[:, None] * inner)
 
     def generator(self, tau: float) -> np.ndarray:
         """i E† dE/dτ for this step's unitary E: the rate, averaged along the step."""
@@ -39,4 +39,4 @@ class DenseStep:
         angles, vectors = self.eigensystem(tau)
         half = np.subtract.outer(angles, angles) / 2
         average = (dagger(vectors) @ (self._rate @ vectors)) * np.exp(1j * half) * np.sinc(half / np.pi)
-        return times(vectors, dagger(times(vectors, average)))
+        return matmul(vectors, dagger(matmul(vectors, average)))

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from floqhpc.spectroscopy.block import Block
-from floqhpc.spectroscopy.linalg import dagger, times
+from floqhpc.spectroscopy.linalg import dagger, matmul
 from floqhpc.spectroscopy.thermal import occupation_difference
 
 BINS = 2**14
@@ -30,7 +30,7 @@ def _elements(block: Block, rows: slice) -> np.ndarray:
     """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
     vectors = block.eigensystem[1]
     parts = (block.basis.sparse(part) @ vectors[:, rows] for part in block.chain.drive.parts)
-    return np.array([times(dagger(part), vectors[:, : rows.stop]) for part in parts])
+    return np.array([matmul(dagger(part), vectors[:, : rows.stop]) for part in parts])
 
 
 def transitions(block: Block, beta: float) -> Transitions:

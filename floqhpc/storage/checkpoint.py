@@ -13,7 +13,7 @@ from floqhpc.parallel.world import Share
 from floqhpc.storage import hdf5
 from floqhpc.storage.hdf5 import text
 
-FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 1
+FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 2
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Checkpoint:
     position: int
     periods: np.ndarray
     rows: np.ndarray
+    version: int = FORMAT_VERSION
 
 
 def checkpoint_folder(result: Path) -> Path:
@@ -56,7 +57,8 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
     with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
         periods = file["periods"][()]
         rows = file["measurements"][()].reshape(len(periods), -1)
-        return Checkpoint(file.attrs["engine"].decode(), int(file.attrs["position"]), periods, rows)
+        position, version = int(file.attrs["position"]), int(file.attrs["format_version"])
+        return Checkpoint(file.attrs["engine"].decode(), position, periods, rows, version)
 
 
 def read_state(path: Path, state: Share) -> None:

@@ -1,22 +1,17 @@
 """`[commensurate]`: the τ at which a power of U is the identity, with their degenerate subspaces."""
 
-from typing import Any
-
 import numpy as np
 
+from floqhpc.jobs.dense_cost import checked_speed
+from floqhpc.jobs.sweeps import SizeSweep
+from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.commensurate import MAX_ORDER, scan_for_points
 from floqhpc.storage.record import stacked
-from floqhpc.tasks.dense_cost import checked_speed
-from floqhpc.tasks.sweeps import SizeSweep
-from floqhpc.tasks.task import Forecast, Resources
 
 
 class CommensurateTask(SizeSweep):
-    name = stored = "commensurate"
-
-    def options(self) -> dict[str, Any]:
-        return {"tau_min": self.table.tau_min, "tau_max": self.table.tau_max}
+    name = "commensurate"
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         low, high = self.table.tau_min, self.table.tau_max

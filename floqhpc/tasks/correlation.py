@@ -7,9 +7,9 @@ import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.errors import InputError
+from floqhpc.jobs.sweeps import TauSweep
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
-from floqhpc.tasks.sweeps import TauSweep
 
 
 class CorrelationTask(TauSweep):

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
+from floqhpc.jobs.dense import DenseTask
+from floqhpc.jobs.dense_cost import search_cost
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.stored import size_path
+from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.model.observables import resolve
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.search.pieces import Findings
 from floqhpc.spectroscopy.search.whole import Search, warn_if_undecided
 from floqhpc.storage.record import Record, Table, as_stored, spans, stacked
-from floqhpc.tasks.dense import DenseTask
-from floqhpc.tasks.dense_cost import search_cost
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.stored import size_path
-from floqhpc.tasks.task import Forecast, Resources
 
 
 class CrossingsTask(DenseTask):

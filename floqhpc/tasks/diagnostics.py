@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from floqhpc.jobs.sweeps import TauSweep
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.diagnostics import diagnostics
-from floqhpc.tasks.sweeps import TauSweep
 
 
 class DiagnosticsTask(TauSweep):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
+from floqhpc.jobs.sweeps import TauSweep
 from floqhpc.model.observables import resolve
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import column_products
-from floqhpc.tasks.sweeps import TauSweep
 
 
 class DiagramTask(TauSweep):

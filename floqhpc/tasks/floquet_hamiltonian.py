@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
-from floqhpc.dynamics.initial import product_amplitudes
+from floqhpc.dynamics.initial.amplitudes import product_amplitudes
 from floqhpc.errors import InputError
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.stored import size_path
+from floqhpc.jobs.sweeps import TauSweep
 from floqhpc.model.states import Product, parse_state
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.expansion import as_terms, expansion
 from floqhpc.spectroscopy.linalg import column_products, dagger
 from floqhpc.storage.record import Record, Table, stacked
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.stored import size_path
-from floqhpc.tasks.sweeps import TauSweep
 
 _MOST_STRINGS = 500
 """Beyond this many strings in all steps together, the nested commutators take too long to be worth listing."""
@@ -38,9 +38,6 @@ class FloquetHamiltonianTask(TauSweep):
                         f"{self.name}.states: on {sites} sites only {abs(weight):.0%} of {name!r} lies in the sector; "
                         "choose a [sector] that holds all of it, or an empty one for the full space"
                     )
-
-    def options(self) -> dict[str, Any]:
-        return {"states": self.table.states}
 
     def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
         basis, products = block.basis, map(parse_state, self.table.states)

@@ -6,17 +6,21 @@ import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.heating.curve import Grid
+from floqhpc.jobs.dense_cost import golden_rule_cost
+from floqhpc.jobs.sweeps import SizeSweep
+from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.transitions import BINS, transitions
-from floqhpc.tasks.dense_cost import golden_rule_cost
-from floqhpc.tasks.sweeps import SizeSweep
-from floqhpc.tasks.task import Forecast, Resources
 
 _MOST_PARTS = 16
 
 
 class GoldenRuleTask(SizeSweep):
-    name, stored = "golden_rule", "transitions"
+    name = "golden_rule"
+
+    @property
+    def stored(self) -> str:
+        return "transitions"
 
     def options(self) -> dict[str, Any]:
         return {"beta": self.given.tables["rates"].beta}

@@ -1,24 +1,19 @@
 """`[matrix_elements]`: the crossings that perturbation theory predicts, to hold the real ones against."""
 
-from typing import Any
-
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.jobs.dense_cost import checked_speed
+from floqhpc.jobs.sweeps import SizeSweep
+from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.transitions import resonances
-from floqhpc.tasks.dense_cost import checked_speed
-from floqhpc.tasks.sweeps import SizeSweep
-from floqhpc.tasks.task import Forecast, Resources
 
 _MOST = 5_000_000
 
 
 class MatrixElementsTask(SizeSweep):
-    name = stored = "matrix_elements"
-
-    def options(self) -> dict[str, Any]:
-        return {"tau_min": self.table.tau_min, "tau_max": self.table.tau_max}
+    name = "matrix_elements"
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         high = self.table.tau_max

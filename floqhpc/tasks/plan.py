@@ -1,19 +1,19 @@
 """The list of tasks, and the checks that come before any work."""
 
 from floqhpc.config.input import Input
+from floqhpc.jobs.task import BASE_MEMORY, Forecast, Task
 from floqhpc.parallel.memory import require_memory
 from floqhpc.tasks.commensurate import CommensurateTask
 from floqhpc.tasks.correlation import CorrelationTask
 from floqhpc.tasks.crossings import CrossingsTask
 from floqhpc.tasks.diagnostics import DiagnosticsTask
 from floqhpc.tasks.diagram import DiagramTask
-from floqhpc.tasks.evolve import EvolveTask
+from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.floquet_hamiltonian import FloquetHamiltonianTask
 from floqhpc.tasks.golden_rule import GoldenRuleTask
 from floqhpc.tasks.matrix_elements import MatrixElementsTask
 from floqhpc.tasks.rabi import RabiTask
 from floqhpc.tasks.rates import RatesTask
-from floqhpc.tasks.task import BASE_MEMORY, Forecast, Task
 
 TASKS: tuple[type[Task], ...] = (
     DiagramTask,
@@ -33,6 +33,8 @@ _START_SECONDS = 2.2
 
 
 def plan(given: Input) -> list[Task]:
+    unlisted = set(given.tables) - {task.name for task in TASKS}
+    assert not unlisted, f"{unlisted} is in TABLES but not in TASKS"
     return [task(given) for task in TASKS if task.name in given.tables]
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from floqhpc.config.input import Input
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.validity import exchanging
+from floqhpc.jobs.dense import DenseTask
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.stored import size_path, stored_crossings
+from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.spectroscopy.rabi import rabi_oscillation
 from floqhpc.storage.record import Record, Table, stacked
-from floqhpc.tasks.dense import DenseTask
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.stored import size_path, stored_crossings
-from floqhpc.tasks.task import Forecast, Resources
 
 
 class RabiTask(DenseTask):

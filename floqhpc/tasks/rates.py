@@ -1,27 +1,11 @@
 """`[rates]`: heating times from whatever the other tasks stored, worked out on one rank."""
 
-import warnings
 from typing import Any
 
-import numpy as np
-
-from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.heating.correlation import correlation_reading
-from floqhpc.heating.curve import Curve, Grid
-from floqhpc.heating.estimate import Reading, estimate
-from floqhpc.heating.estimators import ESTIMATORS
-from floqhpc.heating.golden_rule import golden_rule_curve
-from floqhpc.heating.slope import absorption, slope
-from floqhpc.heating.unbiased import slope_reading
-from floqhpc.model.model import Model
-from floqhpc.storage.record import Record, Table, as_stored, stacked
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.stored import size_path, stored_crossings, stored_transitions
-from floqhpc.tasks.task import Forecast, Resources, Task
-
-DERIVED = ("rates", "estimate", "absorption")
-_SOURCES = {"crossings": "references", "correlation": "correlation", "golden_rule": "transitions"}
-"""Each task that feeds the rates, and the table that shows a size of it to be there."""
+from floqhpc.jobs.derived import SOURCES, store_derived, stored_choices
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.task import Forecast, Resources, Task
+from floqhpc.storage.record import Record, as_stored
 
 
 class RatesTask(Task):
@@ -30,7 +14,7 @@ class RatesTask(Task):
     def _choices(self) -> dict[str, Any]:
         tables = self.given.tables
         choices = {"sigma": self.table.sigma, "beta": self.table.beta, "references": self.table.references}
-        choices |= {task: tables[task].sites if task in tables else [] for task in _SOURCES}
+        choices |= {task: tables[task].sites if task in tables else [] for task in SOURCES}
         choices["harmonics"] = tables["golden_rule"].harmonics if "golden_rule" in tables else None
         return as_stored(choices) | {"tau": self.table.tau}
 
@@ -42,53 +26,3 @@ class RatesTask(Task):
 
     def run(self, job: Job) -> None:
         job.with_record(lambda record: store_derived(record, self.given.model, self._choices()))
-
-
-def store_derived(record: Record, model: Model, choices: dict[str, Any]) -> None:
-    tables = derived_tables(record, model, choices)
-    for name in DERIVED:
-        record.supersede(name, tables.get(name))
-
-
-def finished_sizes(record: Record) -> dict[str, Any]:
-    return {task: [table.keys["sites"] for table in record.under(name)] for task, name in _SOURCES.items()}
-
-
-def stored_choices(record: Record) -> dict[str, Any]:
-    """What the stored rates were made with; without any, the defaults and all finished sizes."""
-    if "rates" in record.tables:
-        return record.tables["rates"].settings | {"tau": np.unique(record.tables["rates"]["tau"]).tolist()}
-    return {"sigma": None, "beta": 0.0, "harmonics": None, **finished_sizes(record)}
-
-
-def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dict[str, Table]:
-    """`rates`, and as far as there is data for them, `estimate` and `absorption`."""
-    grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
-    curves: list[tuple[str, int, Curve]] = []
-    readings: list[Reading] = []
-    absorbed = []
-    for sites in choices["crossings"]:
-        crossings = stored_crossings(record, sites)
-        methods = {name: rule for name, rule in ESTIMATORS.items() if crossings.references or name != "backtrack"}
-        curves += [(name, sites, rule(crossings, grid, beta)) for name, rule in methods.items()]
-        readings.append(slope_reading(crossings, grid, beta))
-        for name in ("energy", *record.tables[size_path("crossings", sites)].settings["observables"]):
-            rate, valid = absorption(crossings, name, grid), slope(crossings, grid, 0.0).valid
-            absorbed.append({"observable": name, "sites": sites, "tau": grid.tau, "rate": rate, "valid": valid})
-    for sites in choices["correlation"] if beta == 0 else ():
-        readings.append(correlation_reading(sites, record.tables[size_path("correlation", sites)].columns, grid.tau))
-        curves.append(("correlation", sites, readings[-1].curve))
-    for sites in choices["golden_rule"]:
-        table = record.tables[size_path("transitions", sites)]
-        if table.settings["beta"] != beta:
-            message = f"the golden rule was stored at beta = {table.settings['beta']:g}, so it is left out"
-            warnings.warn(message, FloqhpcWarning, stacklevel=1)
-            continue
-        curve = golden_rule_curve(stored_transitions(table), model.chain(sites).drive, grid, choices["harmonics"])
-        curves.append(("golden_rule", sites, curve))
-    if not curves:
-        raise InputError("this result has no finished crossings, correlations or golden rule to give rates")
-    rows = [{"method": m, "sites": s, **vars(curve)} for m, s, curve in sorted(curves, key=lambda item: item[:2])]
-    columns = {"rates": stacked(rows), "estimate": estimate(readings), "absorption": stacked(absorbed)}
-    settings = {key: value for key, value in choices.items() if key != "tau"}
-    return {name: Table(found, settings=settings) for name, found in columns.items() if found}

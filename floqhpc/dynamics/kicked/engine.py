@@ -10,7 +10,8 @@ from floqhpc.dynamics.kicked.matrix import StateMatrix
 from floqhpc.dynamics.kicked.overlaps import partial_expectations
 from floqhpc.dynamics.kicked.stages import NO_PHASE, Stage, stages
 from floqhpc.dynamics.kicked.visit import Probe, Turn
-from floqhpc.dynamics.problem import Amplitudes, Cost, Problem
+from floqhpc.dynamics.problem import Amplitudes, Problem
+from floqhpc.dynamics.protocol import Cost
 from floqhpc.model.pauli import PauliSum
 from floqhpc.parallel.world import Share
 from floqhpc.sector.sublattice import bipartition, orbit_count

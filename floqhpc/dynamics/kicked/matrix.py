@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.dynamics.kicked.side import Side
-from floqhpc.dynamics.kicked.visit import Rows, visit
+from floqhpc.dynamics.kicked.visit import RowIndex, visit
 from floqhpc.dynamics.problem import Amplitudes
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.parallel.memory import huge_zeros
@@ -35,7 +35,7 @@ class StateMatrix:
         memory = np.zeros(tile * length + 4, complex)
         self._tile = memory[-memory.ctypes.data % 64 // 16 :][: tile * length].reshape(tile, length)
 
-    def _index_rows(self, rows: Side, columns: Side) -> Rows:
+    def _index_rows(self, rows: Side, columns: Side) -> RowIndex:
         mine = slice(*rows.row_bounds[self.comm.rank : self.comm.rank + 2])
         offsets = rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank]
         tables = (
@@ -45,10 +45,10 @@ class StateMatrix:
             offsets,
         )
         indices = (np.ascontiguousarray(table, np.uint32) for table in tables)
-        return Rows(rows.representatives[mine].astype(np.int64), rows.sizes[mine].astype(float), *indices)
+        return RowIndex(rows.representatives[mine].astype(np.int64), rows.sizes[mine].astype(float), *indices)
 
     @property
-    def rows(self) -> Rows:
+    def rows(self) -> RowIndex:
         return self._rows[self.side]
 
     @property

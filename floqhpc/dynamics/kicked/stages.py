@@ -1,4 +1,15 @@
-"""What each visit to the rows does in a batch of periods."""
+"""What each visit to the rows does in a batch of periods.
+
+A visit finishes the previous stage's layer on the spins that are now columns, and begins its own there.
+Two periods of one layer each, both measured, take three visits:
+
+    1.                         first phase,                  begin layer
+    2. finish layer, measure,  last and first phase as one,  begin layer
+    3. finish layer, measure,  last phase
+
+So a period's row of measurements falls `due` in the visit after its own. σˣ and σʸ are measured on both
+sublattices in turn: before the next rotation if the circuit measures early, otherwise after the last one.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -10,7 +10,7 @@ from floqhpc.dynamics.kicked.spins import add_coherences, rotate
 from floqhpc.dynamics.simd import prefetch
 
 
-class Rows(NamedTuple):
+class RowIndex(NamedTuple):
     """A rank's rows: their configurations and orbit sizes, and how to read them from a transposed state.
 
     Stored entry k of row j belongs to column order[k]. After a transposition it is
@@ -54,7 +54,7 @@ def _apply_turn(row: np.ndarray, weight: float, turn: Turn) -> None:
 
 
 @kernel
-def _read_transposed(received: np.ndarray, rows: Rows, first: int, count: int, work: np.ndarray) -> None:
+def _read_transposed(received: np.ndarray, rows: RowIndex, first: int, count: int, work: np.ndarray) -> None:
     order, element, offsets = rows.order, rows.element, rows.offsets
     if count == 1:
         row, offset, run = work[0], offsets[first], int(rows.weights[first])
@@ -78,7 +78,7 @@ def _read_transposed(received: np.ndarray, rows: Rows, first: int, count: int, w
 def visit(
     source: np.ndarray,
     transposed: bool,
-    rows: Rows,
+    rows: RowIndex,
     finish: Turn,
     probe: Probe,
     phase: Phase,

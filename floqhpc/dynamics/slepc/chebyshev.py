@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from floqhpc.dynamics.initial import random_amplitudes
+from floqhpc.dynamics.initial.amplitudes import random_amplitudes
 from floqhpc.dynamics.slepc.shell import Shell
 from floqhpc.dynamics.slepc.space import Space
 from floqhpc.errors import ConvergenceError
@@ -21,7 +21,7 @@ class Chebyshev:
     def __init__(self, space: Space) -> None:
         self._space = space
         self._vectors = [space.vector() for _ in range(3)]
-        self._ranges: dict[int, tuple[float, float]] = {}
+        self._ranges: dict[tuple[Any, ...], tuple[float, float]] = {}
 
     def apply(self, shell: Shell, state: Any) -> None:
         centre, radius = self._range(shell)
@@ -45,7 +45,7 @@ class Chebyshev:
         bound = operator.norm_bound - abs(operator.constant)
         if bound < 5 or self._space.rows.total < 10 * _LANCZOS_STEPS:
             return operator.constant, bound
-        key = hash(tuple(operator.strings.items()))
+        key = tuple(operator.strings.items())
         if key not in self._ranges:
             low, high = self._extremes(shell)
             measured = (low + high) / 2, 0.51 * (high - low) + 1e-3 * bound

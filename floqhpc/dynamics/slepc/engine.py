@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.problem import Amplitudes, Cost, Problem, shannon_entropy
+from floqhpc.dynamics.problem import Amplitudes, Problem, shannon_entropy
+from floqhpc.dynamics.protocol import Cost
 from floqhpc.dynamics.slepc import library
 from floqhpc.dynamics.slepc.chebyshev import Chebyshev
 from floqhpc.dynamics.slepc.krylov import KRYLOV_SIZE, Krylov

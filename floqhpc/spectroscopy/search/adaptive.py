@@ -25,10 +25,10 @@ def search_piece(propagator: Propagator, start: float, stop: float, observables:
     """All minima between `start` and `stop`, with the transfers of the given sector matrices."""
     if propagator.dimension == 1:
         return Findings(start, stop)
-    return _Search(propagator, start, stop, observables).run()
+    return _Bisection(propagator, start, stop, observables).run()
 
 
-class _Search:
+class _Bisection:
     def __init__(self, propagator: Propagator, start: float, stop: float, observables: Mapping[str, Any]) -> None:
         self.propagator = propagator
         self.panel = propagator.panel(start, stop)
@@ -63,13 +63,7 @@ class _Search:
         """Record the minima of the `wanted` pairs that can be decided here; return those that cannot."""
         dimension, width = len(wanted), right.tau - left.tau
         joined = [distances(end.motion[0]) < _DEGENERATE * self.noise for end in (left, right)]
-        # Joined levels with different slopes do not stay together: they pass through one point.
-        passing = np.zeros(dimension, bool)
-        for end in (left, right):
-            here = joined[0] & joined[1] & (abs(_slopes(end)) > 1e3 * self.flat)
-            passing |= here
-            if (here & wanted).any() and not np.isclose(self.found.meetings, end.tau, 1e-9, 1e-9 * width).any():
-                self.found.meetings.append(end.tau)
+        passing = self.note_meetings(left, right, joined[0] & joined[1], wanted)
         still_open = np.zeros(dimension, bool)
         if np.count_nonzero(~(joined[0] & joined[1])) < 2:
             return still_open
@@ -97,6 +91,16 @@ class _Search:
         for grouping in (before, after):
             still_open[grouping.tops[(verdicts == OPEN) & wanted_pairs]] = True
         return still_open
+
+    def note_meetings(self, left: Levels, right: Levels, joined: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """Joined levels with different slopes do not stay together, but pass through one point. Returns those."""
+        passing, width = np.zeros(len(joined), bool), right.tau - left.tau
+        for end in (left, right):
+            here = joined & (abs(_slopes(end)) > 1e3 * self.flat)
+            passing |= here
+            if (here & wanted).any() and not np.isclose(self.found.meetings, end.tau, 1e-9, 1e-9 * width).any():
+                self.found.meetings.append(end.tau)
+        return passing
 
     def settle_by_ends(self, left: Levels, right: Levels, still_open: np.ndarray) -> None:
         """The last resort: bracket by the signs at the ends, and report that nothing more is known."""

@@ -16,6 +16,8 @@ from floqhpc.spectroscopy.levels import TURN
 
 ERROR = 6
 """Where a curve keeps E."""
+SLOPE_ERROR = 0.2
+"""Bounds the slope of t²(1−t)², and so turns E into the error of a slope."""
 
 
 @kernel
@@ -70,13 +72,13 @@ def interpolate(
         for order in range(3):
             ends[0, order], ends[1, order] = left[order, p], right[order, p]
         _quintic(ends[0], ends[1], noise, centres[p])
-        errors[p] = 0.2 * centres[p, ERROR]
+        errors[p] = SLOPE_ERROR * centres[p, ERROR]
         _pair_motion(left, p, ends[0], ends[2])
         _pair_motion(right, p, ends[1], ends[3])
         widest = np.sqrt(max(ends[2, 0], ends[3, 0]))
         _quintic(ends[0], ends[1], noise, means[p])
         _quintic(ends[2], ends[3], 2 * widest * noise, squares[p])
-        pair_errors[p] = 0.2 * means[p, ERROR] + 0.25 * squares[p, ERROR] / widest
+        pair_errors[p] = SLOPE_ERROR * means[p, ERROR] + 0.25 * squares[p, ERROR] / widest
 
     coupled = np.zeros(count, np.bool_)
     gain = np.array([min(errors[p], errors[(p + 1) % count]) - 2 * pair_errors[p] for p in range(count)])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from floqhpc.spectroscopy.levels import TURN, Levels, lift
-from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, times
+from floqhpc.spectroscopy.linalg import dagger, diagonalise_unitary, matmul
 from floqhpc.spectroscopy.panel import Panel
 from floqhpc.spectroscopy.propagator import Propagator, Tabulated
 
@@ -97,7 +97,9 @@ class Follower:
             angles = centre + np.arcsin(np.clip(sines, -1, 1))
             vectors, values = vectors @ rotation, np.exp(-1j * angles)
             residual = moved @ rotation - vectors * values
-            correction = (times(basis.T, residual) if real else (basis.T @ residual.conj()).conj()) / (values - outside)
+            correction = (matmul(basis.T, residual) if real else (basis.T @ residual.conj()).conj()) / (
+                values - outside
+            )
             size = abs(correction).max()
             if size < 1e-9:
                 break

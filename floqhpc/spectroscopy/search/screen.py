@@ -3,16 +3,21 @@
 A verdict counts only if it stays the same when the interpolated levels are moved by their error
 bounds, and no further level can touch the pair. Every other pair stays open, and the search halves
 the interval.
+
+A pair is `coupled` if curves.py interpolates it as a couple. It is `isolated` if that interpolation can
+be trusted: an uncoupled pair stays clear of zero, and a couple's error is small beside its square.
 """
 
 import numpy as np
 
 from floqhpc.compiled import kernel
 from floqhpc.spectroscopy.levels import TURN
-from floqhpc.spectroscopy.search.curves import ERROR, closest_approach, evaluate, interpolate
+from floqhpc.spectroscopy.search.curves import ERROR, SLOPE_ERROR, closest_approach, evaluate, interpolate
 
 NONE, MINIMUM, OPEN = 0, 1, 2
 _SAFETY = 2.0
+_CLEARANCE = 40.0
+"""Turns the margin of a slope into one of the distance, with room to spare: E·t²(1−t)² is 5·margin·t²(1−t)²."""
 _EVEN = np.concatenate((np.array([0, 1e-3, 1 / 64]), np.arange(1, 16) / 16, np.array([63 / 64, 1 - 1e-3, 1])))
 
 
@@ -140,9 +145,9 @@ def screen(left: np.ndarray, right: np.ndarray, noise: float, flat: float) -> tu
                     values[k], slopes[k] = evaluate(squares[p], t[k])
                 else:
                     values[k], slopes[k] = _separation(centres, squares, coupled, lifts[variant], p, t[k])
-                    isolated[p] &= values[k] > 40 * margin * (t[k] * (1 - t[k])) ** 2
+                    isolated[p] &= values[k] > _CLEARANCE * margin * (t[k] * (1 - t[k])) ** 2
             if coupled[p]:
-                margin = _SAFETY * 0.2 * squares[p, ERROR]
+                margin = _SAFETY * SLOPE_ERROR * squares[p, ERROR]
                 floor = 2 * flat * np.sqrt(max(min(values[0], values[-1]), 0.0))
                 isolated[p] = margin < 0.1 * max(values[0], values[-1])
             else:
@@ -160,7 +165,7 @@ def screen(left: np.ndarray, right: np.ndarray, noise: float, flat: float) -> tu
             verdicts[p] = MINIMUM
             positions[p], stiffness[p] = _locate(centres, squares, coupled, lifts[0], p, t[where - 1], t[where])
 
-    loose = ~isolated
+    loose = ~isolated  # a copy, so that the pairs which get overrun do not spread it further
     _mark_overrun(left, 1.0, loose, isolated)
     _mark_overrun(right, -1.0, loose, isolated)
     for p in range(count):

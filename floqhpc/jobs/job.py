@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from floqhpc.parallel.progress import progress
-from floqhpc.parallel.share import rounds
+from floqhpc.parallel.rounds import rounds
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.world import on_root
 from floqhpc.storage.record import Record

@@ -1,4 +1,4 @@
-"""Initial states as amplitudes that every engine, on any number of ranks, evaluates alike."""
+"""The symmetries and the amplitudes of each kind of initial state."""
 
 from functools import partial, reduce
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.compiled import kernel
-from floqhpc.dynamics.eigenstate import eigenstate
+from floqhpc.dynamics.initial.eigenstate import eigenstate
 from floqhpc.dynamics.problem import Amplitudes
 from floqhpc.model.model import Chain
 from floqhpc.model.states import Eigenstate, Product, Random, State

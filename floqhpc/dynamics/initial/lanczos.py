@@ -9,7 +9,7 @@ from floqhpc.errors import ConvergenceError
 
 VECTORS = 20
 _KEPT = 6
-_RESTARTS = 2000
+_RESTARTS = 500
 
 
 def lowest(
@@ -44,4 +44,7 @@ def lowest(
             basis[j + 1] = vector / length
         basis[:_KEPT], basis[_KEPT] = rotation[:, :_KEPT].T @ basis[:VECTORS], basis[VECTORS]
         projected, first = np.diag(np.pad(values[:_KEPT], (0, VECTORS - _KEPT))), _KEPT
-    raise ConvergenceError(f"the eigenstate did not converge in {_RESTARTS} restarts; its neighbours lie too close")
+    raise ConvergenceError(
+        f"the eigenstate did not converge in {_RESTARTS} restarts, since many levels lie very close to it; "
+        "split them further, or resolve more symmetries in [sector]"
+    )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from floqhpc.config.input import Input
+from floqhpc.jobs.job import Job
 from floqhpc.storage.record import Record, as_stored, differences
-from floqhpc.tasks.job import Job
 
 BASE_MEMORY = 230 * 2**20
 """Python, the compiler and the libraries, per rank."""

@@ -12,12 +12,12 @@ from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.errors import InputError, Stopped
 from floqhpc.heating.fit import fit_decay
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
 from floqhpc.storage.record import Record, Table
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.resumable import run_with_checkpoints
-from floqhpc.tasks.schedule import Batch, schedule
-from floqhpc.tasks.task import BASE_MEMORY, Forecast, Resources, Task
+from floqhpc.tasks.evolve.resumable import run_with_checkpoints
+from floqhpc.tasks.evolve.schedule import Batch, schedule
 
 MAX_RUNS = 10_000
 _CHECKPOINT_SPEED = 2e8
@@ -85,7 +85,7 @@ class EvolveTask(Task):
         def examine(record: Record) -> set[str]:
             return {saved.engine for run in runs if (saved := read_checkpoint(self._checkpoint(job, run)))}
 
-        # Starting PETSc is collective, so it cannot be left to the one group that holds such a checkpoint.
+        # Asking for an obstacle starts PETSc. That is collective, so it cannot be left to one group.
         for engine in sorted(job.with_record(examine)):
             ENGINES[engine].obstacle(self.runs[0].problem())
         for run in {(run.sites, run.state): run for run in runs}.values():
@@ -133,7 +133,7 @@ class EvolveTask(Task):
         job.save(only_if_due=True)
 
     def _fit(self, record: Record) -> None:
-        offsets = {sites: self.given.model.chain(sites).average.constant / sites for sites in self.table.sites}
+        offsets = {sites: self.given.model.chain(sites).final_energy for sites in self.table.sites}
         for run, period in zip(self.runs, self._reached(record), strict=True):
             if period >= run.periods:
                 trace = record.tables[_path("trace", run)]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.jobs.dense import DenseTask
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.stored import size_path
+from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
 from floqhpc.storage.record import Record, Table, stacked
-from floqhpc.tasks.dense import DenseTask
-from floqhpc.tasks.job import Job
-from floqhpc.tasks.stored import size_path
-from floqhpc.tasks.task import Forecast, Resources
 
 MAX_ROWS = 50_000_000
 
@@ -30,8 +30,8 @@ class TauSweep(DenseTask):
         return self.table.tau
 
     def options(self) -> dict[str, Any]:
-        """What the rows depend on besides the system and τ."""
-        return {}
+        """What the rows depend on besides the system and τ. Stored rows with other options are refused."""
+        return self.table.model_dump(exclude={"sites", "tau"})
 
     def rows_per_tau(self, dimension: int) -> int:
         return 1
@@ -76,10 +76,13 @@ def _with_tau(rows: Callable[[float], dict[str, Any]], tau: float) -> dict[str, 
 class SizeSweep(DenseTask):
     """Computes `<stored>/L<sites>` whole, and again if its options change. Ranks split the sizes."""
 
-    stored: str
+    @property
+    def stored(self) -> str:
+        return self.name
 
-    @abstractmethod
-    def options(self) -> dict[str, Any]: ...
+    def options(self) -> dict[str, Any]:
+        """What the tables depend on besides the system."""
+        return self.table.model_dump(exclude={"sites"})
 
     @abstractmethod
     def compute(self, block: Block) -> dict[str, np.ndarray]: ...

@@ -1,19 +1,20 @@
 """One real-time run on one group of ranks, from its checkpoint to its end or to a stop."""
 
+import sys
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.engines import ENGINES, family
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.trace import batches, scheduled, trace_columns
-from floqhpc.errors import InputError
+from floqhpc.dynamics.trace import batches, joined, trace_columns
+from floqhpc.jobs.job import Job
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.world import on_root
-from floqhpc.storage.checkpoint import Checkpoint, read_checkpoint, read_state, write_checkpoint
-from floqhpc.tasks.job import Job
+from floqhpc.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
+from floqhpc.tasks.evolve.restore import restore
 
 
 def run_with_checkpoints(
@@ -26,7 +27,7 @@ def run_with_checkpoints(
         job.say(f"{label}: already finished in its checkpoint")
         return trace_columns(problem, saved.periods, saved.rows), saved.engine, None
     # The two solvers of the slepc engine hold the same state; other engines do not.
-    if saved and saved.engine.split("/")[0] != name.split("/")[0]:
+    if saved and family(saved.engine) != family(name):
         cost = run.cost(problem, ENGINES[saved.engine], comm.size)
         fits = cost.bytes_per_rank <= memory and (cost.entries > 0 or comm.size == 1)
         if fits and ENGINES[saved.engine].obstacle(problem) is None:
@@ -38,10 +39,7 @@ def run_with_checkpoints(
     engine, reason = run.start(problem, name, comm), None
     try:
         if saved:
-            engine.position = saved.position
-            read_state(path, engine.share())
-            if not abs(engine.measure() - saved.rows[-1]).max() < 1e-9 * max(1.0, abs(saved.rows[-1]).max()):
-                raise InputError(f"{path} is damaged: its state does not give its last measurement; delete it")
+            restore(engine, saved, path, problem.group, comm)
         parts = [(saved.periods, saved.rows) if saved else (np.zeros(1, np.int64), engine.measure()[None])]
         period, saved_at, began = int(parts[0][0][-1]), time.monotonic(), time.monotonic()
         with progress(label, run.periods, job.comm.rank == 0, period) as advance:
@@ -51,7 +49,7 @@ def run_with_checkpoints(
                 advance(period)
                 reason = job.stop.agreed(comm, time.monotonic() - began) if period < run.periods else None
                 if reason or period == run.periods or comm.bcast(time.monotonic() - saved_at >= job.interval):
-                    parts = [scheduled(parts, run.every)]
+                    parts = [joined(parts, run.every)]
                     write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)
                     saved_at = time.monotonic()
                 if reason:
@@ -59,4 +57,6 @@ def run_with_checkpoints(
                 began = time.monotonic()
     finally:
         engine.close()
+    if comm.rank == 0 < job.comm.rank and not reason:  # only the first group shows its progress
+        print(f"{label}: done", file=sys.stderr, flush=True)
     return trace_columns(problem, *parts[0]), name, reason

@@ -5,7 +5,8 @@ from dataclasses import astuple, dataclass
 
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.problem import Cost, Problem
+from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.protocol import Cost
 
 
 @dataclass(frozen=True)

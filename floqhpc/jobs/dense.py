@@ -4,9 +4,9 @@ import math
 
 from floqhpc.config.input import Input
 from floqhpc.errors import InputError
+from floqhpc.jobs.dense_cost import sweep_cost
+from floqhpc.jobs.task import Forecast, Resources, Task
 from floqhpc.spectroscopy.block import Block
-from floqhpc.tasks.dense_cost import sweep_cost
-from floqhpc.tasks.task import Forecast, Resources, Task
 
 
 class DenseTask(Task):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics import lanczos
+from floqhpc.dynamics.initial import lanczos
+from floqhpc.dynamics.initial.sparse import SparseRows
 from floqhpc.dynamics.problem import Amplitudes
 from floqhpc.dynamics.rows import Request, Rows
-from floqhpc.dynamics.sparse import SparseRows
-from floqhpc.errors import InputError
+from floqhpc.errors import ConvergenceError, InputError
 from floqhpc.model.pauli import PauliSum
 from floqhpc.model.states import Eigenstate
 from floqhpc.parallel.world import on_root
@@ -58,10 +58,18 @@ def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: i
 def eigenstate(average: PauliSum, state: Eigenstate, group: Group, comm: Any) -> Amplitudes:
     """Collective. Raises InputError if the level is degenerate."""
     check_index(state, group.dimension)
-    if _is_dense(state, group.dimension):
-        basis = Basis(group)
-        # One rank solves, since each would be free to choose another phase.
-        return partial(basis.amplitudes, on_root(comm, lambda: dense_eigenstate(average, state, basis)))
+    if not _is_dense(state, group.dimension):
+        try:
+            return _by_lanczos(average, state, group, comm)
+        except ConvergenceError:
+            if group.dimension > _DENSE:
+                raise
+    basis = Basis(group)
+    # One rank solves, since each would be free to choose another phase.
+    return partial(basis.amplitudes, on_root(comm, lambda: dense_eigenstate(average, state, basis)))
+
+
+def _by_lanczos(average: PauliSum, state: Eigenstate, group: Group, comm: Any) -> Amplitudes:
     rows = Rows(group, comm)
     energies, vector = _from_below(rows, average * (1 if state.index >= 0 else -1), _depth(state))
     _refuse_degeneracy(energies - energies[_depth(state)], average, state, group)
