@@ -1,7 +1,11 @@
 """How kernels are compiled, and the bit operations they share."""
 
+import hashlib
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -9,8 +13,20 @@ from numba.core import event
 from numba.extending import intrinsic
 
 
+@cache
+def _fingerprint() -> str:
+    """Of every source file that has compiled code."""
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(
+        b"".join(text for text in texts if re.search(rb"@(kernel|inlined|intrinsic)", text))
+    ).hexdigest()[:12]
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile with numba on first use, and cache the result if any folder can be written."""
+    # numba watches only a kernel's own file, so after an upgrade it could run old code that the kernel calls.
+    # Its cache is filed under this name.
+    function.__qualname__ += f"_{_fingerprint()}"
     try:
         return numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:

@@ -1,9 +1,12 @@
 """The engines' compiled parts against plain NumPy."""
 
+import shutil
+
 import numpy as np
 import pytest
 import reference as ref
 from engine_cases import CASES
+from launch import ROOT, cli
 from reference import ISING
 
 from floqhpc.dynamics.evolution import Evolution
@@ -59,3 +62,12 @@ def test_the_shell_product_equals_numpy(petsc, name, subtract):
     Shell(space, problem.measured[1]).multiply(vector, result, 1.7, 0.3, subtract)
     np.testing.assert_allclose(result.array, expected, 0, 1e-13)
     space.close()
+
+
+def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
+    shutil.copytree(ROOT / "floqhpc", tmp_path / "floqhpc", ignore=shutil.ignore_patterns("__pycache__"))
+    code = "from floqhpc.sector.orbits import *; print(signed_sum(np.array([1]), np.array([1]), np.ones(1))[0])"
+    assert float(cli(python=("-c", code), cwd=tmp_path).stdout) == -1
+    callee = tmp_path / "floqhpc/compiled.py"
+    callee.write_text(callee.read_text().replace("return 1.0 - 2.0 *", "return 1.0 - 3.00 *"))
+    assert float(cli(python=("-c", code), cwd=tmp_path).stdout) == -2
