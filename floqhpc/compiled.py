@@ -17,9 +17,8 @@ from numba.extending import intrinsic
 def _fingerprint() -> str:
     """Of every source file that has compiled code."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(
-        b"".join(text for text in texts if re.search(rb"@(kernel|inlined|intrinsic)", text))
-    ).hexdigest()[:12]
+    compiled = (text for text in texts if re.search(rb"@(kernel|inlined|intrinsic)", text))
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -26,8 +26,9 @@ def search(sites: str, tau_max: str) -> dict[str, Any]:
         for overrides in (["crossings.sites=8"], [f"crossings.sites={sites}", f"crossings.tau_max={tau_max}"]):
             options = {"overrides": [*overrides, "crossings.compare_grids=[]"], "overwrite": True}
             seconds, _ = timed(lambda options=options: floqhpc.run(INPUTS / "ising_grids.toml", path, **options))
-        count = len(floqhpc.load(path).table("crossings"))
-        return {"seconds": seconds, "serial": seconds - shared[-1], "crossings": count, "memory": memory()}
+        found = floqhpc.load(path).table("crossings")
+        times = {"seconds": seconds, "serial": seconds - shared[-1]}
+        return times | {"crossings": len(found), "values": found["gap"].tolist(), "memory": memory()}
 
 
 def spectrum(sites: str) -> dict[str, Any]:

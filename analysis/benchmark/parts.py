@@ -19,7 +19,7 @@ def search(peers: str) -> None:
     for sites in (10, 12):
         limits = measure("limits.eigensolvers", sites, ranks=1)
         runs = [measure("ours.search", sites, np.pi, ranks=ranks) for ranks in (1, RANKS)]
-        report(f"search L={sites}, 1 rank", runs[0])
+        report(f"search L={sites}, 1 rank", runs[0], runs[1])
         report(f"search L={sites}, {RANKS} ranks", runs[1])
         grid, core_seconds = GRID_POINTS * limits["eigvals"], RANKS * runs[1]["seconds"]
         print(
@@ -69,8 +69,13 @@ def large(peers: str) -> None:
 
 
 def search14(peers: str) -> None:
-    found = measure("ours.search", 14, 1.2)
+    found, limits = measure("ours.search", 14, 1.2), measure("limits.eigensolvers", 14, ranks=1)
     report(f"search L=14, tau <= 1.2: {found['crossings']} crossings", found)
+    core_seconds = RANKS * found["seconds"]
+    print(
+        f"  {core_seconds / found['crossings'] / limits['eigh']:.2f} symmetric eigensolves per crossing; "
+        f"serial share {found['serial'] / core_seconds:.2%}"
+    )
 
 
 def traffic(peers: str) -> None:
