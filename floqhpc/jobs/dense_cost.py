@@ -52,19 +52,23 @@ def search_cost(block: Block, low: float, high: float, points: int | None) -> tu
     pieces = (high - low) / piece_width(size, speed) + 1
     steps, unit = block.chain.drive.steps(high), _diagonalisation_seconds(block, high)
     factored = len(steps) < MANY_STEPS and not any(step.rate and step.kick for step in steps)
-    per_crossing = 1.7e-3 + (0.45 if factored else 0.7) * unit
+    per_crossing = 1.7e-3 + (0.55 if factored else 0.66) * unit
     work = points * (5e-4 + 0.7 * unit) if points else _expected_crossings(block, low, high) * per_crossing
-    tabulating = (4 if factored else 9) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
+    tabulating = (6 if points else 16) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
     return (650 + 10 * len(steps)) * size**2, work + unit * tabulating, int(pieces)
 
 
 def _expected_crossings(block: Block, low: float, high: float) -> float:
-    """Pairs of levels with Gaussian energies resonate with each harmonic, until crossings overlap."""
+    """Pairs of levels with Gaussian energies resonate with each harmonic, until crossings overlap.
+
+    The first resonances come from the edges of the spectrum, which reach further than a Gaussian's.
+    """
     size = block.dimension
     spread = np.sqrt(2 * sum(c**2 for string, c in block.chain.average.strings.items() if string != (0, 0))) or 1.0
+    spread *= 1.4
     tau = np.linspace(low, high, 200)[1:, None]
     gaps = np.arange(1, 50) * np.pi / (tau * spread)
     density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau[:, 0] * np.sqrt(2 * np.pi))
     if block.chain.drive.kick_angle >= WEAK_KICK:  # kicks spread the levels round the circle from the start
         density = (density + size**2 * spread / (np.pi * np.sqrt(2 * np.pi))) / 2
-    return float(np.minimum(density, 0.85 * spread * size**1.55).mean() * (high - low))
+    return float(np.minimum(density, 0.43 * spread * size**1.55).mean() * (high - low))

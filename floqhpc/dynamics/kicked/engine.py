@@ -72,7 +72,7 @@ class KickedEngine:
         held = max(-(-rows // ranks) * columns for rows, columns in shapes)
         layers = max(1, sum(not exponent.is_diagonal for exponent in problem.exponents))
         slow = sum(x != 0 and (x | z).bit_count() > 1 for o in problem.measured for x, z in o.strings)
-        seconds = periods * layers * (1.5e-8 * entries + 1.6e-4)
+        seconds = periods * layers * ((1.5e-8 if len(subgroup) >= 8 else 2.2e-8) * entries + 1.6e-4)
         seconds += samples * (entries * (6e-9 * problem.entropy + 3e-9 * slow) + 5e-6 * slow * shapes[0][0])
         tables = (8 * len(subgroup) + 200) * 2 ** max(len(first), len(second))
         return Cost(entries, 32 * held + tables, seconds + 5e-8 * entries + 0.02)
