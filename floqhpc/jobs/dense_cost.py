@@ -52,9 +52,9 @@ def search_cost(block: Block, low: float, high: float, points: int | None) -> tu
     pieces = (high - low) / piece_width(size, speed) + 1
     steps, unit = block.chain.drive.steps(high), _diagonalisation_seconds(block, high)
     factored = len(steps) < MANY_STEPS and not any(step.rate and step.kick for step in steps)
-    per_crossing = 1.7e-3 + (0.55 if factored else 0.66) * unit
+    per_crossing = 1.45e-3 + (0.47 if factored else 0.56) * unit
     work = points * (5e-4 + 0.7 * unit) if points else _expected_crossings(block, low, high) * per_crossing
-    tabulating = (6 if points else 16) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
+    tabulating = (6 if points else 13) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
     return (650 + 10 * len(steps)) * size**2, work + unit * tabulating, int(pieces)
 
 

@@ -29,7 +29,7 @@ TASKS: tuple[type[Task], ...] = (
     EvolveTask,
 )
 """In the order in which they run."""
-_START_SECONDS = 2.2
+_START_SECONDS = 2.0
 
 
 def plan(given: Input) -> list[Task]:

@@ -79,8 +79,8 @@ class SlepcEngine:
         memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 48 * referred
         products = sum(12 + 1.1 * e.norm_bound for e in problem.exponents if not e.is_diagonal)
         products = periods * products + samples * len(problem.measured)
-        # Beyond this size the vector outgrows the cache, and on an odd chain flips scatter more.
-        per_entry = 1.2e-9 if size < 5e5 and problem.chain.sites % 2 == 0 else 1.9e-9
+        # The vector outgrows one cache after the other. On an odd chain flips scatter more, so that shows sooner.
+        per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and problem.chain.sites % 2 == 0 else 1.9e-9
         seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
         return Cost(size, memory, seconds + size * (6e-8 * flips + 2e-8 * len(problem.group.elements)) + 0.05)
 
