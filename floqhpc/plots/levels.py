@@ -11,6 +11,8 @@ from floqhpc.results import Result, record_of
 STAGES = ("eigenangles", "labelled levels", "distances", "refined minima")
 _MOST_MARKED = 600
 _MOST_DRAWN = 6
+_MOST_DIPS = 50
+"""More crossings than this would make the distances a tangle."""
 
 
 def _levels(result: Result, sites: int) -> np.ndarray:
@@ -90,7 +92,8 @@ def search_stage(result: Result, axes: Axes, sites: int, stage: str = "distances
         axes.plot(tau, curves[:, level], color=colour(index), linewidth=1)
     axes.set_ylabel("lifted angle (rad)" if stage == "labelled levels" else "distance to the next level (rad)")
     if stage == "distances":
-        axes.set_xlim(tau[0], tau[: max(2, 6000 // angles.shape[1])][-1])  # more would be a tangle
+        if found is not None and len(found) > _MOST_DIPS:
+            axes.set_xlim(tau[0], found["tau"][_MOST_DIPS])
         axes.set_ylim(0, min(2 * np.pi, 4 * 2 * np.pi / angles.shape[1]))
     if stage == "refined minima" and found is not None:
         _mark_ends_of_search(result, axes, sites, tau)

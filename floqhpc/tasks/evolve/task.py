@@ -79,7 +79,6 @@ class EvolveTask(Task):
 
     def prepare(self, job: Job) -> None:
         """A damaged checkpoint or a degenerate eigenstate must stop the job now, not after the other tasks."""
-
         runs = job.with_record(self._unfinished)
 
         def examine(record: Record) -> set[str]:
