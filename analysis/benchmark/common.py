@@ -30,8 +30,9 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
-def memory() -> int:
-    return COMM.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+def peaks() -> list[int]:
+    """Of each rank's memory, in bytes."""
+    return COMM.allgather(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
 def answer(cases: dict[str, Any]) -> None:

@@ -1,12 +1,11 @@
 """floqhpc itself."""
 
-import resource
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import COMM, INPUTS, answer, evolution, memory, timed
+from common import COMM, INPUTS, answer, evolution, peaks, timed
 
 import floqhpc
 from floqhpc.config.input import parse_input
@@ -28,7 +27,7 @@ def search(sites: str, tau_max: str) -> dict[str, Any]:
             seconds, _ = timed(lambda options=options: floqhpc.run(INPUTS / "ising_grids.toml", path, **options))
         found = floqhpc.load(path).table("crossings")
         times = {"seconds": seconds, "serial": seconds - shared[-1]}
-        return times | {"crossings": len(found), "values": found["gap"].tolist(), "memory": memory()}
+        return times | {"crossings": len(found), "values": found["gap"].tolist(), "memory": sum(peaks())}
 
 
 def spectrum(sites: str) -> dict[str, Any]:
@@ -48,7 +47,7 @@ def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | N
     first = engine.advance(np.ones(1, int))
     seconds, rows = timed(lambda: engine.advance(np.ones(int(periods), int)))
     found = {"seconds": seconds / int(periods), "setup": setup, "values": [first[0, 1], *rows[:, 1]]}
-    found |= {"entries": engine.share().total, "memory": memory()}
+    found |= {"entries": engine.share().total, "memory": sum(peaks())}
     engine.close()
     return found
 
@@ -59,8 +58,7 @@ def forecast(path: str) -> dict[str, Any]:
     resources = Resources(COMM.size, available_memory() / COMM.size)
     seconds, peak = totals([line for task in tasks for line in task.forecasts(resources)])
     floqhpc.run(path, Path(path).with_suffix(".h5"), overwrite=True)
-    used = max(COMM.allgather(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss))
-    return {"expected seconds": seconds, "expected peak": peak, "peak": used}
+    return {"expected seconds": seconds, "expected peak": peak, "peak": max(peaks())}
 
 
 if __name__ == "__main__":

@@ -39,14 +39,17 @@ class Evolution:
         return Problem(chain, self.tau, shared_group(chain, state, sector), operators, "entropy" in self.observables)
 
     def check_state(self, comm: Any = None) -> None:
-        """Refuse an eigenstate that is degenerate or out of reach. Only with `comm` is a large sector examined."""
+        """Refuse an eigenstate that is degenerate or out of reach.
+
+        Without `comm` this examines a small sector, and with it a large one.
+        """
         chain, state, sector = self._setting()
         if isinstance(state, Eigenstate):
             group = sector_group(chain, sector)
             check_index(state, group.dimension)
-            if group.dimension < SMALL:
+            if comm is None and group.dimension < SMALL:
                 dense_eigenstate(chain.average, state, Basis(group))
-            elif comm is not None:
+            elif comm is not None and group.dimension >= SMALL:
                 eigenstate(chain.average, state, group, comm)
 
     def start(self, problem: Problem, engine: str, comm: Any) -> Engine:

@@ -15,9 +15,11 @@ class DenseTask(Task):
     def __init__(self, given: Input) -> None:
         super().__init__(given)
         try:
-            self.dimensions = {sites: self.block(sites).dimension for sites in self.table.sites}
+            blocks = {sites: self.block(sites) for sites in self.table.sites}
         except InputError as error:
             raise InputError(f"{error} (for {self.name}.sites)") from None
+        self.dimensions = {sites: block.dimension for sites, block in blocks.items()}
+        self.spaces = {sites: f"{block.sector}; dimension {block.dimension}" for sites, block in blocks.items()}
 
     def block(self, sites: int) -> Block:
         """A new one each time, so that its matrices are freed when that size is done."""
@@ -27,7 +29,4 @@ class DenseTask(Task):
         """For work like `count` diagonalisations of U, shared out as `items`."""
         busy = int(max(1, min(resources.ranks, items)))
         memory, seconds = sweep_cost(self.block(sites), longest, math.ceil(count / busy))
-        return Forecast(self.name, sites, self.space(sites), memory, busy, seconds)
-
-    def space(self, sites: int) -> str:
-        return f"{self.block(sites).sector}; dimension {self.dimensions[sites]}"
+        return Forecast(self.name, sites, self.spaces[sites], memory, busy, seconds)

@@ -5,6 +5,7 @@ import numpy as np
 from floqhpc.errors import InputError
 from floqhpc.model.drives import WEAK_KICK
 from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.factored import can_factor
 from floqhpc.spectroscopy.propagator import MANY_STEPS
 from floqhpc.spectroscopy.search.pieces import piece_width
 
@@ -36,7 +37,7 @@ def sweep_cost(block: Block, longest: float, count: float) -> tuple[float, float
     """Bytes and seconds for one rank to diagonalise the steps, and then U at `count` half periods."""
     steps = block.chain.drive.steps(longest)
     # A step with both a rate and a kick is diagonalised again at every τ.
-    each = 1.2 + sum(1.4 if step.rate and step.kick else 0.3 for step in steps)
+    each = 1.2 + sum(0.3 if step.linear else 1.4 for step in steps)
     seconds = (0.4 * len(steps) + count * each) * _diagonalisation_seconds(block, longest)
     return (100 + 10 * len(steps)) * block.dimension**2, seconds
 
@@ -51,8 +52,7 @@ def search_cost(block: Block, low: float, high: float, points: int | None) -> tu
     size, speed = block.dimension, checked_speed(block, high, "crossings")
     pieces = (high - low) / piece_width(size, speed) + 1
     steps, unit = block.chain.drive.steps(high), _diagonalisation_seconds(block, high)
-    factored = len(steps) < MANY_STEPS and not any(step.rate and step.kick for step in steps)
-    per_crossing = 1.45e-3 + (0.47 if factored else 0.56) * unit
+    per_crossing = 1.45e-3 + (0.47 if can_factor(steps) else 0.56) * unit
     work = points * (5e-4 + 0.7 * unit) if points else _expected_crossings(block, low, high) * per_crossing
     tabulating = (6 if points else 13) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
     return (650 + 10 * len(steps)) * size**2, work + unit * tabulating, int(pieces)

@@ -50,8 +50,9 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
         methods = {name: rule for name, rule in ESTIMATORS.items() if crossings.references or name != "backtrack"}
         curves += [(name, sites, rule(crossings, grid, beta)) for name, rule in methods.items()]
         readings.append(slope_reading(crossings, grid, beta))
+        valid = slope(crossings, grid, 0.0).valid
         for name in ("energy", *record.tables[size_path("crossings", sites)].settings["observables"]):
-            rate, valid = absorption(crossings, name, grid), slope(crossings, grid, 0.0).valid
+            rate = absorption(crossings, name, grid)
             absorbed.append({"observable": name, "sites": sites, "tau": grid.tau, "rate": rate, "valid": valid})
     for sites in choices["correlation"] if beta == 0 else ():
         readings.append(correlation_reading(sites, record.tables[size_path("correlation", sites)].columns, grid.tau))

@@ -23,6 +23,11 @@ class Step:
     rate: PauliSum
     kick: PauliSum
 
+    @property
+    def linear(self) -> bool:
+        """Whether only one of the two is there, so that the eigenvectors do not depend on τ."""
+        return not (self.rate and self.kick)
+
     def exponent(self, tau: float) -> PauliSum:
         return self.rate * tau + self.kick
 

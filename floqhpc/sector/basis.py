@@ -15,9 +15,7 @@ class Basis:
     def __init__(self, group: Group) -> None:
         self.group = group
         self.dimension = group.dimension
-        self.states = np.empty(self.dimension, np.int64)
-        self.sizes = np.empty(self.dimension, np.int16)
-        orbits.scan(0, 1 << group.sites, group.table, group.phases, group.sites, self.states, self.sizes)
+        self.states, self.sizes = orbits.scan(group.table, group.phases, group.sites, self.dimension)
 
     def _locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Basis indices, and the amplitudes ⟨configuration|basis state⟩."""

@@ -38,18 +38,15 @@ def _orbit_size(state: int, table: np.ndarray, phases: np.ndarray, sites: int) -
 
 
 @kernel
-def scan(
-    start: int, stop: int, table: np.ndarray, phases: np.ndarray, sites: int, states: np.ndarray, sizes: np.ndarray
-) -> int:
-    """Count the representatives in [start, stop), storing as many as `states` and `sizes` hold."""
-    count = 0
-    for state in range(start, stop):
+def scan(table: np.ndarray, phases: np.ndarray, sites: int, dimension: int) -> tuple[np.ndarray, np.ndarray]:
+    """The representatives of a sector in ascending order, and the sizes of their orbits."""
+    states, sizes, count = np.empty(dimension, np.int64), np.empty(dimension, np.int16), 0
+    for state in range(1 << sites):
         size = _orbit_size(state, table, phases, sites)
-        if size:
-            if count < len(states):
-                states[count], sizes[count] = state, size
+        if size and count < dimension:
+            states[count], sizes[count] = state, size
             count += 1
-    return count
+    return states, sizes
 
 
 @kernel

@@ -17,10 +17,13 @@ from floqhpc.spectroscopy.propagator import MANY_STEPS, Frame, Propagator
 from floqhpc.spectroscopy.step import DenseStep
 
 
+def can_factor(steps: Sequence[Step]) -> bool:
+    return len(steps) < MANY_STEPS and all(step.linear for step in steps)
+
+
 def make_propagator(steps: Sequence[Step], basis: Basis) -> Propagator:
     dense = [DenseStep(step, basis) for step in steps]
-    factored = len(dense) < MANY_STEPS and all(step.linear for step in dense)
-    return (FactoredPropagator if factored else Propagator)(dense, basis.dimension)
+    return (FactoredPropagator if can_factor(steps) else Propagator)(dense, basis.dimension)
 
 
 class _Factors(NamedTuple):

@@ -60,7 +60,7 @@ class CrossingsTask(DenseTask):
             points = grid or self.table.points
             memory, seconds, pieces = search_cost(self.block(sites), *self.range, points)
             busy = min(resources.ranks, pieces)
-            what = self.space(sites) + (f"; grid of {points}" if points else "")
+            what = self.spaces[sites] + (f"; grid of {points}" if points else "")
             lines.append(Forecast(self.name, sites, what, memory, busy, seconds / busy))
         return lines
 

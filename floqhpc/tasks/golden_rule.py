@@ -35,7 +35,7 @@ class GoldenRuleTask(SizeSweep):
                 f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"
             )
         costs = {sites: golden_rule_cost(self.block(sites)) for sites in self.table.sites}
-        return [Forecast(self.name, s, self.space(s), memory, 1, seconds) for s, (memory, seconds) in costs.items()]
+        return [Forecast(self.name, s, self.spaces[s], memory, 1, seconds) for s, (memory, seconds) in costs.items()]
 
     def compute(self, block: Block) -> dict[str, np.ndarray]:
         found = transitions(block, self.options()["beta"])
