@@ -40,7 +40,7 @@ class Result:
         if not found:
             older = [path for path in self._record.tables if path.startswith("superseded/")]
             raise InputError(f"in this result: {unknown('table', name, self.tables + older)}")
-        return _structured(stacked(table.keys | _requested_rows(table) for table in found))
+        return structured(stacked(table.keys | _requested_rows(table) for table in found))
 
     def crossings(self, sites: int) -> Crossings:
         """The finished search at one size, as `find_crossings` returns it."""
@@ -55,19 +55,24 @@ class Result:
         return self._recomputed("rates", sigma=sigma, tau=tau, beta=beta)
 
     def estimate(self, sigma: float | None = None, tau: Sequence[float] | None = None) -> np.ndarray:
-        """The `estimate` table at another σ or τ. The correlation method has only the τ it was run at."""
+        """The `estimate` table at another σ or τ. The flow is interpolated, and correlations have only their own τ."""
         return self._recomputed("estimate", sigma=sigma, tau=tau)
 
     def _recomputed(self, name: str, **changes: Any) -> np.ndarray:
+        from floqhpc.heating.trust import warn_untrusted
         from floqhpc.jobs.derived import derived_tables, stored_choices
 
         choices = stored_choices(self._record) | {key: value for key, value in changes.items() if value is not None}
+        if "tau" not in choices and "heating" in self.tables:
+            choices["tau"] = np.unique(self.table("heating")["tau"])
         if "tau" not in choices:
             raise InputError("this result has no [rates] table to take the half periods from; pass tau")
         tables = derived_tables(self._record, self.model, choices)
         if name not in tables:
             raise InputError(f"this result has no finished crossings or correlations to give {name}")
-        return _structured(tables[name].columns)
+        if name == "estimate":
+            warn_untrusted(name, tables[name].columns)
+        return structured(tables[name].columns)
 
 
 def record_of(result: Result) -> Record:
@@ -83,7 +88,7 @@ def _requested_rows(table: Table) -> dict[str, np.ndarray]:
     return {name: values[inside] for name, values in table.columns.items()}
 
 
-def _structured(columns: Mapping[str, np.ndarray]) -> np.ndarray:
+def structured(columns: Mapping[str, np.ndarray]) -> np.ndarray:
     rows = np.empty(len(next(iter(columns.values()))), [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():
         rows[name] = values

@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.heating.study import TABLES as STUDY_TABLES
 from floqhpc.jobs.derived import DERIVED, finished_sizes, store_derived, stored_choices
+from floqhpc.jobs.flows import PREDICTED, add_rows, prediction_choices, store_prediction
 from floqhpc.model.model import Model
 from floqhpc.parallel.world import alone
 from floqhpc.storage.checkpoint import checkpoint_folder
@@ -22,7 +24,8 @@ _BOOKKEEPING = ("runs", "progress")
 def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     """Add the tables of `parts` to `output`, which is created if need be. The parts are left as they are.
 
-    Rates are derived again from all sizes, with the choices of the last part that has any.
+    Rates are derived again from all sizes, with the choices of the last part that has any; that part
+    also gives the sizes, states and τ of `heating`.
     Unfinished or missing parts, other models, and two different versions of one table are refused.
     """
     path, sources = Path(output), [Path(part) for part in parts]
@@ -33,7 +36,9 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
         _check_parts([record for _, record in records])
         for source, record in records:
             _add(merged, record, source, keep_derived=source == path)
-        with_rates = [record for _, record in records if "rates" in record.tables]
+        with_rates = [record for _, record in records if "tau" in stored_choices(record)]
+        if predicted := [choices for _, record in records if (choices := prediction_choices(record))]:
+            store_prediction(merged, Model(**merged.system["model"]), predicted[-1])
         if with_rates:
             choices = stored_choices(with_rates[-1]) | finished_sizes(merged)
             store_derived(merged, Model(**merged.system["model"]), choices)
@@ -65,7 +70,10 @@ def _add(merged: Record, record: Record, source: Path, keep_derived: bool) -> No
     if unfinished := progress["task"][progress["done"] < 1].tolist():
         raise InputError(f"{source} is unfinished ({', '.join(unfinished)}); run its job again first")
     for name, table in record.tables.items():
-        if name.split("/")[0] in (*DERIVED, "superseded") and not keep_derived:
+        if name.split("/")[0] in (*DERIVED, *PREDICTED, "superseded") and not keep_derived:
+            continue
+        if name.split("/")[0] in STUDY_TABLES:
+            add_rows(merged, name, table)
             continue
         known = merged.tables.setdefault(name, table)
         if name not in _BOOKKEEPING and not known.same_as(table, 1e-9):

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from floqhpc.commands.layout import aligned
+from floqhpc.heating.trust import untrusted
 from floqhpc.parallel.progress import duration_text
 from floqhpc.results import Result, load, record_of
 from floqhpc.storage.record import spans
 
-_MOST_ROWS = 21
+_MOST_ROWS, _MOST_BANDS = 21, 4
 
 
 def show(result: str | Path) -> str:
@@ -29,6 +30,7 @@ def show(result: str | Path) -> str:
     for name, section in (
         ("crossings", _crossings),
         ("commensurate", _commensurate),
+        ("heating", _heating),
         ("estimate", _estimate),
         ("fits", _fits),
     ):
@@ -66,30 +68,47 @@ def _thinned(table: np.ndarray) -> tuple[np.ndarray, str]:
     return table[::step], f" ({len(table[::step])} of {len(table)} values; floqhpc export gives all)" * (step > 1)
 
 
+def _doubts(table: np.ndarray) -> list[str]:
+    return ["", "* Not trusted", *untrusted(table)] if not table["trusted"].all() else []
+
+
+def _heating(result: Result) -> list[str]:
+    table = result.table("heating")
+    states = list(dict.fromkeys(table["state"]))
+    shown, remark = _thinned(table.reshape(-1, len(states)))
+
+    def cell(row: np.void) -> str:
+        band = f" ({row['low']:.3g} to {row['high']:.3g})" if len(states) <= _MOST_BANDS else ""
+        return ("none" if np.isnan(row["half_life"]) else f"{row['half_life']:.3g}{band}") + " *" * (not row["trusted"])
+
+    rows = [[f"{line['tau'][0]:.4g}", *map(cell, line)] for line in shown]
+    return [f"Predicted half-life, in periods{remark}", *aligned(["tau", *states], rows), *_doubts(table)]
+
+
 def _estimate(result: Result) -> list[str]:
     table = result.table("estimate")
-    shown, remark = _thinned(table)
-    rows = [
-        [
-            f"{row['tau']:.4g}",
-            *[f"{row[key]:.3g}" for key in ("heating_time", "low", "high")],
+    (shown, remark), is_checked = _thinned(table), "trusted" in (table.dtype.names or ())
+    rows = []
+    for row in shown:
+        star = " *" * (is_checked and not row["trusted"])
+        known = [
+            f"{row['heating_time']:.3g}{star}",
+            f"{row['low']:.3g}",
+            f"{row['high']:.3g}",
             row["method"],
             row["sites"],
         ]
-        if row["sites"]
-        else [f"{row['tau']:.4g}", "no estimate", "", "", "", ""]
-        for row in shown
-    ]
+        rows.append([f"{row['tau']:.4g}", *(known if row["sites"] else [f"no estimate{star}", "", "", "", ""])])
     stretches = []
-    for (method, sites, advice), group in groupby(table, lambda row: (row["method"], row["sites"], row["advice"])):
+    for advice, group in groupby(table, lambda row: row["advice"]):
         taus = [row["tau"] for row in group]
-        span = f"{taus[0]:.4g}" + f" to {taus[-1]:.4g}" * (len(taus) > 1)
-        stretches.append([span, f"{method} L={sites}" if sites else "no estimate", advice])
+        stretches.append([f"{taus[0]:.4g}" + f" to {taus[-1]:.4g}" * (len(taus) > 1), advice])
     return [
         f"Estimated heating time, in periods{remark}",
         *aligned(["tau", "heating time", "low", "high", "method", "sites"], rows),
+        *(_doubts(table) if is_checked else ["Nothing has checked that this chain thermalises: run its input again"]),
         "",
-        *aligned(["tau", "from", "to narrow the band"], stretches),
+        *aligned(["tau", "to be surer"], stretches),
     ]
 
 
@@ -110,8 +129,10 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _fits(result: Result) -> list[str]:
-    rows = [
-        [sites, state, f"{tau:.6g}", _with_error(time, error) if valid else verdict, f"{first} to {last}"]
-        for sites, state, tau, time, error, first, last, valid, verdict in result.table("fits").tolist()
-    ]
-    return ["Real time, in periods", *aligned(["sites", "state", "tau", "heating time", "window"], rows)]
+    rows = []
+    for row in result.table("fits"):
+        time = _with_error(row["heating_time"], row["error"]) if row["valid"] else row["verdict"]
+        half_life = row["half_life"] if "half_life" in row.dtype.names else np.nan
+        half = "" if np.isnan(half_life) else f"{half_life:.6g}"
+        rows.append([row["sites"], row["state"], f"{row['tau']:.6g}", half, time, f"{row['first']} to {row['last']}"])
+    return ["Real time, in periods", *aligned(["sites", "state", "tau", "half-life", "heating time", "window"], rows)]

@@ -59,8 +59,8 @@ def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
             raise InputError(f"{name}: expected one table, written [{name}]")
     if "model" not in given:
         raise InputError("the input has no [model] table")
-    model = _model(given["model"])
-    tables: dict[str, Any] = {name: _table(name, given[name]) for name in TABLES if name in given}
+    model = checked_model(given["model"])
+    tables: dict[str, Any] = {name: checked_table(name, given[name]) for name in TABLES if name in given}
     sector = Sector(**dict(tables.pop("sector"))) if "sector" in tables else None
     if not tables:
         raise InputError(f"the input has no task; add one of {', '.join(f'[{n}]' for n in TABLES if n != 'sector')}")
@@ -85,7 +85,7 @@ def _numbers(value: Any, key: str, depth: int = 0) -> Any:
         raise InputError(f"{key}: {error}") from None
 
 
-def _model(table: dict[str, Any]) -> Model:
+def checked_model(table: dict[str, Any]) -> Model:
     names = [item.name for item in dataclasses.fields(Model)]
     arguments = {}
     for key, value in table.items():
@@ -111,7 +111,7 @@ def _observables(table: dict[str, Any]) -> dict[str, Terms]:
     return observables
 
 
-def _table(name: str, table: dict[str, Any]) -> Any:
+def checked_table(name: str, table: dict[str, Any]) -> Any:
     kind = TABLES[name]
     for key in table:
         if key not in kind.model_fields:

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from floqhpc.config.values import (
+    AnyStates,
     GridPoints,
     Lower,
     Names,
@@ -22,6 +23,7 @@ from floqhpc.config.values import (
 )
 
 MAX_SAMPLES = 10_000_000
+MAX_CURVES, MAX_FLOW_SITES = 100_000, 18
 _Count = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(whole)]
 
 
@@ -78,6 +80,20 @@ class RatesTable(InputTable):
     beta: Real = 0.0
 
 
+class HeatingTable(InputTable):
+    tau: PositiveTaus
+    sites: Sites | None = None
+    states: AnyStates = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> Self:
+        if len(self.tau) * (len(self.states) + 1) > MAX_CURVES:
+            raise ValueError(f"tau × states is above the limit of {MAX_CURVES} curves")
+        if self.sites and self.sites[-1] > MAX_FLOW_SITES:
+            raise ValueError(f"sites = {self.sites[-1]} is above the limit of {MAX_FLOW_SITES}: all levels are needed")
+        return self
+
+
 class GoldenRuleTable(SizesTable):
     harmonics: _Count | None = None
 
@@ -114,6 +130,7 @@ TABLES: dict[str, type[InputTable]] = {
     "sector": SectorTable,
     "diagram": DiagramTable,
     "crossings": CrossingsTable,
+    "heating": HeatingTable,
     "rates": RatesTable,
     "golden_rule": GoldenRuleTable,
     "correlation": SizesTable,
@@ -128,6 +145,6 @@ NEEDS = {
     "golden_rule": ("rates",),
     "correlation": ("rates",),
     "rabi": ("crossings",),
-    "rates": ("crossings", "golden_rule", "correlation"),
+    "rates": ("crossings", "golden_rule", "correlation", "heating"),
 }
 """A task, and the tasks of which the input must also have one."""

@@ -60,6 +60,11 @@ def _sorted_set(values: list[Any]) -> list[Any]:
     return sorted(set(values))
 
 
+def _states_besides_hot(texts: list[str]) -> list[str]:
+    """`hot` is always predicted, so naming it changes nothing."""
+    return sorted({parse_state(text).name for text in texts if _lower(text) != "hot"})
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -80,4 +85,5 @@ GridPoints = Annotated[int, Field(ge=3, le=10**9), BeforeValidator(whole)]
 Taus = Annotated[list[Tau], BeforeValidator(_range_or_list), AfterValidator(_sorted_set)]
 PositiveTaus = Annotated[list[Positive], BeforeValidator(_range_or_list), AfterValidator(_sorted_set)]
 States = Annotated[list[Annotated[str, AfterValidator(lambda text: parse_state(text).name)]], *_SET]
+AnyStates = Annotated[list[str], BeforeValidator(as_list), AfterValidator(_states_besides_hot)]
 Names = Annotated[list[Annotated[str, Lower]], BeforeValidator(as_list), AfterValidator(lambda v: sorted(set(v)))]

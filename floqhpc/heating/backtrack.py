@@ -38,7 +38,7 @@ def backtrack(crossings: Crossings, grid: Grid, beta: float) -> Curve:
         curve = curve_from_terms(crossings, terms, grid[mine])
         times[mine] = curve.heating_time
         valid[mine] = reference.trusted & curve.valid & _history_holds(crossings, reference, tau[mine])
-    return Curve(tau, times, valid)
+    return Curve(tau, times, valid & (not crossings.has_field))
 
 
 def _history_holds(crossings: Crossings, reference: Reference, tau: np.ndarray) -> np.ndarray:

@@ -1,11 +1,15 @@
 """The heating time from the decay of G's autocorrelation. It needs no isolated crossings."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from floqhpc.heating.curve import Curve
+from floqhpc.heating.curve import Curve, Grid
 from floqhpc.heating.estimate import Reading
+from floqhpc.parallel.threads import blas_threads
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
+from floqhpc.spectroscopy.system import System, block_of
 
 _NO_DECAY = np.nan, np.inf, np.inf, np.inf, 0.0
 _SHORTEST = 8.0
@@ -67,3 +71,17 @@ def correlation_reading(sites: int, table: Mapping[str, np.ndarray], tau: np.nda
     valid = (change < _AGREEMENT) & (spent < _EXHAUSTED) & (lost > _MIXED)
     scatter = np.hypot(change / 2, _TRANSIENT * np.log1p(transient))
     return Reading("correlation", sites, Curve(tau, 1 / rate, valid), scatter, spent / 2, last > first)
+
+
+def correlation_at(block: Block, tau: np.ndarray) -> Reading:
+    """The same without a stored table: one diagonalisation for each τ."""
+    propagator, points, lags = block.propagator(tau.max()), np.unique(tau), longest_lag(block.dimension) + 1
+    with blas_threads(block.dimension):
+        values, plateaus = zip(*(autocorrelation(block, propagator, point) for point in points), strict=True)
+    table = {"tau": np.repeat(points, lags), "value": np.concatenate(values), "plateau": np.repeat(plateaus, lags)}
+    return correlation_reading(block.sites, table, tau)
+
+
+def correlation(system: System, tau: Sequence[float]) -> Curve:
+    """Heating times at high temperature, from the decay of G's autocorrelation at each of the half periods `tau`."""
+    return correlation_at(block_of(system), Grid.of(tau, None).tau).curve

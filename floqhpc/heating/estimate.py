@@ -2,17 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from floqhpc.heating.curve import Curve
+from floqhpc.heating.prediction import Sizes, joined_time
+from floqhpc.heating.study import HOT
+from floqhpc.heating.trust import COVERAGE, Doubt, Flow, hot_error, model_doubt
+from floqhpc.model.model import Model, fixed_length
 
-FLOOR = 0.35
+FLOOR = 0.3
 """In ln(heating time): what no size removes, chiefly that real states are not at infinite temperature."""
-COVERAGE = 1.28
-"""Half the band, in standard deviations: 80% of a normal distribution."""
 _UNCHECKED = 0.3
 """Stands in for the spread between sizes when only one size is valid."""
+_CONTRADICTS = np.log(5.0)
+"""A check this far off, and three times as far as its error allows, takes the trust from a row."""
+_STEP, _WIDEST = 1.03, 1.05
+"""The flow is computed at half periods about _STEP apart, and interpolated between those up to _WIDEST apart."""
+_NO_FLOW = Doubt("not checked: there is no flow at this tau to show that the chain thermalises")
+_NO_METHOD = Doubt("no method applies: no sum over crossings is valid here", fatal=True)
 
 
 @dataclass(frozen=True)
@@ -31,50 +40,126 @@ class Reading:
     searched: np.ndarray
 
 
-def estimate(readings: Sequence[Reading]) -> dict[str, np.ndarray]:
-    """The columns of the `estimate` table; none without readings."""
-    if not readings:
-        return {}
-    tau = readings[0].curve.tau
-    ordered = sorted(readings, key=lambda reading: -reading.sites)
-    names = "heating_time", "low", "high", "method", "sites", "advice"
-    rows = [_at(ordered, point) for point in range(len(tau))]
-    return {"tau": tau} | {name: np.array(values) for name, values in zip(names, zip(*rows, strict=True), strict=True)}
+class Voice(NamedTuple):
+    """What one method says at one τ: ln(heating time), and its standard deviation."""
+
+    method: str
+    sites: int
+    value: float
+    error: float
 
 
-def _at(readings: Sequence[Reading], point: int) -> tuple[float, float, float, str, int, str]:
-    """Each method speaks through its largest valid size; the methods are averaged by their errors."""
-    chosen, logs, variances = [], [], []
+def flow_points(taus: Sequence[float], known: Sequence[float]) -> list[float]:
+    """Those of the sorted `taus` that need a flow, besides the `known` ones, for an estimate at all of them."""
+    needed = [tau for tau in taus if _bracket(np.asarray(known), tau) is None]
+    chosen = needed[:1]
+    for tau, following in zip(needed[1:], [*needed[2:], np.inf], strict=False):
+        if following > _STEP * chosen[-1]:
+            chosen.append(tau)
+    return chosen
+
+
+def estimate(
+    model: Model, tau: np.ndarray, flows: Sizes, readings: Sequence[Reading], beta: float = 0.0
+) -> dict[str, np.ndarray]:
+    """The columns of the `estimate` table. `flows` is the table `flow` at each size."""
+    hot = {s: {k: v[flows[s]["state"] == HOT] for k, v in flows[s].items()} for s in sorted(flows, reverse=True)}
+    readings = sorted(readings, key=lambda reading: -reading.sites)
+    rows = [_row(model, _flows_at(hot, at), readings, point, beta) for point, at in enumerate(tau)]
+    names = "heating_time", "low", "high", "method", "sites", "advice", "trusted", "reason"
+    return {"tau": tau} | dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+
+
+def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
+    """Each method speaks through its largest valid size."""
+    voices = []
     for method in dict.fromkeys(reading.method for reading in readings):
-        valid = [reading for reading in readings if reading.method == method and reading.curve.valid[point]]
+        valid = sorted((r for r in readings if r.method == method and r.curve.valid[point]), key=lambda r: -r.sites)
         if valid:
             values = [np.log(reading.curve.heating_time[point]) for reading in valid[:2]]
             spread = abs(values[0] - values[1]) / 2 if len(valid) > 1 else _UNCHECKED
-            chosen.append(valid[0])
-            logs.append(values[0])
-            variances.append(valid[0].scatter[point] ** 2 + valid[0].strain[point] ** 2 + spread**2)
-    if not chosen:
-        return np.nan, np.nan, np.nan, "none", 0, _advice(readings, None, point)
-    weights = 1 / (np.array(variances) + (FLOOR / 2) ** 2)
+            error = np.linalg.norm([valid[0].scatter[point], valid[0].strain[point], spread])
+            voices.append(Voice(method, valid[0].sites, values[0], float(error)))
+    return voices
+
+
+def _bracket(known: np.ndarray, tau: float) -> list[int] | None:
+    """The indices of the sorted half periods on either side of `tau`, if they are close enough to interpolate."""
+    below, above = int(np.searchsorted(known, tau * (1 + 1e-12))) - 1, int(np.searchsorted(known, tau * (1 - 1e-12)))
+    return [below, above] if below >= 0 and above < len(known) and known[above] <= _WIDEST * known[below] else None
+
+
+def _flows_at(hot: Sizes, tau: float) -> list[Flow]:
+    """For each size: the nearer row, with its time interpolated."""
+    rows: list[Flow] = []
+    for sites, table in hot.items():
+        if pair := _bracket(table["tau"], tau):
+            nearer = pair[np.argmin(abs(table["tau"][pair] - tau))]
+            time = np.exp(np.interp(tau, table["tau"][pair], np.log(table["heating_time"][pair])))
+            rows.append(
+                {name: values[nearer] for name, values in table.items()} | {"sites": sites, "heating_time": time}
+            )
+    return rows
+
+
+def _row(model: Model, hot: list[Flow], readings: Sequence[Reading], point: int, beta: float) -> tuple:
+    """The flow gives the time, and the other methods can only widen its band. Without it, or at β ≠ 0, they give it."""
+    voices = checks(readings, point)
+    doubt = model_doubt(model, hot) if hot else _NO_FLOW
+    if hot and not beta and not (doubt and doubt.fatal):
+        lead = Voice("flow", hot[0]["sites"], np.log(joined_time(hot, "heating_time")), hot_error(model, hot))
+        error, contradiction = _held_against(lead, voices)
+        doubt = doubt or contradiction
+    elif voices and not (doubt and doubt.fatal):
+        lead = _averaged(voices)
+        error = lead.error
+    else:
+        doubt = doubt if doubt and doubt.fatal else _NO_METHOD
+        lead, error = Voice("none", 0, np.nan, np.nan), np.nan
+    times = np.exp(lead.value + COVERAGE * np.hypot(FLOOR, error) * np.array([0, -1, 1]))
+    advice = _advice(model, hot, doubt, voices, readings, point)
+    return *times, lead.method, lead.sites, advice, doubt is None, doubt.reason if doubt else ""
+
+
+def _held_against(flow: Voice, voices: Sequence[Voice]) -> tuple[float, Doubt | None]:
+    """The error of the flow, with half of what the errors of both leave unexplained of each difference."""
+    variance, doubt = flow.error**2, None
+    for voice in voices:
+        apart, allowed = abs(voice.value - flow.value), np.linalg.norm([voice.error, flow.error, FLOOR])
+        variance += np.maximum(apart**2 - allowed**2, 0) / 4
+        if apart > max(_CONTRADICTS, 3 * allowed):
+            doubt = Doubt(
+                f"the methods disagree: {voice.method} on {voice.sites} spins is over a factor 5 from the flow"
+            )
+    return np.sqrt(variance), doubt
+
+
+def _averaged(voices: Sequence[Voice]) -> Voice:
+    """In ln(time), under the name of the heavier one."""
+    values, variances = np.array([(voice.value, voice.error**2) for voice in voices]).T
+    weights = 1 / (variances + (FLOOR / 2) ** 2)
     weights /= weights.sum()
-    mean, leading = weights @ logs, chosen[int(np.argmax(weights))]
-    half = COVERAGE * np.sqrt(FLOOR**2 + weights**2 @ variances + weights @ (logs - mean) ** 2)
-    time, low, high = np.exp([mean, mean - half, mean + half])
-    return time, low, high, leading.method, leading.sites, _advice(readings, leading, point)
+    mean = weights @ values
+    error = np.sqrt(weights**2 @ variances + weights @ (values - mean) ** 2)
+    return voices[int(np.argmax(weights))]._replace(value=mean, error=error)
 
 
-def _advice(readings: Sequence[Reading], leading: Reading | None, point: int) -> str:
-    """The next run that would narrow the band most."""
-    slope, correlation = (
-        next((r for r in readings if r.method == method), None) for method in ("slope", "correlation")
-    )
-    if slope is not None and not slope.searched[point]:
-        return "widen the tau range of [crossings]"
-    # Overlap is the trouble if it outweighs the scatter; where the sum is not valid, if there is any.
-    overlap = slope is not None and slope.strain[point] > (slope.scatter[point] if slope.curve.valid[point] else 0)
-    if slope is None and (leading is None or leading.scatter[point] > leading.strain[point]):
+def _advice(
+    model: Model, hot: list[Flow], doubt: Doubt | None, voices: list[Voice], readings: Sequence[Reading], point: int
+) -> str:
+    """The next run that would help most."""
+    if not hot:
+        return "add [heating] at this tau"
+    if doubt and doubt.larger and not fixed_length(model):
+        return f"run [heating] with sites = [{hot[0]['sites']}, {hot[0]['sites'] + 1}]"
+    if voices or (doubt and doubt is not _NO_METHOD):
+        return "check with [evolve]"
+    slope, correlation = (next((r for r in readings if r.method == m), None) for m in ("slope", "correlation"))
+    if slope is None:
         return "add [crossings]"
-    if slope is not None and not overlap:
+    if not slope.searched[point]:
+        return "widen the tau range of [crossings]"
+    if not slope.strain[point]:  # no crossing is near, let alone an overlap
         return f"add {slope.sites + 2} to crossings.sites"
     return (
         f"add {correlation.sites + 2} to correlation.sites"

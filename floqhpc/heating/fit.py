@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.heating import verdict
+from floqhpc.heating.half_life import early_mean, half_life
 
 _BLOCKS = 12
 _FEWEST = 12
@@ -18,7 +20,7 @@ class Fit:
     """The decay time in periods, fitted from period `first` to `last`, ends included.
 
     `error` includes the change of the rate across the window. `valid` is false unless the trace falls
-    clearly further than it fluctuates; `verdict` then says whether it fell at all.
+    clearly further than it fluctuates; `verdict` then says what the trace shows instead. `half_life` needs no window.
     """
 
     heating_time: float
@@ -27,12 +29,21 @@ class Fit:
     last: int
     valid: bool
     verdict: str = "heating"
+    half_life: float = np.nan
 
 
-def fit_decay(period: np.ndarray, energy: np.ndarray, window: tuple[int, int] | None = None) -> Fit:
+def fit_decay(
+    period: np.ndarray,
+    energy: np.ndarray,
+    window: tuple[int, int] | None = None,
+    *,
+    sites: int | None = None,
+    scale: float = 0.0,
+) -> Fit:
     """Fit |energy| ∝ exp(−period/heating_time), where `energy` is measured from its value at β = 0.
 
-    Without `window` one is chosen, and a fit that is not valid gives NaN.
+    Without `window` one is chosen, and a fit that is not valid gives NaN. The number of `sites`, and the standard
+    deviation of H₀ for one site as the `scale`, make the verdict surer.
     """
     period, energy = np.asarray(period), np.asarray(energy, float)
     if period.shape != energy.shape or period.ndim != 1 or not len(period) or (np.diff(period) <= 0).any():
@@ -44,12 +55,15 @@ def fit_decay(period: np.ndarray, energy: np.ndarray, window: tuple[int, int] | 
         fit = _before_slowing(period, energy, last)
         if not (heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST):
             fit = Fit(np.nan, np.nan, fit.first, fit.last, False)
-    if fit.valid:
-        return fit
-    if len(period) < 1.5 * _FEWEST:
-        return replace(fit, verdict="too few measurements")
-    fell = np.sqrt(np.mean(energy[2 * len(energy) // 3 :] ** 2)) < abs(energy[0]) / 4
-    return replace(fit, verdict="fell too fast or unevenly to fit" if fell else "not heating")
+    if verdict.oscillates(period, energy):
+        unfitted = fit if window is not None else replace(fit, heating_time=np.nan, error=np.nan)
+        return replace(unfitted, valid=False, verdict=verdict.OSCILLATING)
+    found = verdict.HEATING if fit.valid else verdict.without_decay(period, energy, sites, scale)
+    # A plateau above half may dip below it by chance.
+    stays = found == verdict.PLATEAU and abs(energy[len(energy) // 2 :].mean()) > abs(early_mean(period, energy)) / 2
+    return replace(
+        fit, verdict=found, half_life=np.nan if stays or found == verdict.INFINITE else half_life(period, energy)
+    )
 
 
 def _before_slowing(period: np.ndarray, energy: np.ndarray, last: int) -> Fit:
@@ -67,24 +81,11 @@ def _before_slowing(period: np.ndarray, energy: np.ndarray, last: int) -> Fit:
         last = period[0] + 4 * span // 5
 
 
-def _envelope(period: np.ndarray, energy: np.ndarray) -> np.ndarray:
-    """|running mean| over a tenth of the time so far. Even and odd periods are averaged apart."""
-    index = np.arange(len(period))
-    reach = np.maximum(index // 20, 2)
-    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, len(period))
-    total, parities = np.zeros(len(period)), np.zeros(len(period))
-    for parity in (0, 1):
-        counts, sums = (np.concatenate(([0], np.cumsum(v * (period % 2 == parity)))) for v in (1, energy))
-        total += abs(sums[high] - sums[low]) / np.maximum(counts[high] - counts[low], 1)
-        parities += counts[high] > counts[low]
-    return total / parities
-
-
 def _window_end(period: np.ndarray, energy: np.ndarray) -> tuple[int, bool]:
     """Where the decay has gone far enough or nears its plateau, and whether it falls well above that."""
     if len(period) < _FEWEST:
         return int(period[-1]), False
-    envelope = _envelope(period, energy)
+    envelope = verdict.envelope(period, energy)
     start = np.median(envelope[: min(len(period) // 4, 12)])
     _, middle, tail = np.array_split(np.arange(len(period)), 3)
     earlier, (rate, residuals) = _line(period[middle], energy[middle])[0], _line(period[tail], energy[tail])

@@ -1,5 +1,7 @@
 """The estimator that needs no history: each crossing's energy comes from the slopes of its levels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from floqhpc.heating.curve import FAR, Curve, Grid
@@ -27,7 +29,8 @@ def slope_terms(crossings: Crossings, beta: float) -> np.ndarray:
 
 def slope(crossings: Crossings, grid: Grid, beta: float) -> Curve:
     """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c ω_c N(ω − ω_c; σ) / (D Var G) at β = 0."""
-    return curve_from_terms(crossings, slope_terms(crossings, beta), grid)
+    curve = curve_from_terms(crossings, slope_terms(crossings, beta), grid)
+    return replace(curve, valid=curve.valid & (not (beta and crossings.has_field)))
 
 
 def absorption(crossings: Crossings, observable: str, grid: Grid) -> np.ndarray:

@@ -4,8 +4,8 @@ import numpy as np
 
 from floqhpc.heating.curve import Curve, Grid
 from floqhpc.heating.estimate import Reading
-from floqhpc.heating.slope import slope_terms
-from floqhpc.heating.validity import SATURATED, covered, curve_from_terms, frequencies, saturation
+from floqhpc.heating.slope import slope, slope_terms
+from floqhpc.heating.validity import SATURATED, covered, frequencies, saturation
 from floqhpc.spectroscopy.crossings import Crossings
 
 _STEEPEST = 3.0
@@ -31,7 +31,7 @@ def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
 
 def slope_reading(crossings: Crossings, grid: Grid, beta: float) -> Reading:
     terms = slope_terms(crossings, beta)
-    valid = curve_from_terms(crossings, terms, grid).valid
+    valid = slope(crossings, grid, beta).valid
     times, counts = np.full(len(valid), np.nan), np.ones(len(valid))
     for point, (near, offsets) in zip(
         np.flatnonzero(valid), grid[valid].neighbours(frequencies(crossings)), strict=True

@@ -12,7 +12,9 @@ from floqhpc.heating.estimate import Reading, estimate
 from floqhpc.heating.estimators import ESTIMATORS
 from floqhpc.heating.golden_rule import golden_rule_curve
 from floqhpc.heating.slope import absorption, slope
+from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
+from floqhpc.jobs.flows import stored_sizes
 from floqhpc.jobs.stored import size_path, stored_crossings, stored_transitions
 from floqhpc.model.model import Model
 from floqhpc.storage.record import Record, Table, stacked
@@ -26,6 +28,8 @@ def store_derived(record: Record, model: Model, choices: dict[str, Any]) -> None
     tables = derived_tables(record, model, choices)
     for name in DERIVED:
         record.supersede(name, tables.get(name))
+    if "estimate" in tables:
+        warn_untrusted("estimate", tables["estimate"].columns)
 
 
 def finished_sizes(record: Record) -> dict[str, Any]:
@@ -34,29 +38,35 @@ def finished_sizes(record: Record) -> dict[str, Any]:
 
 def stored_choices(record: Record) -> dict[str, Any]:
     """What the stored rates were made with; without any, the defaults and all finished sizes."""
-    if "rates" in record.tables:
-        return record.tables["rates"].settings | {"tau": np.unique(record.tables["rates"]["tau"]).tolist()}
+    if table := record.tables.get("rates") or record.tables.get("estimate"):
+        return table.settings | {"tau": np.unique(table["tau"]).tolist()}
     return {"sigma": None, "beta": 0.0, "harmonics": None, **finished_sizes(record)}
+
+
+def stored_readings(record: Record, choices: dict[str, Any]) -> list[Reading]:
+    """What the estimate is checked against."""
+    grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
+    readings = [slope_reading(stored_crossings(record, sites), grid, beta) for sites in choices["crossings"]]
+    for sites in choices["correlation"] if beta == 0 else ():
+        readings.append(correlation_reading(sites, record.tables[size_path("correlation", sites)].columns, grid.tau))
+    return readings
 
 
 def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dict[str, Table]:
     """`rates`, and as far as there is data for them, `estimate` and `absorption`."""
     grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
     curves: list[tuple[str, int, Curve]] = []
-    readings: list[Reading] = []
+    readings, flows = stored_readings(record, choices), stored_sizes(record, "flow")
     absorbed = []
     for sites in choices["crossings"]:
         crossings = stored_crossings(record, sites)
         methods = {name: rule for name, rule in ESTIMATORS.items() if crossings.references or name != "backtrack"}
         curves += [(name, sites, rule(crossings, grid, beta)) for name, rule in methods.items()]
-        readings.append(slope_reading(crossings, grid, beta))
         valid = slope(crossings, grid, 0.0).valid
         for name in ("energy", *record.tables[size_path("crossings", sites)].settings["observables"]):
             rate = absorption(crossings, name, grid)
             absorbed.append({"observable": name, "sites": sites, "tau": grid.tau, "rate": rate, "valid": valid})
-    for sites in choices["correlation"] if beta == 0 else ():
-        readings.append(correlation_reading(sites, record.tables[size_path("correlation", sites)].columns, grid.tau))
-        curves.append(("correlation", sites, readings[-1].curve))
+    curves += [(r.method, r.sites, r.curve) for r in readings if r.method == "correlation"]
     for sites in choices["golden_rule"]:
         table = record.tables[size_path("transitions", sites)]
         if table.settings["beta"] != beta:
@@ -65,9 +75,10 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
             continue
         curve = golden_rule_curve(stored_transitions(table), model.chain(sites).drive, grid, choices["harmonics"])
         curves.append(("golden_rule", sites, curve))
-    if not curves:
+    if not curves and not flows:
         raise InputError("this result has no finished crossings, correlations or golden rule to give rates")
     rows = [{"method": m, "sites": s, **vars(curve)} for m, s, curve in sorted(curves, key=lambda item: item[:2])]
-    columns = {"rates": stacked(rows), "estimate": estimate(readings), "absorption": stacked(absorbed)}
+    columns = {"rates": stacked(rows), "absorption": stacked(absorbed)}
+    columns["estimate"] = estimate(model, grid.tau, flows, readings, beta) if readings or flows else {}
     settings = {key: value for key, value in choices.items() if key != "tau"}
     return {name: Table(found, settings=settings) for name, found in columns.items() if found}

@@ -3,6 +3,8 @@
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.model.charges import commuting_field
+from floqhpc.model.model import Model
 from floqhpc.spectroscopy.crossings import Crossings, Reference
 from floqhpc.spectroscopy.transitions import Transitions
 from floqhpc.storage.record import Record, Table
@@ -26,7 +28,8 @@ def stored_crossings(record: Record, sites: int) -> Crossings:
     low, high = labels.settings["range"]
     inside = (found["tau"] >= low) & (found["tau"] <= high)
     table = {name: values[inside] for name, values in found.columns.items()}
-    return Crossings(sites, low, high, table, spectrum["energy"], meetings["tau"], tuple(references))
+    has_field = bool(commuting_field(Model(**record.system["model"]).chain(sites)))
+    return Crossings(sites, low, high, table, spectrum["energy"], meetings["tau"], tuple(references), has_field)
 
 
 def stored_transitions(table: Table) -> Transitions:

@@ -34,8 +34,13 @@ class Chain:
 
     @property
     def final_energy(self) -> float:
-        """ε∞, the value of ⟨H₀⟩/L at infinite temperature."""
+        """The value of ⟨H₀⟩/L at infinite temperature, if nothing is conserved."""
         return self.average.constant / self.sites
+
+    @property
+    def site_deviation(self) -> float:
+        """√(Var H₀ / L) at infinite temperature."""
+        return (sum(c**2 for string, c in self.average.strings.items() if string != (0, 0)) / self.sites) ** 0.5
 
 
 @dataclass(frozen=True)
@@ -119,6 +124,18 @@ class Model:
 
     def _placed(self, terms: Terms, sites: int, key: str) -> dict[str, PauliSum]:
         return place_terms(terms, sites, self.boundary == "periodic", 0.5 if self.operators == "spin" else 1.0, key)
+
+
+def terms_of(model: Model) -> list[tuple[str, Any]]:
+    """Every word with its value, from all parts of the drive."""
+    parts = [model.average, model.drive, *(step.get("terms", step.get("kick")) for step in model.steps)]
+    return [term for part in parts for term in part.items()]
+
+
+def fixed_length(model: Model) -> int | None:
+    """The one length that a list of couplings allows, if there is such a list."""
+    lists = ((word, value) for word, value in terms_of(model) if isinstance(value, tuple))
+    return next((len(value) + (len(word) - 1) * (model.boundary == "open") for word, value in lists), None)
 
 
 def _checked_waveform(waveform: Any) -> str | tuple[float, ...]:

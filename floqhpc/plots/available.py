@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.plots import levels
+from floqhpc.plots import levels, predictions
 from floqhpc.results import Result, record_of
 
 Panels = list[dict[str, Any]]
@@ -24,7 +24,10 @@ def available(result: Result) -> Iterator[tuple[str, str, Panels]]:
     def values(table: str, column: str) -> list[str]:
         return [value for found in stored(table) for value in np.unique(found[column]).tolist()]
 
-    yield "heating_times", "heating_times", [{}] * bool(stored("rates") or stored("fits"))
+    yield "heating_times", "heating_times", [{}] * bool(stored("rates") or stored("estimate") or stored("fits"))
+    if stored("heating"):
+        yield "half_lives", "half_lives", [{}]
+        yield "heating_curves", "heating_curves", [{"tau": tau} for tau in predictions.curve_taus(result)]
     yield "estimators", "estimator", [{"method": m} for m in values("rates", "method") if m != "golden_rule"]
     yield "absorption", "absorption", [{"observable": name} for name in values("absorption", "observable")]
     yield "gaps", "gaps", each("crossings")

@@ -5,17 +5,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from floqhpc.errors import InputError, unknown
-from floqhpc.plots import gaps, heating, levels, traces
+from floqhpc.plots import gaps, heating, levels, predictions, traces
 from floqhpc.plots.available import available
 from floqhpc.plots.style import STYLE
 from floqhpc.results import Result
 
 PLOTS: dict[str, Callable[..., None]] = {
     "heating_times": heating.heating_times,
+    "half_lives": predictions.half_lives,
+    "heating_curves": predictions.heating_curves,
     "estimator": heating.estimator,
     "absorption": heating.absorption,
     "gaps": gaps.gaps,
@@ -40,6 +43,8 @@ def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) ->
         raise InputError(unknown("plot", name, PLOTS))
     # Options left out take the last value that the file has, such as its largest size.
     offered = [panel for _, plot, panels in available(result) if plot == name for panel in panels]
+    if name == "heating_curves" and "tau" in options and offered:  # any τ of the table, not just those of `plot`
+        offered = [{"tau": tau} for tau in np.unique(result.table("heating")["tau"]).tolist()]
     defaults = {k: p.default for k, p in inspect.signature(PLOTS[name]).parameters.items() if p.default is not p.empty}
     matching = [panel for panel in offered if all((defaults | panel).get(k) == v for k, v in options.items())]
     if not matching:

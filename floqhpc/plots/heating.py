@@ -1,12 +1,13 @@
 """Heating times and absorption rates against τ."""
 
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from floqhpc.plots.style import HEATING_TIME, MARKERS, TAU, colour, legend, literal
+from floqhpc.heating.estimate import checks
+from floqhpc.jobs.derived import stored_choices, stored_readings
+from floqhpc.plots.style import HEATING_TIME, MARKERS, TAU, colour, legend, literal, log_axis, trusted_line
 from floqhpc.results import Result, record_of
 
 
@@ -31,7 +32,7 @@ def _comparisons(result: Result, axes: Axes) -> None:
         fits = result.table("fits")
         for index, (sites, state) in enumerate(np.unique(fits[["sites", "state"]]).tolist()):
             mine = fits[(fits["sites"] == sites) & (fits["state"] == state)]
-            good, marker = mine[mine["valid"]], MARKERS[index % len(MARKERS)]
+            good, marker = mine[mine["valid"]], MARKERS[(index + 2) % len(MARKERS)]
             label = f"real time, L={sites}, {literal(state)}"
             if len(good) < len(mine):
                 label += f" ({len(mine) - len(good)} without a fit)"
@@ -45,35 +46,40 @@ def _comparisons(result: Result, axes: Axes) -> None:
             axes.errorbar(good["tau"], good["heating_time"], good["error"], fmt=marker, label=label, **look)
 
 
-def _finish(result: Result, axes: Axes, title: str) -> None:
+def _finish(result: Result, axes: Axes, title: str, excuse: str = "") -> None:
     for table in record_of(result).under("rates"):
         title += f", β = {table.settings['beta']:g}" * bool(table.settings["beta"])
     axes.set(xlabel=TAU, ylabel=HEATING_TIME, title=title)
-    if not any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in axes.lines):
-        axes.text(0.5, 0.5, "no heating time to show", ha="center", transform=axes.transAxes)
-        axes.set_ylim(1, 10)
-    axes.set_yscale("log")
-    axes.grid(alpha=0.25)
-    legend(axes)
+    log_axis(axes, excuse)
 
 
 def heating_times(result: Result, axes: Axes) -> None:
-    """The estimate with its band, coloured by the method and size of each stretch, beside the checks."""
+    """The estimate with its band, beside the checks."""
+    title, excuse = "Estimated heating time", ""
     if "estimate" in result.tables:
         table = result.table("estimate")
-        sources: dict[Any, str] = {}
-        axes.fill_between(table["tau"], table["low"], table["high"], color="0.88", linewidth=0, label="error band")
-        for source, group in groupby(range(len(table)), lambda k: (table["method"][k], table["sites"][k])):
-            indices = list(group)
-            if source[1]:
-                rows = table[indices[0] : indices[-1] + 2]
-                label = None if source in sources else "estimate, from {} at L={}".format(*source)
-                look: dict[str, Any] = {"color": sources.setdefault(source, colour(len(sources))), "linewidth": 2.2}
-                axes.plot(
-                    rows["tau"], rows["heating_time"], label=label, marker="." if len(table) < 15 else None, **look
-                )
+        trusted_line(axes, table, "heating_time", "estimate, with its band", "black")
+        if "trusted" not in (table.dtype.names or ()):
+            title += " (dotted: not checked; run the input again)"
+        elif not table["trusted"].all():
+            title, excuse = f"{title} (dotted: not trusted)", table["reason"][~table["trusted"]][0]
+        _checks(result, axes, table)
     _comparisons(result, axes)
-    _finish(result, axes, "Estimated heating time")
+    _finish(result, axes, title, excuse)
+
+
+def _checks(result: Result, axes: Axes, table: np.ndarray) -> None:
+    """What the crossings and the correlation say, as the estimate sees it: filled where they agree with it."""
+    readings = stored_readings(record_of(result), stored_choices(record_of(result)))
+    said = [(row, voice) for point, row in enumerate(table) if row["sites"] for voice in checks(readings, point)]
+    for index, (method, name) in enumerate({"slope": "crossings", "correlation": "correlation"}.items()):
+        points = np.array([(r["tau"], np.exp(v.value), r["low"], r["high"]) for r, v in said if v.method == method])
+        if len(points):
+            tau, time, low, high = points.T
+            inside = (low <= time) & (time <= high)
+            look: dict[str, Any] = {"color": colour(index), "markersize": 3.5}
+            axes.plot(tau[inside], time[inside], MARKERS[index], label=f"{name} (hollow: outside the band)", **look)
+            axes.plot(tau[~inside], time[~inside], MARKERS[index], markerfacecolor="none", **look)
 
 
 def estimator(result: Result, axes: Axes, method: str = "slope") -> None:

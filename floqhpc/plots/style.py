@@ -1,5 +1,6 @@
 """One look for all plots."""
 
+import textwrap
 from typing import Any
 
 import matplotlib as mpl
@@ -63,3 +64,24 @@ def angle_axis(axes: Axes) -> None:
 def legend(axes: Axes, **options: Any) -> None:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(**options)
+
+
+def trusted_line(axes: Axes, rows: np.ndarray, column: str, label: str, shade: str) -> None:
+    """Against τ: solid within its band where trusted, and dotted with crosses and no band elsewhere."""
+    tau, trusted = rows["tau"], rows["trusted"] if "trusted" in (rows.dtype.names or ()) else np.zeros(len(rows), bool)
+    alone = trusted & ~np.append(False, trusted[:-1]) & ~np.append(trusted[1:], False)
+    axes.fill_between(tau, rows["low"], rows["high"], where=trusted.tolist(), color=shade, alpha=0.15, linewidth=0)
+    axes.vlines(tau[alone], rows["low"][alone], rows["high"][alone], color=shade, alpha=0.4, linewidth=3)
+    axes.plot(tau, np.where(trusted, rows[column], np.nan), ".-", markevery=alone.tolist(), color=shade, label=label)
+    axes.plot(tau, rows[column], ":x", markevery=(~trusted).tolist(), markersize=4, linewidth=0.9, color=shade)
+
+
+def log_axis(axes: Axes, excuse: str = "") -> None:
+    """Finish a plot of times. If it has none, it says so, with the `excuse`."""
+    if not any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in axes.lines):
+        text = "no heating time to show\n" + textwrap.fill(literal(excuse), 60)
+        axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+        axes.set_ylim(1, 10)
+    axes.set_yscale("log")
+    axes.grid(alpha=0.25)
+    legend(axes)

@@ -1,12 +1,22 @@
 """Real-time traces."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
+from floqhpc.model.charges import final_energy
+from floqhpc.model.states import parse_state
 from floqhpc.plots.style import TIME, colour, legend, literal
 from floqhpc.results import Result, record_of
 
 _MOST_LABELS = 12
+
+
+def final_of(result: Result, run: Mapping[str, Any]) -> float:
+    """ε∞ for the keys of a real-time run."""
+    return final_energy(result.model.chain(run["sites"]), run["tau"], parse_state(run["state"]))
 
 
 def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
@@ -22,7 +32,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     for index, run in enumerate(runs):
         period, values, label = run["period"], run[observable], name(run.keys, varying)
         if observable == "energy":
-            values = np.maximum(abs(values - result.model.chain(run.keys["sites"]).final_energy), 1e-16)
+            values = np.maximum(abs(values - final_of(result, run.keys)), 1e-16)
             fit = fits.get(tuple(run.keys.values()))
             if fit is not None and fit["valid"][0]:
                 inside, time = ((period >= fit["first"][0]) & (period <= fit["last"][0]), fit["heating_time"][0])

@@ -28,6 +28,14 @@ class Basis:
         index, overlap = self._locate(configurations)
         return overlap * vector[index]
 
+    def project(self, states: np.ndarray) -> np.ndarray:
+        """The part in this sector of each column of 2^L amplitudes."""
+        configurations = np.arange(len(states))
+        index, overlap = self._locate(configurations)
+        return (
+            scipy.sparse.csr_matrix((overlap.conj(), (index, configurations)), (self.dimension, len(states))) @ states
+        )
+
     def sparse(self, operator: PauliSum) -> scipy.sparse.csr_matrix:
         """The block of `operator` in this sector, real where it can be.
 

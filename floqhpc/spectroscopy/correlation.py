@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.generator import heated_generator
 from floqhpc.spectroscopy.levels import wrap
 from floqhpc.spectroscopy.linalg import dagger
 from floqhpc.spectroscopy.propagator import Propagator
@@ -12,14 +14,13 @@ def longest_lag(dimension: int) -> int:
     return max(8, dimension // 4)
 
 
-def autocorrelation(propagator: Propagator, tau: float) -> tuple[np.ndarray, float]:
-    """C(n) = Σ_ab |⟨a|G|b⟩|² cos(n(θ_a − θ_b)) / D for traceless G, at n = 0 … longest_lag periods.
+def autocorrelation(block: Block, propagator: Propagator, tau: float) -> tuple[np.ndarray, float]:
+    """C(n) = Σ_ab |⟨a|G|b⟩|² cos(n(θ_a − θ_b)) / D for the `heated_generator` G, at n = 0 … longest_lag periods.
 
     Also its mean over all time: the plateau on which a finite chain ends.
     """
     angles, vectors = propagator.eigensystem(tau)
-    generator = dagger(vectors) @ propagator.generator(tau) @ vectors
-    generator -= np.eye(len(angles)) * generator.trace() / len(angles)
+    generator = dagger(vectors) @ heated_generator(block, propagator, tau) @ vectors
     weights = abs(generator) ** 2 / len(angles)
     phases = np.outer(angles, np.arange(longest_lag(len(angles)) + 1))
     values = sum((wave * (weights @ wave)).sum(axis=0) for wave in (np.cos(phases), np.sin(phases)))

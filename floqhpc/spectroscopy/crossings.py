@@ -28,7 +28,8 @@ class Crossings:
 
     Index it like the table: `crossings["gap"]`. The columns are those of the exported `crossings` table.
     `energies` is the spectrum of H₀ in the sector. `meetings` are the τ at which three or more levels
-    pass through one point; these are not avoided crossings, and are not in the table.
+    pass through one point; these are not avoided crossings, and are not in the table. If `has_field`, H₀ holds a
+    uniform field that commutes with the drive, so that `energies` is not the spectrum of what heats.
     """
 
     sites: int
@@ -38,6 +39,7 @@ class Crossings:
     energies: np.ndarray
     meetings: np.ndarray
     references: tuple[Reference, ...]
+    has_field: bool = False
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.table[column]

@@ -1,5 +1,7 @@
 """Dense linear algebra that keeps real matrices real."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 _CLUSTER = 1e-4
@@ -25,6 +27,20 @@ def dagger(matrix: np.ndarray) -> np.ndarray:
 def column_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """⟨left_a|right_a⟩ for each column a."""
     return np.einsum("ia,ia->a", left.conj(), right)
+
+
+def shares(operator: np.ndarray, parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The real coefficients of the combination of `parts` that comes nearest to `operator`."""
+    if not parts:
+        return np.zeros(0)
+    flat = np.array([part.ravel() for part in parts])
+    return np.linalg.lstsq((flat.conj() @ flat.T).real, (flat.conj() @ operator.ravel()).real, rcond=1e-12)[0]
+
+
+def without(operator: np.ndarray, parts: Sequence[np.ndarray], weights: np.ndarray | None = None) -> np.ndarray:
+    """`operator` less `weights` times `parts`; by default less its projection on them."""
+    weights = shares(operator, parts) if weights is None else weights
+    return operator - sum(weight * part for weight, part in zip(weights, parts, strict=True))
 
 
 def diagonalise_unitary(unitary: np.ndarray, symmetric: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -53,7 +53,6 @@ class Propagator:
         """A bound on ‖dU/dτ‖, and so on every level's slope."""
         self._traces = sum(step.traces for step in self.steps)
         self._phases = 25 + len(self.steps) + sum(step.kick_size for step in self.steps)
-        self._variances: dict[int, float] = {}
         self._wide: tuple[int, Panel] | None = None
 
     def unitary(self, tau: float) -> np.ndarray:
@@ -112,16 +111,6 @@ class Propagator:
             unitary = step.power(tau)
             total = step.generator(tau) + dagger(unitary) @ matmul(total, unitary)
         return total / 2
-
-    def generator_variance(self, tau: float) -> float:
-        """Var G at infinite temperature. It varies slowly, so it is interpolated on a lattice in τ."""
-        position = tau * self.speed * 2
-        nodes = math.floor(position), math.floor(position) + 1
-        for node in set(nodes) - set(self._variances):
-            generator = self.generator(node / (2 * self.speed))
-            mean = generator.trace().real / self.dimension
-            self._variances[node] = float(np.linalg.norm(generator) ** 2 / self.dimension - mean**2)
-        return float(np.interp(position, nodes, [self._variances[node] for node in nodes]))
 
     def total_angle(self, tau: float) -> float:
         """−arg det U, continued in τ without wrapping."""

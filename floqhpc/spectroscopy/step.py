@@ -31,6 +31,10 @@ class DenseStep:
         inner = dagger(vectors) if block is None else matmul(dagger(vectors), block)
         return matmul(vectors, np.exp(-1j * exponent * angles)[:, None] * inner)
 
+    def generator_on(self, tau: float, block: np.ndarray) -> np.ndarray:
+        """generator(tau) @ block, which a linear step does with its sparse rate."""
+        return self._rate @ block if self._step.linear else self.generator(tau) @ block
+
     def generator(self, tau: float) -> np.ndarray:
         """i E† dE/dτ for this step's unitary E: the rate, averaged along the step."""
         if self._step.linear:

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from floqhpc.model.charges import commuting_field
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import dagger, matmul
 from floqhpc.spectroscopy.thermal import occupation_difference
@@ -26,22 +27,23 @@ class Transitions:
     counts: np.ndarray
 
 
-def _elements(block: Block, rows: slice) -> np.ndarray:
+def _elements(block: Block, vectors: np.ndarray, rows: slice) -> np.ndarray:
     """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
-    vectors = block.eigensystem[1]
     parts = (block.basis.sparse(part) @ vectors[:, rows] for part in block.chain.drive.parts)
     return np.array([matmul(dagger(part), vectors[:, : rows.stop]) for part in parts])
 
 
 def transitions(block: Block, beta: float) -> Transitions:
     """Each transition is shared linearly between two bins, which keeps its mean frequency exact."""
-    energies, parts = block.eigensystem[0], block.chain.drive.parts
+    field, parts = commuting_field(block.chain), block.chain.drive.parts
+    # No transition changes the energy in a commuting field, so that is none of the energy left to absorb.
+    energies, vectors = np.linalg.eigh(block.basis.dense(block.chain.average - field)) if field else block.eigensystem
     frequency = np.linspace(0, max(np.ptp(energies), 1e-100) * (1 + 2 / BINS), BINS)
     weights, counts = np.zeros((len(parts), len(parts), BINS), complex), np.zeros(BINS)
     rounding = 1e-13 * max(part.norm_bound for part in parts)
     for start in range(0, len(energies), _BLOCK):
         rows = slice(start, min(start + _BLOCK, len(energies)))
-        elements = _elements(block, rows)
+        elements = _elements(block, vectors, rows)
         upward = (energies[rows, None] > energies[: rows.stop]) & (abs(elements).max(axis=0) > rounding)
         upper, lower = np.nonzero(upward)
         high, low = energies[rows][upper], energies[lower]
@@ -64,8 +66,8 @@ def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
 
     H_m is harmonic m of the drive; for a square wave that is g_m·|V_ij| with g_m = 4/(mπ).
     """
-    energies, drive = block.eigensystem[0], block.chain.drive
-    elements = _elements(block, slice(0, len(energies)))
+    (energies, vectors), drive = block.eigensystem, block.chain.drive
+    elements = _elements(block, vectors, slice(0, len(energies)))
     rounding = 1e-13 * max(part.norm_bound for part in drive.parts)
     rows = []
     for upper, lower in zip(*np.tril_indices(len(energies), -1), strict=True):

@@ -32,7 +32,7 @@ class CorrelationTask(TauSweep):
         propagator = block.propagator(self.taus[-1])
 
         def lags(tau: float) -> dict[str, Any]:
-            values, plateau = autocorrelation(propagator, tau)
+            values, plateau = autocorrelation(block, propagator, tau)
             return {"lag": np.arange(len(values)), "value": values, "plateau": plateau}
 
         return lags

@@ -11,6 +11,7 @@ from floqhpc.tasks.diagram import DiagramTask
 from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.floquet_hamiltonian import FloquetHamiltonianTask
 from floqhpc.tasks.golden_rule import GoldenRuleTask
+from floqhpc.tasks.heating import HeatingTask
 from floqhpc.tasks.matrix_elements import MatrixElementsTask
 from floqhpc.tasks.rabi import RabiTask
 from floqhpc.tasks.rates import RatesTask
@@ -25,6 +26,7 @@ TASKS: tuple[type[Task], ...] = (
     RabiTask,
     CorrelationTask,
     GoldenRuleTask,
+    HeatingTask,
     RatesTask,
     EvolveTask,
 )

@@ -1,15 +1,36 @@
-"""`[rates]`: heating times from whatever the other tasks stored, worked out on one rank."""
+"""`[rates]`: heating times from whatever the other tasks stored, and the flow of energy that the estimate stands on."""
 
 from typing import Any
 
+from floqhpc.config.input import Input
+from floqhpc.heating.estimate import flow_points
+from floqhpc.heating.study import FEWEST_SITES, USUAL_SITES, Study, default_sites, is_affordable
 from floqhpc.jobs.derived import SOURCES, store_derived, stored_choices
+from floqhpc.jobs.flows import missing_pieces, run_study, study_forecasts
 from floqhpc.jobs.job import Job
 from floqhpc.jobs.task import Forecast, Resources, Task
 from floqhpc.storage.record import Record, as_stored
+from floqhpc.tasks.heating import HeatingTask
+
+_LEAST_SITES = 10
+"""An input of small chains gets a flow of this size, which is quick and still enough for the guards."""
 
 
 class RatesTask(Task):
     name = "rates"
+
+    def __init__(self, given: Input) -> None:
+        super().__init__(given)
+        tables, longest = given.tables, self.table.tau[-1]
+        checked = [sites for task in ("crossings", "correlation") if task in tables for sites in tables[task].sites]
+        if "heating" in tables:
+            sites, known = HeatingTask(given).study.sites[-2:], tables["heating"].tau
+        else:
+            most = min(USUAL_SITES, max(_LEAST_SITES, max(checked, default=0) + 2))
+            sites, known = default_sites(given.model, longest, most=most) if checked else [], []
+            sites = [size for size in sites if size >= FEWEST_SITES and is_affordable(given.model, size, longest)]
+        self._study = Study(given.model, given.sector, sites, [], longest)
+        self._taus = flow_points(self.table.tau, known) if sites else []
 
     def _choices(self) -> dict[str, Any]:
         tables = self.given.tables
@@ -19,10 +40,13 @@ class RatesTask(Task):
         return as_stored(choices) | {"tau": self.table.tau}
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
-        return []
+        return study_forecasts(self.name, self._study, self._taus, resources)
 
     def completion(self, record: Record) -> float:
-        return float("rates" in record.tables and stored_choices(record) == self._choices())
+        is_derived = stored_choices(record) == self._choices()
+        left = len(missing_pieces(self._study, self._taus, record)) + (not is_derived)
+        return 1 - left / (len(self._study.pieces(self._taus)) + 1)
 
     def run(self, job: Job) -> None:
+        run_study(job, "flow", self._study, self._taus)
         job.with_record(lambda record: store_derived(record, self.given.model, self._choices()))

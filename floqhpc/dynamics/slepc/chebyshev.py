@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-import scipy.special
 
 from floqhpc.dynamics.initial.amplitudes import random_amplitudes
+from floqhpc.dynamics.series import chebyshev_weights
 from floqhpc.dynamics.slepc.shell import Shell
 from floqhpc.dynamics.slepc.space import Space
 from floqhpc.errors import ConvergenceError
@@ -25,13 +25,11 @@ class Chebyshev:
 
     def apply(self, shell: Shell, state: Any) -> None:
         centre, radius = self._range(shell)
-        orders = np.arange(int(radius + 12 * radius ** (1 / 3) + 20))
-        weights = 2 * (-1j) ** (orders % 4) * scipy.special.jv(orders, radius) * np.exp(-1j * centre)
-        weights = weights[: max(2, np.flatnonzero(abs(weights) > _TOLERANCE)[-1] + 1)]
+        weights = chebyshev_weights(centre, radius, _TOLERANCE)
         previous, current, _ = self._vectors
         previous.set(0)
         state.copy(current)
-        state.scale(weights[0] / 2)
+        state.scale(weights[0])
         for order in range(1, len(weights)):
             shell.multiply(current, previous, scale=min(order, 2) / radius, shift=centre, subtract=True)
             previous, current = current, previous

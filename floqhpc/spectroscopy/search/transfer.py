@@ -33,7 +33,6 @@ class Describer:
             "lower": pair.lower,
             "upper": pair.upper,
             "energy": (energies[-1] + energies[0]) / 2,
-            "variance": propagator.generator_variance(tau),
         }
         for name, operator in self._observables.items():
             low, high = column_products(swapping, operator @ swapping).real

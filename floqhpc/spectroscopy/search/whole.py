@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model.charges import commuting_field
 from floqhpc.model.drives import WEAK_KICK
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.commensurate import confirmed
 from floqhpc.spectroscopy.crossings import Crossings, Reference
+from floqhpc.spectroscopy.generator import GeneratorVariance
 from floqhpc.spectroscopy.propagator import Propagator
 from floqhpc.spectroscopy.search.adaptive import search_piece
 from floqhpc.spectroscopy.search.grid import grid_piece
@@ -51,6 +53,10 @@ class Search:
         """Not built if there is nothing left to do."""
         return self._block.propagator(self._range[1])
 
+    @cached_property
+    def _variance(self) -> GeneratorVariance:
+        return GeneratorVariance(self._block, self._propagator)
+
     def pieces(self, done: Iterable[tuple[float, float]] = ()) -> list[tuple[float, float]]:
         """What remains of the range once the `done` pieces are taken out."""
         (position, end), pieces = self._range, []
@@ -62,8 +68,12 @@ class Search:
 
     def do(self, piece: tuple[float, float]) -> Findings:
         if self._points is None:
-            return search_piece(self._propagator, *piece, self._observables)
-        return grid_piece(self._propagator, *piece, (*self._range, self._points), self._observables)
+            found = search_piece(self._propagator, *piece, self._observables)
+        else:
+            found = grid_piece(self._propagator, *piece, (*self._range, self._points), self._observables)
+        for row in found.rows:
+            row["variance"] = self._variance.at(row["tau"])
+        return found
 
     def columns(self, findings: Iterable[Findings]) -> dict[str, np.ndarray]:
         rows = [row for found in findings for row in found.rows]
@@ -111,7 +121,8 @@ def find_crossings(
         labelled = search.references(references, meetings)
     warn_if_undecided(block.sites, sum(found.undecided for found in findings))
     table = search.columns(findings)
-    return Crossings(block.sites, tau_min, tau_max, table, block.eigensystem[0], np.sort(meetings), labelled)
+    energies, has_field = block.eigensystem[0], bool(commuting_field(block.chain))
+    return Crossings(block.sites, tau_min, tau_max, table, energies, np.sort(meetings), labelled, has_field)
 
 
 def warn_if_undecided(sites: int, intervals: int) -> None:

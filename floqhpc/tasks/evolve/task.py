@@ -14,6 +14,8 @@ from floqhpc.errors import InputError, Stopped
 from floqhpc.heating.fit import fit_decay
 from floqhpc.jobs.job import Job
 from floqhpc.jobs.task import BASE_MEMORY, Forecast, Resources, Task
+from floqhpc.model.charges import final_energy
+from floqhpc.model.states import parse_state
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
 from floqhpc.storage.record import Record, Table
 from floqhpc.tasks.evolve.resumable import run_with_checkpoints
@@ -132,11 +134,12 @@ class EvolveTask(Task):
         job.save(only_if_due=True)
 
     def _fit(self, record: Record) -> None:
-        offsets = {sites: self.given.model.chain(sites).final_energy for sites in self.table.sites}
+        chains = {sites: self.given.model.chain(sites) for sites in self.table.sites}
         for run, period in zip(self.runs, self._reached(record), strict=True):
             if period >= run.periods:
-                trace = record.tables[_path("trace", run)]
-                fit = fit_decay(trace["period"], trace["energy"] - offsets[run.sites], self.table.fit)
+                trace, chain = record.tables[_path("trace", run)], chains[run.sites]
+                energy = trace["energy"] - final_energy(chain, run.tau, parse_state(run.state))
+                fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=chain.site_deviation)
                 record.supersede(
                     _path("fits", run), Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
                 )

@@ -1,0 +1,35 @@
+"""The pool of thermalising models, in two halves, and the table of their real-time half-lives."""
+
+import csv
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from floqhpc import Model
+from floqhpc.config.input import checked_model
+
+FOLDER = Path(__file__).parent
+HALVES = ("tuning", "test")
+TRUTH = FOLDER / "truth.csv"
+
+
+def pool(half: str) -> dict[str, dict[str, Any]]:
+    entries = tomllib.loads((FOLDER / f"{half}.toml").read_text())
+    return {name: entry | {"model": checked_model(entry["model"])} for name, entry in entries.items()}
+
+
+def points(half: str) -> Iterator[tuple[str, Model, list[int], float, str]]:
+    """The name, the model, its two lengths, τ and the state."""
+    for name, entry in pool(half).items():
+        for run in entry["runs"]:
+            yield from ((name, entry["model"], entry["sites"], tau, s) for tau in run["tau"] for s in run["states"])
+
+
+def truth() -> dict[tuple[str, float, str], tuple[float, float]]:
+    """By model, τ and state: the half-lives at the two lengths."""
+    with TRUTH.open() as file:
+        rows = list(csv.DictReader(file))
+    return {
+        (r["model"], float(r["tau"]), r["state"]): (float(r["half_life"]), float(r["longer_half_life"])) for r in rows
+    }

@@ -1,0 +1,50 @@
+"""Hold the predicted half-lives against truth.csv, for one half of the pool or for some of its models.
+
+mpirun -n 2 python analysis/pool/score.py test [MODEL ...]
+"""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from models import pool, truth
+
+import floqhpc
+from floqhpc.parallel.world import world
+
+LENGTHS_AGREE = 1.5
+
+
+def compared(name: str, entry: dict[str, Any], comm: Any = None) -> np.ndarray:
+    """A row for each point: whether its two lengths agree, whether it is trusted, ln(predicted / real), and whether the
+    band holds it."""
+    rows, known = [], truth()
+    for run in entry["runs"]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
+            table = floqhpc.predict_heating(entry["model"], run["tau"], run["states"], comm=comm).table("heating")
+        for row in table[table["state"] != "hot"]:
+            short, long = known[name, row["tau"], row["state"]]
+            real, agree = np.sqrt(short * long), abs(np.log(short / long)) <= np.log(LENGTHS_AGREE)
+            rows.append((agree, row["trusted"], np.log(row["half_life"] / real), row["low"] <= real <= row["high"]))
+    return np.array(rows, [("agree", bool), ("trusted", bool), ("error", float), ("inside", bool)])
+
+
+def summary(rows: np.ndarray) -> tuple[int, int, int, float, int]:
+    """The points, those left out, those trusted, their error factor, and how many of them the band holds."""
+    kept = rows[rows["agree"]]
+    trusted = kept[kept["trusted"]]
+    factor = np.exp(np.sqrt(np.mean(trusted["error"] ** 2))) if len(trusted) else np.nan
+    return len(kept), len(rows) - len(kept), len(trusted), factor, trusted["inside"].sum()
+
+
+if __name__ == "__main__":
+    entries, everything = pool(sys.argv[1]), []
+    lines = ["| model | points | left out | trusted | error factor | in the band |", "| --- " * 6 + "|"]
+    for name in sys.argv[2:] or entries:
+        everything.append(compared(name, entries[name], world()))
+        lines.append("| `{}` | {} | {} | {} | {:.2f} | {} |".format(name, *summary(everything[-1])))
+    lines.append("| all | {} | {} | {} | {:.3f} | {} |".format(*summary(np.concatenate(everything))))
+    if world().rank == 0:
+        print(*lines, sep="\n")

@@ -1,0 +1,65 @@
+"""The half-life and the late time of a curve of energies: one definition for predictions and for real time."""
+
+import numpy as np
+
+EARLY = 10
+"""The energy is measured against its mean over the periods from 1 to this one."""
+MIDDLE = (1 + EARLY) / 2
+_SPAN = 0.1
+_LATE = (1.0, 3.0)
+PERIODS = np.unique(np.append(0, np.round(1.08 ** np.arange(450)))).astype(np.int64)
+"""Where predicted curves are given: every period up to 16, and then in steps of 8% up to 10¹⁵."""
+
+
+def early_mean(period: np.ndarray, energy: np.ndarray) -> float:
+    """NaN if none of the early periods was measured."""
+    early = (period >= 1) & (period <= EARLY)
+    return float(energy[early].mean()) if early.any() else np.nan
+
+
+def running_mean(period: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """The mean within ±10% of each period; NaN where that reaches past the last one."""
+    first = np.searchsorted(period, (1 - _SPAN) * period * (1 - 1e-15))
+    last = np.searchsorted(period, (1 + _SPAN) * period * (1 + 1e-15), side="right")
+    sums = np.concatenate(([0.0], np.cumsum(energy)))
+    return np.where(np.floor((1 + _SPAN) * period) <= period[-1], (sums[last] - sums[first]) / (last - first), np.nan)
+
+
+def half_life(period: np.ndarray, energy: np.ndarray) -> float:
+    """The first period from the tenth on at which the running mean is at half the early mean; NaN if there is none.
+
+    `energy` is measured from its value at infinite temperature. Between sparse measurements it is interpolated.
+    """
+    return float(np.ceil(_first_half(period, running_mean(period, energy), early_mean(period, energy))))
+
+
+def curve_half_life(energy: np.ndarray) -> float:
+    """The same for a curve at the first of PERIODS that is smooth after the early ones. It is not rounded."""
+    period = PERIODS[: len(energy)]
+    smooth = np.where(period == EARLY, energy[EARLY - 1 : EARLY + 2].sum() / 3, energy)
+    return _first_half(period, smooth, early_mean(period, energy))
+
+
+def late_time(energy: np.ndarray) -> float:
+    """The periods per e-fold of such a curve, from where it has first fallen by one e-fold to where it has by three."""
+    period, start = PERIODS[: len(energy)], early_mean(PERIODS[: len(energy)], energy)
+    if not abs(start) > 0 or len(energy) <= EARLY + 1:
+        return np.nan
+    fallen = np.maximum.accumulate(-np.log(np.maximum(energy[EARLY + 1 :] / start, 1e-9)))
+    # A faster decay has ended by the early periods' end; it is taken to start at their middle.
+    first, last = np.interp(
+        _LATE, np.append(min(fallen[0], 0), fallen), np.append(MIDDLE, period[EARLY + 1 :]), right=np.nan
+    )
+    return float((last - first) / np.ptp(_LATE))
+
+
+def _first_half(period: np.ndarray, smooth: np.ndarray, start: float) -> float:
+    if not abs(start) > 0:
+        return np.nan
+    left = smooth / start
+    below = np.flatnonzero((left <= 0.5) & (period >= EARLY))
+    if not len(below):
+        return np.nan
+    pair = [below[0], below[0] - 1]
+    between = np.interp(0.5, left[pair], period[pair]) if left[pair[1]] > 0.5 else period[pair[0]]
+    return float(max(between, EARLY))

@@ -1,0 +1,164 @@
+"""When a predicted time holds, and how far: every guard and every band. docs/estimators.md explains them."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from floqhpc.errors import FloqhpcWarning
+from floqhpc.model.model import Model, fixed_length, terms_of
+
+Flow = Mapping[str, Any]
+"""One row of the table `flow`, with its `sites`."""
+
+COVERAGE = 1.28
+"""Half a band, in standard deviations: 80% of a normal distribution."""
+_CONSERVED, _SLOW, _LOCALISED = 0.8, 0.72, 0.5
+"""Bounds on `memory`. Integrable chains have 0.95 and more, and thermalising rings up to 0.7. Without translations
+the space is ten times as large, so a thermalising chain keeps far less."""
+_FRAGMENTS = 4.5
+"""Two spin-flip symmetries make four blocks, and do no harm."""
+_JUDGED_SITES, _RESONANCES, _SIZES_AGREE = 10, 10, np.log(3.0)
+_FASTEST = 5.0
+"""Shorter decays are over before the time average is."""
+_PLATEAU = 0.4
+FAINT = 0.05
+"""In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
+_EDGE = 0.15
+"""Of the greatest entropy. Colder states feel single resonances, in real time too."""
+_BLOCKED = 1e-4
+_FOLLOWS = np.log(2.0)
+_WEIGHTS = {"run": 0.03, "flow": 0.08, "sizes": 0.5, "memory": 0.3, "cold": 0.55, "range": 0.45}
+"""What each source of error adds to the standard deviation of ln(time). Fitted to the tuning half of analysis/pool."""
+_ONE_SIZE = 0.3
+"""Stands in for the spread between sizes."""
+
+
+class Doubt(NamedTuple):
+    """Why a row is not trusted. If `fatal`, it has no number either. If `larger`, more spins may settle it."""
+
+    reason: str
+    fatal: bool = False
+    larger: bool = False
+
+
+@dataclass(frozen=True)
+class Check:
+    """What a short real-time run says of the flow's curve.
+
+    `reach` is the half-life over the length of the run, and `mismatch` is ln(run / flow) of the energy where the run
+    ends. A reach up to 1 means that the run itself saw the half-life.
+    """
+
+    reach: float = np.inf
+    mismatch: float = 0.0
+
+
+def spread(rows: Sequence[Flow], column: str) -> float:
+    """|ln| of the ratio of the two largest sizes, which come first; 0 with one size, and infinite if one is NaN."""
+    ratio = abs(np.log(rows[0][column] / rows[1][column])) if len(rows) > 1 else 0.0
+    return float(np.nan_to_num(ratio, nan=np.inf, posinf=np.inf))
+
+
+def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
+    """What holds for every state at one τ, from the `hot` rows of the largest sizes."""
+    row, finite = hot[0], fixed_length(model)
+    sites, kept = row["sites"], f"(mostly {row['conserved']})"
+    short = f", or {sites} spins are too few to tell" * (sites < _JUDGED_SITES)
+    if finite and row["memory"] > _LOCALISED:
+        return Doubt(
+            f"the chain does not thermalise: it is localised or integrable, and keeps a quantity {kept}{short}", True
+        )
+    if row["memory"] > _CONSERVED:
+        cause = f"it conserves a second local quantity {kept}, as integrable, constrained or all-to-all chains do"
+        return Doubt(f"the chain does not thermalise: {cause}{short}", True)
+    if np.isnan(row["heating_time"]):
+        return Doubt(f"no heating found: no two levels of {sites} spins exchange a quantum of the drive", True, True)
+    if row["fragments"] > _FRAGMENTS:
+        return Doubt(
+            "the chain does not thermalise: its space falls into fragments that the drive does not connect", True
+        )
+    if row["memory"] > _SLOW:
+        return Doubt(
+            f"the chain is nearly integrable: a local quantity {kept} hardly relaxes on {sites} spins", larger=True
+        )
+    if not finite and any(isinstance(value, Mapping) and value["power"] <= 1 for _, value in terms_of(model)):
+        return Doubt("the couplings reach too far: with a power of 1 or less, the heating time depends on the length")
+    if sites < _JUDGED_SITES:
+        return Doubt(
+            f"the chain is too short: {sites} spins cannot show that it thermalises; that takes {_JUDGED_SITES}",
+            larger=True,
+        )
+    if finite and row["plateau"] > _PLATEAU:
+        return Doubt(f"the chain is too short to heat: {sites} spins stop at a plateau; the time is that of a long one")
+    if row["resonances"] < _RESONANCES:
+        return Doubt(f"too few resonances: a handful of levels of {sites} spins carry all the heating", larger=True)
+    if spread(hot, "heating_time") > _SIZES_AGREE:
+        return Doubt(f"the sizes disagree: {hot[1]['sites']} and {sites} spins differ by over a factor 3", larger=True)
+    if row["heating_time"] < _FASTEST:
+        return Doubt("no prethermal regime: the chain heats within a few periods, too fast to resolve")
+    return None
+
+
+def state_doubt(rows: Sequence[Flow], early: float, check: Check) -> Doubt | None:
+    """What holds for one state. `early` is the mean of its ⟨H₀⟩/L − ε∞ over the early periods."""
+    row = rows[0]
+    if row["distance"] < FAINT or not abs(early) > FAINT * row["width"]:
+        return Doubt("already at infinite temperature: the state has almost no energy to lose", True)
+    if all(abs(size["own"]) < _BLOCKED for size in rows):
+        return Doubt("the state is protected: the drive connects it to no other energy, as for a scar", True)
+    if check.reach > 1 and np.isnan(row["half_life"]):
+        return Doubt("no half-life: the thermal value of H0 does not fall to half within the predicted curve", True)
+    if row["entropy"] < _EDGE:
+        return Doubt(
+            "the state is at the edge of the spectrum: single resonances set its pace, which varies with length"
+        )
+    if check.reach > 1 and not abs(check.mismatch) < _FOLLOWS:
+        return Doubt("the state thermalises too slowly: a short real-time run does not follow the thermal curve")
+    if check.reach > 1 and spread(rows, "half_life") > _SIZES_AGREE:
+        return Doubt("the sizes disagree: for this state they differ by over a factor 3", larger=True)
+    return None
+
+
+def hot_error(model: Model, hot: Sequence[Flow]) -> float:
+    """The standard deviation of ln(time) at high temperature."""
+    sizes = min(spread(hot, "heating_time"), 3.0) if len(hot) > 1 else _ONE_SIZE
+    errors = {"flow": 1.0, "sizes": sizes, "memory": hot[0]["memory"], "range": _missing_range(model, hot[0])}
+    return math.hypot(max(hot[0]["resonances"], 1) ** -0.5, *(_WEIGHTS[name] * e for name, e in errors.items()))
+
+
+def state_error(model: Model, hot: Sequence[Flow], rows: Sequence[Flow], check: Check) -> float:
+    """The same of ln(half-life) for a state. The flow's errors count as far as the run leaves the half-life to it."""
+    flow = min(check.reach, 1.0)
+    sizes = spread(rows, "half_life") if len(rows) > 1 else max(spread(hot, "heating_time"), _ONE_SIZE)
+    errors = {"run": 1.0, "flow": flow**2, "sizes": min(sizes, 3.0) * flow, "memory": hot[0]["memory"] * flow**0.5}
+    errors |= {"cold": (1 - rows[0]["entropy"]) * min(check.reach / 2, 1.0), "range": _missing_range(model, rows[0])}
+    return math.hypot(*(_WEIGHTS[name] * error for name, error in errors.items()))
+
+
+def _missing_range(model: Model, row: Flow) -> float:
+    """The part of a power law's total strength that a ring four times as long would add."""
+    distances = np.arange(1.0, 2 * row["sites"] + 1)
+    powers = [value["power"] for _, value in terms_of(model) if isinstance(value, Mapping) and not fixed_length(model)]
+    return max((np.average(2 * distances > row["sites"], weights=distances**-p) for p in powers), default=0.0)
+
+
+def untrusted(table: Any) -> list[str]:
+    """A line for each kind of reason in the columns of `heating` or `estimate`, saying where it holds."""
+    kinds, lines = np.char.partition(table["reason"], ":")[:, 0], []
+    has_states = "state" in (table.dtype.names if isinstance(table, np.ndarray) else table)
+    for kind in dict.fromkeys(kinds[~table["trusted"]]):
+        rows = kinds == kind
+        taus = np.unique(table["tau"][rows])
+        where = f"tau = {taus[0]:.4g}" if len(taus) == 1 else f"{len(taus)} tau from {taus[0]:.4g} to {taus[-1]:.4g}"
+        who = f"{', '.join(dict.fromkeys(table['state'][rows]))} " if has_states else ""
+        lines.append(f"{who}at {where}: {table['reason'][rows][0]}")
+    return lines
+
+
+def warn_untrusted(name: str, table: Mapping[str, np.ndarray]) -> None:
+    for line in untrusted(table):
+        warnings.warn(f"{name} is not trusted, {line}", FloqhpcWarning, stacklevel=3)

@@ -1,0 +1,120 @@
+"""The components of the total spin that a drive conserves or only turns, and what that does to ε∞."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from floqhpc.model.model import Chain
+from floqhpc.model.pauli import PauliSum, place
+from floqhpc.model.states import Product, State
+
+_ROUNDING = 1e-11
+
+
+def total_spin(vector: np.ndarray, sites: int) -> PauliSum:
+    """Σ_i vector·σ_i."""
+    components = zip("xyz", vector.tolist(), strict=True)
+    return PauliSum.collect((place(letter, i, sites), value) for letter, value in components for i in range(sites))
+
+
+def uniform_field(operator: PauliSum, sites: int) -> np.ndarray:
+    """The mean coefficients of σˣ, σʸ and σᶻ."""
+    return np.array([[operator.strings.get(place(a, i, sites), 0.0) for i in range(sites)] for a in "xyz"]).mean(axis=1)
+
+
+@dataclass(frozen=True)
+class Charges:
+    """The rows of `axes` span the components of Σσ that never relax: none, one or all three.
+
+    One period takes ⟨Σσ⟩ within that span to `turn` @ ⟨Σσ⟩. A π pulse turns one axis into its negative.
+    """
+
+    axes: np.ndarray
+    turn: np.ndarray
+
+    @property
+    def steady(self) -> np.ndarray:
+        """The projector on the components that a period leaves as they are."""
+        fixed = _null_space(np.vstack((self.turn - np.eye(3), np.eye(3) - self.axes.T @ self.axes)))
+        return fixed.T @ fixed
+
+    @property
+    def axis(self) -> np.ndarray:
+        """The direction whose magnetisation labels the levels; zero without charges."""
+        return np.linalg.eigh(self.steady)[1][:, -1] if len(self.axes) == 3 else self.axes.sum(axis=0)
+
+    def field(self, operator: PauliSum, sites: int) -> np.ndarray:
+        """The uniform field of `operator` along the charges. It is no part of the energy that heats."""
+        return self.axes.T @ self.axes @ uniform_field(operator, sites)
+
+
+def charges(chain: Chain, tau: float) -> Charges:
+    """A step either acts on the total spin as a rotation, or must leave the axis alone as it then stands."""
+    turn, conditions = np.eye(3), np.zeros((0, 3))
+    for step in chain.drive.steps(tau):
+        exponent = step.exponent(tau)
+        field = uniform_field(exponent, chain.sites)
+        scale = max(map(abs, exponent.strings.values()), default=1.0)
+        if abs(_torques(exponent - total_spin(field, chain.sites), chain.sites)).max() < _ROUNDING * scale:
+            turn = Rotation.from_rotvec(2 * field).as_matrix() @ turn
+            continue
+        conditions = np.vstack((conditions, _torques(exponent, chain.sites) @ turn / scale))
+        if not len(_null_space(conditions)):
+            break
+    axes = _null_space(conditions)
+    returns = np.allclose(axes @ turn.T @ axes.T @ axes, axes @ turn.T, rtol=0, atol=_ROUNDING)
+    return Charges(axes if returns else axes[:0], turn)
+
+
+def commuting_field(chain: Chain) -> PauliSum:
+    """The part of H₀ that is a uniform field and commutes with H(t) at all times."""
+    parts = [part * (1 / part.norm_bound) for part in (chain.average, *chain.drive.parts) if part]
+    axes = _null_space(np.vstack([np.zeros((0, 3)), *(_torques(part, chain.sites) for part in parts)]))
+    field = axes.T @ axes @ uniform_field(chain.average, chain.sites)
+    return total_spin(field * (abs(field) > _ROUNDING * chain.average.local_strength), chain.sites)
+
+
+def mean_spin(state: np.ndarray) -> np.ndarray:
+    """⟨Σσ⟩/L for 2^L normalised amplitudes."""
+    sites = len(state).bit_length() - 1
+    halves = [state.reshape(-1, 2, 2**site).swapaxes(0, 1) for site in range(sites)]
+    coherence = sum(np.vdot(up, down) for up, down in halves)
+    along = sum(np.vdot(up, up) - np.vdot(down, down) for up, down in halves)
+    return np.array([2 * coherence.real, 2 * coherence.imag, along.real]) / sites
+
+
+def final_energy(chain: Chain, tau: float, state: State) -> float:
+    """ε∞, the value that ⟨H₀⟩/L of `state` has at infinite temperature.
+
+    With a conserved magnetisation that is the mean over its sectors, weighted as a product state weights them. A string
+    of k spins then has the mean product of k different spins' components along the axis.
+    """
+    found, sites = charges(chain, tau), chain.sites
+    if not len(found.axes) or not isinstance(state, Product):
+        return chain.final_energy
+    spins = np.array([mean_spin(spinor) for spinor in state.spinors(sites)])
+    field, mean = found.field(chain.average, sites), spins.mean(axis=0)
+    axis = found.axis if len(found.axes) == 1 else mean if np.linalg.norm(mean) > _ROUNDING else spins[0]
+    axis = axis / np.linalg.norm(axis)
+    products = np.poly(-spins @ axis) / [math.comb(sites, k) for k in range(sites + 1)]
+    if len(found.axes) == 1 and not found.steady.any():
+        products[1::2] = 0  # these change sign with every period
+    total = 0.0
+    for (x, z), value in (chain.average - total_spin(field, sites)).strings.items():
+        counts = np.array([(x & ~z).bit_count(), (x & z).bit_count(), (z & ~x).bit_count()])
+        total += value * np.prod(axis**counts) * products[counts.sum()]
+    return float(total / sites + field @ found.steady @ mean)
+
+
+def _torques(operator: PauliSum, sites: int) -> np.ndarray:
+    """The coefficients of i[Σσ, operator], with a column for each component of σ, and a row of zeros."""
+    torques = [total_spin(axis, sites).commutator(operator).strings for axis in np.eye(3)]
+    return np.array([[torque.get(string, 0.0) for torque in torques] for string in {(0, 0)}.union(*torques)])
+
+
+def _null_space(matrix: np.ndarray) -> np.ndarray:
+    """Orthonormal rows."""
+    _, values, rows = np.linalg.svd(np.vstack((matrix, np.zeros((3, 3)))), full_matrices=False)
+    return rows[values < 100 * _ROUNDING]

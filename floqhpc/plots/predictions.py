@@ -1,0 +1,86 @@
+"""Predicted curves and half-lives, beside real time."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from floqhpc.heating.half_life import EARLY, running_mean
+from floqhpc.heating.study import HOT
+from floqhpc.plots.style import ENERGY, MARKERS, TAU, TIME, colour, legend, literal, log_axis, trusted_line
+from floqhpc.results import Result, record_of
+
+_MOST_PANELS = 6
+
+
+def curve_taus(result: Result) -> list[float]:
+    """The half periods that `plot` shows: those with a real-time run, or else a few across the range."""
+    curves = result.table("heating_curves")
+    taus = np.unique(curves["tau"][curves["state"] != HOT] if (curves["state"] != HOT).any() else curves["tau"])
+    checked = [tau for tau in taus if _runs(result, tau)]
+    chosen = np.array(checked or taus)
+    return chosen[
+        np.unique(np.linspace(0, len(chosen) - 1, min(_MOST_PANELS, len(chosen))).round().astype(int))
+    ].tolist()
+
+
+def _runs(result: Result, tau: float) -> list[Any]:
+    return [run for run in record_of(result).under("trace") if np.isclose(run.keys["tau"], tau, rtol=1e-9, atol=0)]
+
+
+def _colours(result: Result) -> dict[str, str]:
+    states = [state for state in dict.fromkeys(result.table("heating")["state"]) if state != HOT]
+    return {HOT: "black"} | {state: colour(index) for index, state in enumerate(states)}
+
+
+def heating_curves(result: Result, axes: Axes, tau: float) -> None:
+    """Each state's predicted energy, over the longest chain's real-time trace. A bar marks the half-life's band."""
+    times, curves, colours = result.table("heating"), result.table("heating_curves"), _colours(result)
+    runs = {run.keys["state"]: run for run in _runs(result, tau)}
+    rows = times[(times["tau"] == tau) & ((times["state"] != HOT) | (len(colours) == 1))]
+    for row in rows:
+        state = row["state"]
+        look: dict[str, Any] = {"color": colours[state]}
+        curve = curves[(curves["tau"] == tau) & (curves["state"] == state)][1:]
+        if run := runs.get(state):
+            period, energy = run["period"], run["energy"]
+            axes.plot(period[1:], energy[1:], linewidth=0.6, alpha=0.3, rasterized=True, **look)
+            smooth = np.where(period > EARLY, running_mean(period, energy), np.nan)
+            axes.plot(
+                period,
+                smooth,
+                linewidth=4,
+                alpha=0.35,
+                label=f"{literal(state)}, real time, L={run.keys['sites']}",
+                **look,
+            )
+        label = literal(state) + (", predicted" if row["trusted"] else f": {row['reason'].partition(':')[0]}")
+        axes.plot(curve["period"], curve["energy"], "-" if row["trusted"] else ":", label=label, **look)
+        if len(curve):
+            level = np.interp(row["half_life"], curve["period"], curve["energy"])
+            axes.plot([row["low"], row["high"]], [level, level], "|-", markersize=7, linewidth=1, **look)
+    axes.set(xlabel=TIME, ylabel=ENERGY, title=f"τ = {tau:.6g} (bars: the half-life's band)", xscale="log")
+    axes.grid(alpha=0.25)
+    legend(axes)
+
+
+def half_lives(result: Result, axes: Axes) -> None:
+    """Each state's half-life with its band, and the real-time values as markers."""
+    times, colours = result.table("heating"), _colours(result)
+    for state, shade in colours.items():
+        rows = times[times["state"] == state]
+        label = literal(state) + f" ({rows['reason'][0].partition(':')[0]})" * bool(np.isnan(rows["half_life"]).all())
+        trusted_line(axes, rows, "half_life", label, shade)
+    fits = result.table("fits") if "fits" in result.tables else None
+    if fits is not None and "half_life" in (fits.dtype.names or ()):
+        for sites, marker in zip(np.unique(fits["sites"])[::-1], MARKERS, strict=False):
+            mine = fits[(fits["sites"] == sites) & np.isfinite(fits["half_life"])]
+            shades = [colours.get(state, "white") for state in mine["state"]]
+            axes.scatter(mine["tau"], mine["half_life"], 30, shades, marker=marker, edgecolors="black", zorder=5)
+            axes.scatter([], [], 30, "white", marker=marker, edgecolors="black", label=f"real time, L={sites}")
+    axes.set(
+        xlabel=TAU,
+        ylabel="half-life (periods)",
+        title="Half-life of the energy" + " (dotted: not trusted)" * (not times["trusted"].all()),
+    )
+    log_axis(axes, times["reason"][0])

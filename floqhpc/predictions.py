@@ -1,0 +1,85 @@
+"""Heating curves and the estimate as single calls, with no file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from floqhpc.config.input import Input, checked_table
+from floqhpc.heating import estimate as rule
+from floqhpc.heating.correlation import correlation_at
+from floqhpc.heating.curve import Grid
+from floqhpc.heating.study import Study
+from floqhpc.heating.trust import warn_untrusted
+from floqhpc.heating.unbiased import slope_reading
+from floqhpc.jobs.flows import keep_outcomes, store_prediction, stored_sizes, study_forecasts
+from floqhpc.jobs.task import Resources
+from floqhpc.model.model import Model
+from floqhpc.parallel.memory import available_memory, require_memory
+from floqhpc.results import Result, structured
+from floqhpc.sector.choice import Sector
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.crossings import Crossings
+from floqhpc.storage.record import Record, as_stored
+from floqhpc.tasks.heating import HeatingTask
+
+
+def predict_heating(
+    model: Model,
+    tau: float | Sequence[float],
+    states: str | Sequence[str] = (),
+    *,
+    sites: int | Sequence[int] | None = None,
+    sector: Sector | None = None,
+    comm: Any = None,
+) -> Result:
+    """`[heating]`, as a result with the tables `heating` and `heating_curves`. The ranks of `comm` share the work.
+
+    >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
+    >>> predict_heating(ising, 1.3, ["x+"]).table("heating")[["state", "trusted"]].tolist()
+    [('hot', True), ('x+', True)]
+    """
+    task = _task(model, sector, tau=tau, states=states, sites=sites)
+    record = _studied(task.given, task.study, task.table.tau, comm)
+    store_prediction(record, model, task.choices)
+    return Result(record)
+
+
+def estimate(
+    model: Model,
+    tau: float | Sequence[float],
+    *,
+    sites: int | Sequence[int] | None = None,
+    crossings: Crossings | Sequence[Crossings] = (),
+    sigma: float | None = None,
+    correlation_sites: int | Sequence[int] = (),
+    sector: Sector | None = None,
+    comm: Any = None,
+) -> np.ndarray:
+    """The table `estimate`, from the flow at `sites`.
+
+    It is checked against any `crossings` of the same model, broadened by `sigma`, and against the correlation at
+    `correlation_sites` in `sector`.
+    """
+    task = _task(model, sector, tau=tau, sites=sites)
+    grid = Grid.of(task.table.tau, sigma)
+    readings = [slope_reading(c, grid, 0.0) for c in ([crossings] if isinstance(crossings, Crossings) else crossings)]
+    readings += [correlation_at(Block(model, s, sector), grid.tau) for s in np.ravel(correlation_sites).tolist()]
+    record = _studied(task.given, task.study, rule.flow_points(task.table.tau, []), comm)
+    columns = rule.estimate(model, grid.tau, stored_sizes(record, "flow"), readings)
+    warn_untrusted("estimate", columns)
+    return structured(columns)
+
+
+def _task(model: Model, sector: Sector | None, **keys: Any) -> HeatingTask:
+    given = {key: np.asarray(value, object).tolist() for key, value in keys.items() if value is not None}
+    return HeatingTask(Input("", model, sector, {}, {"heating": checked_table("heating", given)}))
+
+
+def _studied(given: Input, study: Study, taus: Sequence[float], comm: Any) -> Record:
+    for line in study_forecasts("heating", study, taus, Resources(1, available_memory())):
+        require_memory(line.bytes_per_rank, f"heating.sites = {line.sites} ({line.what})")
+    pieces, record = study.pieces(taus), Record(as_stored(given.system))
+    outcomes = [(piece, study.do(piece)) for piece in (pieces if comm is None else pieces[comm.rank :: comm.size])]
+    keep_outcomes(record, outcomes if comm is None else [item for part in comm.allgather(outcomes) for item in part])
+    return record

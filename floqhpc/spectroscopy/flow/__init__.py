@@ -1,0 +1,1 @@
+"""The flow of energy at one τ, read from a single spectrum. docs/estimators.md derives it."""

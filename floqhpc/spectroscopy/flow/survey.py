@@ -1,0 +1,152 @@
+"""One chain at one τ, in all its sectors: the levels of the conserved energy Q, and how fast each gains more."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from floqhpc.model.charges import Charges, charges, total_spin
+from floqhpc.model.model import Chain
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.sector.basis import Basis
+from floqhpc.sector.decomposition import all_sectors
+from floqhpc.sector.group import Group
+from floqhpc.spectroscopy.factored import make_propagator
+from floqhpc.spectroscopy.flow.energy import Clock, Levels, find_clock, levels_of, unfolded
+from floqhpc.spectroscopy.flow.frame import WINDOW, Frame
+from floqhpc.spectroscopy.flow.modes import LocalOperators, Modes, SlowParts
+from floqhpc.spectroscopy.linalg import column_products, dagger, shares, without
+
+_AGAIN = 3.0
+"""The unfolded energy is averaged again, over this many periods. Both averages together span WINDOW."""
+_FIRST = float(np.sqrt(WINDOW**2 - _AGAIN**2))
+_UNFOLDING = np.log([30.0, 100.0])
+"""Unfolding sets in between these lifetimes of G, in periods. Below them the eigenangles hold no local energy."""
+
+
+class Spectrum(NamedTuple):
+    """One entry per level of Q. `copies` is 2 where a sector also stands for its mirror image.
+
+    `spins` is the conserved Σσ, `observed` is ⟨H₀⟩ without its field along the charges, and `gains` is what Q gains in
+    a period. `occupations` has a column for each initial state.
+    """
+
+    copies: np.ndarray
+    energies: np.ndarray
+    spins: np.ndarray
+    observed: np.ndarray
+    gains: np.ndarray
+    occupations: np.ndarray
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`modes` and `memory` are those of `SlowParts` in the first sector, and `fragments` counts the blocks of G there.
+
+    `resonances` is the effective number of pairs of levels that carry the flow. `plateau` is the part of Q that a chain
+    of just this length never loses.
+    """
+
+    charges: Charges
+    spectrum: Spectrum
+    modes: Modes
+    memory: tuple[float, str]
+    fragments: float
+    resonances: float
+    plateau: float
+
+
+class _Sector:
+    """What does not depend on τ. A sector that stands for its mirror image holds the reflected states too."""
+
+    def __init__(self, chain: Chain, longest: float, states: np.ndarray, group: Group, mirror: Symmetry | None) -> None:
+        self.basis = Basis(group)
+        self.propagator = make_propagator(chain.drive.steps(longest), self.basis)
+        self.average = self.basis.sparse(chain.average)
+        self._spin = [self.basis.sparse(total_spin(axis, chain.sites)) for axis in np.eye(3)]
+        images = [states, states[[mirror.move(s) for s in range(len(states))]]] if mirror else [states]
+        self.states = [self.basis.project(image) for image in images]
+
+    def spin(self, vector: np.ndarray) -> Any:
+        return sum(value * part for value, part in zip(vector, self._spin, strict=True))
+
+
+class _View:
+    """A sector at one τ, in the eigenbasis of U. G is traceless in the full space."""
+
+    def __init__(self, sector: _Sector, chain: Chain, tau: float, found: Charges) -> None:
+        self.frame = frame = Frame(sector.propagator, tau)
+        self.charges = [frame.of(sector.spin(axis)) for axis in found.axes]
+        self.spin = frame.of(sector.spin(found.axis)) if self.charges else None
+        self.generator = frame.generator() - chain.average.constant * np.eye(len(frame.angles))
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """How Q follows from G, alike in every sector: its `fields` along the charges go, and it is partly unfolded."""
+
+    fields: np.ndarray
+    clock: Clock
+    unfolding: float
+
+    def energy(self, view: _View, guess: Levels | None = None) -> np.ndarray:
+        frame, generator = view.frame, without(view.generator, view.charges, self.fields)
+        if not self.unfolding:
+            return frame.averaged(generator)
+        guess = guess or levels_of(frame.averaged(generator, _FIRST), view.spin)
+        better = frame.averaged(unfolded(frame, guess, self.clock), _AGAIN)
+        return self.unfolding * better + (1 - self.unfolding) * self.clock.scale * frame.averaged(generator)
+
+    def flows(self, frame: Frame, levels: Levels) -> np.ndarray:
+        """The chance of the step from level i to level j in a period, times the energy that it brings.
+
+        A step of less than half a quantum is no heating: it only shows that Q is not quite the conserved energy.
+        """
+        chances = abs(dagger(levels.vectors) @ (np.exp(-1j * frame.angles)[:, None] * levels.vectors)) ** 2
+        rises = levels.energies - levels.energies[:, None]
+        ghostly = np.interp(abs(rises) / self.clock.quantum, (0.375, 0.625), (1.0, 0.0))
+        return (chances + chances.T) / 2 * rises * (1 - self.unfolding * ghostly)
+
+
+class Surveyor:
+    """`states` has a column of 2^L amplitudes for each. The steps are diagonalised once, for all τ up to `longest`."""
+
+    def __init__(self, chain: Chain, longest: float, states: np.ndarray) -> None:
+        self._chain = chain
+        self._sectors = [_Sector(chain, longest, states, *sector) for sector in all_sectors(chain)]
+        self._local = LocalOperators(self._sectors[0].basis)
+
+    def at(self, tau: float) -> Survey:
+        chain, found = self._chain, charges(self._chain, tau)
+        view = _View(self._sectors[0], chain, tau, found)
+        slow = SlowParts(view.frame, self._local, view.charges)
+        recipe, energy, fragments = _first_look(view, slow)
+        modes, memory = slow.modes(energy), slow.memory(energy)
+        parts: list[tuple[Any, ...]] = []
+        total = squares = kept = 0.0
+        for sector in self._sectors:
+            if parts:
+                view = _View(sector, chain, tau, found)
+                energy = recipe.energy(view)
+            levels, copies = levels_of(energy, view.spin), len(sector.states)
+            flows, vectors = recipe.flows(view.frame, levels), view.frame.vectors @ levels.vectors
+            heated = sector.average - sector.spin(found.field(chain.average, chain.sites))
+            observed = column_products(vectors, heated @ vectors).real
+            occupations = sum(abs(dagger(vectors) @ states) ** 2 for states in sector.states)
+            weights = np.full(len(energy), copies)
+            parts.append((weights, levels.energies, levels.spins, observed, flows.sum(axis=1), occupations))
+            total, squares = total + abs(flows).sum(), squares + (flows**2).sum()
+            kept += copies * (abs(energy.diagonal()) ** 2).sum()
+        spectrum = Spectrum(*map(np.concatenate, zip(*parts, strict=True)))
+        plateau = kept / (spectrum.copies @ spectrum.energies**2 or 1.0)
+        return Survey(found, spectrum, modes, memory, fragments, total**2 / (2 * squares or 1.0), plateau)
+
+
+def _first_look(view: _View, slow: SlowParts) -> tuple[_Recipe, np.ndarray, float]:
+    """The recipe, from the first sector; also Q and the fragments there."""
+    fields = shares(view.generator, view.charges)
+    generator = without(view.generator, view.charges, fields)
+    guess = levels_of(view.frame.averaged(generator, _FIRST), view.spin)
+    lifetime = slow.lifetime(view.frame.averaged(generator))
+    recipe = _Recipe(fields, find_clock(view.frame, guess), float(np.interp(np.log(lifetime), _UNFOLDING, (0, 1))))
+    return recipe, recipe.energy(view, guess), guess.fragments(generator)

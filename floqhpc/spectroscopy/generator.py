@@ -1,0 +1,45 @@
+"""G as the energy that heats: without the parts that a conserved magnetisation or an echo takes out of play."""
+
+import math
+
+import numpy as np
+
+from floqhpc.model.charges import charges, total_spin
+from floqhpc.model.drives import WEAK_KICK
+from floqhpc.model.pauli import PauliSum
+from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.flow.frame import Frame
+from floqhpc.spectroscopy.linalg import without
+from floqhpc.spectroscopy.propagator import Propagator
+
+
+def heated_generator(block: Block, propagator: Propagator, tau: float) -> np.ndarray:
+    """G, traceless and less its projection on the conserved components of the total spin."""
+    spins = [block.basis.dense(total_spin(axis, block.sites)) for axis in charges(block.chain, tau).axes]
+    return without(propagator.generator(tau), [np.eye(block.dimension), *spins])
+
+
+class GeneratorVariance:
+    """Its variance at infinite temperature. That varies slowly, so it is interpolated on a lattice in τ.
+
+    A net kick turns part of G round in every period, and that part is no energy. The time average leaves it out.
+    """
+
+    def __init__(self, block: Block, propagator: Propagator) -> None:
+        self._block, self._propagator, self._nodes = block, propagator, dict[int, float]()
+        net_kick = PauliSum.total(step.kick for step in block.chain.drive.steps(0.0))
+        self._echoes = 2 * net_kick.local_strength >= WEAK_KICK
+
+    def at(self, tau: float) -> float:
+        position = tau * self._propagator.speed * 2
+        nodes = math.floor(position), math.floor(position) + 1
+        for node in set(nodes) - set(self._nodes):
+            self._nodes[node] = self._exact(node / (2 * self._propagator.speed))
+        return float(np.interp(position, nodes, [self._nodes[node] for node in nodes]))
+
+    def _exact(self, tau: float) -> float:
+        generator = heated_generator(self._block, self._propagator, tau)
+        if self._echoes:
+            frame = Frame(self._propagator, tau)
+            generator = frame.averaged(frame.of(generator))
+        return float(np.linalg.norm(generator) ** 2 / self._block.dimension)

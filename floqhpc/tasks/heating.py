@@ -1,0 +1,43 @@
+"""`[heating]`: the predicted curve of each state, from the flow of energy and a short real-time run."""
+
+from typing import Any
+
+from floqhpc.config.input import Input
+from floqhpc.heating.study import Study, default_sites
+from floqhpc.jobs.flows import missing_pieces, prediction_choices, run_study, store_prediction, study_forecasts
+from floqhpc.jobs.job import Job
+from floqhpc.jobs.task import Forecast, Resources, Task
+from floqhpc.storage.record import Record
+
+
+class HeatingTask(Task):
+    name = "heating"
+
+    def __init__(self, given: Input) -> None:
+        super().__init__(given)
+        table = self.table
+        sites = table.sites or default_sites(given.model, table.tau[-1], table.states)
+        self.study = Study(given.model, given.sector, sites, table.states, table.tau[-1])
+        self.choices: dict[str, Any] = {
+            "sites": sites,
+            "states": table.states,
+            "runs": self.study.runs,
+            "tau": table.tau,
+        }
+
+    def forecasts(self, resources: Resources) -> list[Forecast]:
+        return study_forecasts(self.name, self.study, self.table.tau, resources)
+
+    def prepare(self, job: Job) -> None:
+        """A degenerate eigenstate must stop the job now, and on every rank."""
+        for sites in self.study.sites:
+            self.study.vectors(sites)
+
+    def completion(self, record: Record) -> float:
+        taus = self.table.tau
+        left = len(missing_pieces(self.study, taus, record)) + (prediction_choices(record) != self.choices)
+        return 1 - left / (len(self.study.pieces(taus)) + 1)
+
+    def run(self, job: Job) -> None:
+        run_study(job, self.name, self.study, self.table.tau)
+        job.with_record(lambda record: store_prediction(record, self.given.model, self.choices))
