@@ -56,7 +56,7 @@ def full(tmp_path_factory):
     folder = tmp_path_factory.mktemp("größe π")
     done = cli("run", write_input(folder, EVERYTHING), ranks=1, cwd=folder)
     assert "crossings L=8" in done.stderr
-    assert "not heating" in done.stdout
+    assert "too short to say" in done.stdout
     return folder / "input.h5"
 
 

@@ -30,6 +30,10 @@ sites = [6, 8]
 tau_max = "pi"
 observables = "magnetisation"
 compare_grids = 300
+[heating]
+sites = [6, 8]
+tau = [1.3, 2.2]
+states = "z+ z-"
 [rates]
 tau = { start = 0.8, stop = 2.8, points = 21 }
 sigma = 0.05

@@ -15,6 +15,14 @@ ISING = Model({"x": 0.5, "z": 0.5, "zz": 0.5}, {"x": 0.5, "z": -0.5, "zz": -0.5}
 FREQUENCY = Model(ISING.average, ISING.drive, drive_strength=4, drive_scaling="frequency")
 FLIP = Model({"x": 0.42, "zz": 4, "xx": 3}, {"y": 0.34, "z": 0.26})
 CHIRAL = Model({"x": 0.7, "z": 0.3, "xy": 0.9, "zz": 0.6}, {"y": 0.5, "ziz": -0.8})
+XXZ = Model({"xx": 1.0, "yy": 1.0, "zz": 0.6, "ziz": 0.5}, {"zz": 0.4})
+ECHOED = Model(
+    steps=[
+        {"terms": {"zz": 2.0, "ziz": 1.0, "z": 3.0}, "share": 0.5},
+        {"terms": {"x": 1.2}, "share": 0.5},
+        {"kick": {"x": np.pi}},
+    ]
+)
 THREE_STEPS = Model(
     steps=[
         {"terms": {"zz": 1.3, "z": 0.4}, "share": 0.5},

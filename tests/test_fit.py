@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from launch import ROOT
+from launch import ROOT, write_input
 from reference import ISING
 
 import floqhpc
-from floqhpc import evolve, fit_decay
+from floqhpc import Model, evolve, fit_decay
 
 
 @pytest.mark.parametrize("doubling", [False, True])
@@ -36,7 +36,7 @@ def test_a_short_chain_is_not_heating_however_long_it_is_watched(state):
         fit = fit_decay(trace["period"][: periods + 1], trace["energy"][: periods + 1])
         assert not fit.valid, periods
         assert np.isnan(fit.heating_time)
-    assert fit.verdict == "not heating"
+    assert fit_decay(trace["period"], trace["energy"], sites=8).verdict == "at its finite-size plateau"
 
 
 def test_constant_and_vanishing_traces_are_not_heating():
@@ -61,3 +61,66 @@ def test_a_fit_stops_before_the_slow_approach_to_a_finite_size_plateau():
     """At L=28 the heating time is 624. At L=20 the trace levels off near 0.008 after 2000 periods."""
     trace = evolve(ISING, 20, "x+", 1.3, 3000)
     assert fit_decay(trace["period"], trace["energy"]).last < 2000
+
+
+def _literal_half_life(energy):
+    """The definition, word for word, for a measurement in every period."""
+    for n in range(10, len(energy)):
+        window = [energy[k] for k in range(len(energy)) if 9 * n <= 10 * k <= 11 * n]
+        if np.mean(window) / np.mean(energy[1:11]) <= 0.5:
+            return n
+
+
+@pytest.mark.parametrize(("state", "tau"), [("x+", 1.35), ("y+", 1.35), ("y-", 1.5)])
+def test_the_half_life_follows_its_definition(state, tau):
+    trace = evolve(ISING, 18, state, tau, 500)
+    assert fit_decay(trace["period"], trace["energy"]).half_life == _literal_half_life(trace["energy"]) > 10
+
+
+def test_the_half_life_of_sparse_or_unfinished_traces():
+    period = np.arange(0, 3001, 10)
+    energy = -np.exp(-period / 1000)
+    assert fit_decay(period, energy).half_life == pytest.approx(10 + 1000 * np.log(2), abs=3)
+    assert np.isnan(fit_decay(period[:72], energy[:72]).half_life), "the mean would reach past the end"
+    assert np.isnan(fit_decay(period[::2], energy[::2]).half_life), "no early period was measured"
+
+
+@pytest.mark.parametrize(("drive", "periods"), [(0.01, 30), (0.01, 60), (0.01, 130), (0.01, 3000), (0.2, 100)])
+def test_a_rabi_oscillation_is_not_heating(drive, periods):
+    """With the weaker drive the energy is −0.5 at period 79, and 0.5 again at 157."""
+    trace = evolve(Model({"z": 1.0}, {"x": drive}), 8, "z+", np.pi, periods)
+    fit = fit_decay(trace["period"], trace["energy"])
+    assert (fit.verdict, fit.valid) == ("oscillating", False)
+    assert np.isnan([fit.heating_time, fit.half_life]).all()
+    assert not fit_decay(trace["period"], trace["energy"], (5, 25)).valid
+
+
+@pytest.mark.parametrize(
+    ("sites", "state", "tau", "periods", "verdict"),
+    [
+        (16, "x+", 1.35, 2000, "heating"),
+        (20, "x+", 0.9, 300, "too short to say"),
+        (16, "x+", 1.35, 8, "too short to say"),
+        (16, "random(1)", 1.35, 300, "already at infinite temperature"),
+        (16, "x+ x-", 0.1, 300, "already at infinite temperature"),
+        (10, "x+", 1.45, 2000, "at its finite-size plateau"),
+        # Its energy starts at 0, but is 0.145 over the first ten periods, and then heats away.
+        (16, "y+", 1.35, 2000, "fell too fast or unevenly to fit"),
+    ],
+)
+def test_verdicts_tell_traces_apart(sites, state, tau, periods, verdict):
+    trace = evolve(ISING, sites, state, tau, periods)
+    assert fit_decay(trace["period"], trace["energy"], sites=sites, scale=0.375).verdict == verdict
+
+
+def test_a_fit_decays_towards_the_energy_of_its_magnetisation(tmp_path):
+    """A third of the spins point up, so the field holds an energy that never goes."""
+
+    def fits(field):
+        model = f"[model]\naverage = {{ xx = 1, yy = 1, zz = 0.6, ziz = -0.9, z = {field} }}\ndrive = {{ zz = 0.6 }}\n"
+        tasks = '[evolve]\nsites = 15\ntau = 1.4\nstates = "x+ x+ z+"\nperiods = 100\n'
+        return floqhpc.load(floqhpc.run(write_input(tmp_path, tasks, model), tmp_path / f"{field}.h5")).table("fits")
+
+    plain, with_field = fits(0), fits(3)
+    assert plain["half_life"] == with_field["half_life"] > 0
+    assert plain["verdict"] == with_field["verdict"]

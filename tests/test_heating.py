@@ -6,12 +6,11 @@ import reference as ref
 import scipy.stats
 from reference import FLIP, FREQUENCY, ISING, THREE_STEPS
 
-from floqhpc import Model, System, find_crossings, golden_rule, heating_times
+from floqhpc import Model, System, correlation, find_crossings, golden_rule, heating_times
 from floqhpc.heating.correlation import correlation_reading, decay
-from floqhpc.heating.curve import Curve, Grid
-from floqhpc.heating.estimate import Reading, estimate
+from floqhpc.heating.curve import Grid
 from floqhpc.heating.slope import absorption
-from floqhpc.heating.unbiased import slope_reading, tilted_sum
+from floqhpc.heating.unbiased import tilted_sum
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation
 
@@ -154,7 +153,7 @@ def test_the_autocorrelation_is_the_trace_in_time():
     generator = 0.5j * unitary(1.4).conj().T @ (unitary(1.4 + 1e-5) - unitary(1.4 - 1e-5)) / 2e-5
     generator -= np.eye(30) * generator.trace() / 30
     powers = [np.linalg.matrix_power(unitary(1.4), n) for n in range(9)]
-    values, plateau = autocorrelation(Block(FREQUENCY, 8).propagator(1.4), 1.4)
+    values, plateau = autocorrelation(block := Block(FREQUENCY, 8), block.propagator(1.4), 1.4)
     assert values == pytest.approx([(u.conj().T @ generator @ u @ generator).trace().real / 30 for u in powers])
     assert plateau == pytest.approx(np.mean(ref.expectation(np.linalg.eig(unitary(1.4))[1].T, generator) ** 2))
 
@@ -173,33 +172,6 @@ def test_a_correlation_that_does_not_decay_is_not_valid():
         assert not correlation_reading(14, table, np.ones(1)).curve.valid[0]
 
 
-def test_the_estimate_uses_the_largest_valid_size_or_says_that_there_is_none(ising_crossings):
-    grid = Grid.of([0.2, 1.2, 1.4, 1.7], 0.05)
-    readings = [slope_reading(ising_crossings(sites), grid, 0.0) for sites in (6, 10, 8)]
-    rows = estimate(readings)
-    largest = [max((r.sites for r in readings if r.curve.valid[point]), default=0) for point in range(4)]
-    assert rows["sites"].tolist() == largest
-    assert (largest[0], largest[1], largest[3]) == (0, 10, 0)
-    assert rows["heating_time"][1] == pytest.approx(readings[1].curve.heating_time[1])
-    assert np.isnan(rows["heating_time"][[0, 3]]).all()
-    assert rows["method"][0] == "none"
-    assert "12 to crossings.sites" in rows["advice"][0]
-    assert "[correlation]" in rows["advice"][3]
-
-
-def test_the_band_grows_with_each_kind_of_doubt():
-    def width(scatter=0.1, strain=0.1, smaller=100.0):
-        def reading(sites, time):
-            curve = Curve(np.ones(1), np.array([time]), np.ones(1, bool))
-            return Reading("slope", sites, curve, np.array([scatter]), np.array([strain]), curve.valid)
-
-        rows = estimate([reading(8, smaller), reading(10, 100.0)])
-        assert rows["low"] < rows["heating_time"] < rows["high"]
-        return rows["high"] / rows["low"]
-
-    assert width() < min(width(scatter=0.5), width(strain=0.4), width(smaller=300.0))
-
-
 @pytest.mark.parametrize("points", [300, 1000])
 def test_rates_from_a_grid_that_does_not_resolve_the_gaps_are_not_valid(ising_crossings, points):
     coarse = find_crossings(System(ISING, 8), 0, 1.6, points=points, references=np.zeros(1))
@@ -208,13 +180,42 @@ def test_rates_from_a_grid_that_does_not_resolve_the_gaps_are_not_valid(ising_cr
 
 def test_correlations_do_not_mistake_a_transient_for_slow_heating():
     """At these τ heating takes over 10⁷ periods, far beyond what 56 lags can show."""
-    propagator = Block(ISING, 12).propagator(3.1)
-    for tau in (0.5, 0.6, 0.7, 2.72, 2.74, 2.78, 2.8, 2.9, 3.1):
-        values, plateau = autocorrelation(propagator, tau)
-        table = {"tau": np.full(57, tau), "value": values, "plateau": np.full(57, plateau)}
-        assert not correlation_reading(12, table, np.array([tau])).curve.valid[0], tau
+    assert not correlation(System(ISING, 12), [0.5, 0.6, 0.7, 2.72, 2.74, 2.78, 2.8, 2.9, 3.1]).valid.any()
 
 
 def test_backtracking_is_not_valid_where_the_average_is_not_the_conserved_energy():
     crossings = find_crossings(System(FREQUENCY, 8), 0, 1.5)
     assert [heating_times(crossings, [1.1], method=m).valid[0] for m in ("backtrack", "slope")] == [False, True]
+
+
+@pytest.mark.filterwarnings("ignore:the sector")
+def test_no_method_counts_a_commuting_field_as_energy():
+    def curves(field):
+        system = System(Model(ref.XXZ.average | {"z": field}, ref.XXZ.drive), 10)
+        crossings = find_crossings(system, 0.6, 1.0, references=[0.6])
+        from_crossings = [
+            heating_times(crossings, [0.8], method=m, beta=b) for m, b in (("backtrack", 0), ("slope", 1))
+        ]
+        right = golden_rule(system, [0.8]), correlation(system, [1.3])
+        values = [crossings["variance"][crossings["tau"].searchsorted(0.8)], *(c.heating_time[0] for c in right)]
+        return values, [curve.valid[0] for curve in from_crossings]
+
+    (plain, _), (with_field, valid) = curves(0.01), curves(2.0)
+    assert np.isfinite(plain).all()
+    assert with_field == pytest.approx(plain, rel=1e-3)
+    assert valid == [False, False]
+
+
+def test_slope_does_not_count_an_echoed_field_as_energy():
+    """The variance is that of G averaged over some periods, which is a tenth of Var G here."""
+    crossings, unitary = (
+        find_crossings(System(ref.ECHOED, 8), 0.44, 0.5),
+        ref.propagator_function(ref.ECHOED, 8, ref.sector_basis(8)),
+    )
+    tau, lags = crossings["tau"][0], np.arange(-40, 41)
+    generator = 0.5j * unitary(tau).conj().T @ (unitary(tau + 1e-5) - unitary(tau - 1e-5)) / 2e-5
+    generator -= np.eye(30) * generator.trace() / 30
+    powers = [np.linalg.matrix_power(unitary(tau), n) for n in lags]
+    averaged = np.average([u.conj().T @ generator @ u for u in powers], 0, np.exp(-(lags**2) / 128))
+    assert crossings["variance"][0] == pytest.approx(np.linalg.norm(averaged) ** 2 / 30, rel=0.1)
+    assert crossings["variance"][0] < np.linalg.norm(generator) ** 2 / 30 / 5

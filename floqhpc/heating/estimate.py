@@ -9,7 +9,7 @@ import numpy as np
 from floqhpc.heating.curve import Curve
 from floqhpc.heating.prediction import Sizes, joined_time
 from floqhpc.heating.study import HOT
-from floqhpc.heating.trust import COVERAGE, Doubt, Flow, hot_error, model_doubt
+from floqhpc.heating.trust import COVERAGE, Doubt, Flow, hot_doubt, hot_error, model_doubt
 from floqhpc.model.model import Model, fixed_length
 
 FLOOR = 0.3
@@ -71,15 +71,17 @@ def estimate(
 
 
 def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
-    """Each method speaks through its largest valid size."""
+    """Each method speaks through its largest size, if that is valid. A smaller one may just miss what spoils it."""
     voices = []
     for method in dict.fromkeys(reading.method for reading in readings):
-        valid = sorted((r for r in readings if r.method == method and r.curve.valid[point]), key=lambda r: -r.sites)
-        if valid:
-            values = [np.log(reading.curve.heating_time[point]) for reading in valid[:2]]
-            spread = abs(values[0] - values[1]) / 2 if len(valid) > 1 else _UNCHECKED
-            error = np.linalg.norm([valid[0].scatter[point], valid[0].strain[point], spread])
-            voices.append(Voice(method, valid[0].sites, values[0], float(error)))
+        first, *smaller = sorted(
+            (r for r in readings if r.method == method), key=lambda r: (r.searched[point], r.sites)
+        )[::-1]
+        if first.curve.valid[point]:
+            values = [np.log(r.curve.heating_time[point]) for r in (first, *smaller) if r.curve.valid[point]]
+            spread = abs(values[0] - values[1]) / 2 if len(values) > 1 else _UNCHECKED
+            error = np.linalg.norm([first.scatter[point], first.strain[point], spread])
+            voices.append(Voice(method, first.sites, values[0], float(error)))
     return voices
 
 
@@ -105,7 +107,7 @@ def _flows_at(hot: Sizes, tau: float) -> list[Flow]:
 def _row(model: Model, hot: list[Flow], readings: Sequence[Reading], point: int, beta: float) -> tuple:
     """The flow gives the time, and the other methods can only widen its band. Without it, or at β ≠ 0, they give it."""
     voices = checks(readings, point)
-    doubt = model_doubt(model, hot) if hot else _NO_FLOW
+    doubt = (model_doubt(model, hot) or hot_doubt(hot)) if hot else _NO_FLOW
     if hot and not beta and not (doubt and doubt.fatal):
         lead = Voice("flow", hot[0]["sites"], np.log(joined_time(hot, "heating_time")), hot_error(model, hot))
         error, contradiction = _held_against(lead, voices)

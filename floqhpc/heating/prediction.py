@@ -9,7 +9,7 @@ import numpy as np
 
 from floqhpc.heating.half_life import MIDDLE, PERIODS, curve_half_life, early_mean, late_time
 from floqhpc.heating.study import HOT, TABLES
-from floqhpc.heating.trust import COVERAGE, Check, Flow, hot_error, model_doubt, state_doubt, state_error
+from floqhpc.heating.trust import COVERAGE, Check, Flow, hot_doubt, hot_error, model_doubt, state_doubt, state_error
 from floqhpc.model.model import Model
 
 Columns = Mapping[str, np.ndarray]
@@ -42,6 +42,7 @@ def prediction(
         if state == HOT:
             half_life, late = joined_time(hot, "half_life"), joined_time(hot, "heating_time")
             error = hot_error(model, hot)
+            doubts.append(hot_doubt(hot))
         else:
             curve, check = _spliced(curve, _energy(short[tau, state], runs.get(state)))
             half_life, late, error = curve_half_life(curve), late_time(curve), state_error(model, hot, rows, check)

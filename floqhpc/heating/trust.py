@@ -10,6 +10,7 @@ import numpy as np
 
 from floqhpc.errors import FloqhpcWarning
 from floqhpc.model.model import Model, fixed_length, terms_of
+from floqhpc.model.states import Random, parse_state
 
 Flow = Mapping[str, Any]
 """One row of the table `flow`, with its `sites`."""
@@ -19,11 +20,15 @@ COVERAGE = 1.28
 _CONSERVED, _SLOW, _LOCALISED = 0.8, 0.72, 0.5
 """Bounds on `memory`. Integrable chains have 0.95 and more, and thermalising rings up to 0.7. Without translations
 the space is ten times as large, so a thermalising chain keeps far less."""
+_USUAL, _PER_SITE = 12, 0.035
+"""The bounds are for this many spins. A thermalising chain keeps that much more for each spin less."""
 _FRAGMENTS = 4.5
 """Two spin-flip symmetries make four blocks, and do no harm."""
 _JUDGED_SITES, _RESONANCES, _SIZES_AGREE = 10, 10, np.log(3.0)
-_FASTEST = 5.0
-"""Shorter decays are over before the time average is."""
+_FASTEST = 13.0
+"""A shorter half-life is over before the time average is."""
+_OUTLIVES = 6.0
+"""G's lifetime is up to three times the heating time if the unfolding is right."""
 _PLATEAU = 0.4
 FAINT = 0.05
 """In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
@@ -31,8 +36,10 @@ _EDGE = 0.15
 """Of the greatest entropy. Colder states feel single resonances, in real time too."""
 _BLOCKED = 1e-4
 _FOLLOWS = np.log(2.0)
-_WEIGHTS = {"run": 0.03, "flow": 0.08, "sizes": 0.5, "memory": 0.3, "cold": 0.55, "range": 0.45}
+_WEIGHTS = {"run": 0.04, "flow": 0.1, "sizes": 0.5, "memory": 0.3, "cold": 0.6, "range": 0.45}
 """What each source of error adds to the standard deviation of ln(time). Fitted to the tuning half of analysis/pool."""
+_BLUR = 4.0
+"""The time average blurs a heating time by about this many periods."""
 _ONE_SIZE = 0.3
 """Stands in for the spread between sizes."""
 
@@ -72,7 +79,8 @@ def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
         return Doubt(
             f"the chain does not thermalise: it is localised or integrable, and keeps a quantity {kept}{short}", True
         )
-    if row["memory"] > _CONSERVED:
+    memory = row["memory"] - _PER_SITE * np.clip(_USUAL - sites, 0, 2)
+    if memory > _CONSERVED:
         cause = f"it conserves a second local quantity {kept}, as integrable, constrained or all-to-all chains do"
         return Doubt(f"the chain does not thermalise: {cause}{short}", True)
     if np.isnan(row["heating_time"]):
@@ -81,7 +89,7 @@ def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
         return Doubt(
             "the chain does not thermalise: its space falls into fragments that the drive does not connect", True
         )
-    if row["memory"] > _SLOW:
+    if memory > _SLOW:
         return Doubt(
             f"the chain is nearly integrable: a local quantity {kept} hardly relaxes on {sites} spins", larger=True
         )
@@ -94,11 +102,18 @@ def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
         )
     if finite and row["plateau"] > _PLATEAU:
         return Doubt(f"the chain is too short to heat: {sites} spins stop at a plateau; the time is that of a long one")
+    if row["lifetime"] > _OUTLIVES * max(row["heating_time"], _FASTEST):
+        return Doubt("no single conserved energy: a local quantity far outlives the one that the eigenangles give")
     if row["resonances"] < _RESONANCES:
         return Doubt(f"too few resonances: a handful of levels of {sites} spins carry all the heating", larger=True)
     if spread(hot, "heating_time") > _SIZES_AGREE:
         return Doubt(f"the sizes disagree: {hot[1]['sites']} and {sites} spins differ by over a factor 3", larger=True)
-    if row["heating_time"] < _FASTEST:
+    return None
+
+
+def hot_doubt(hot: Sequence[Flow]) -> Doubt | None:
+    """What holds at high temperature only, where no real-time run helps."""
+    if hot[0]["half_life"] < _FASTEST:
         return Doubt("no prethermal regime: the chain heats within a few periods, too fast to resolve")
     return None
 
@@ -106,7 +121,8 @@ def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
 def state_doubt(rows: Sequence[Flow], early: float, check: Check) -> Doubt | None:
     """What holds for one state. `early` is the mean of its ⟨H₀⟩/L − ε∞ over the early periods."""
     row = rows[0]
-    if row["distance"] < FAINT or not abs(early) > FAINT * row["width"]:
+    is_random = isinstance(parse_state(row["state"]), Random)  # its energy is noise, which shrinks with the length
+    if is_random or row["distance"] < FAINT or not abs(early) > FAINT * row["width"]:
         return Doubt("already at infinite temperature: the state has almost no energy to lose", True)
     if all(abs(size["own"]) < _BLOCKED for size in rows):
         return Doubt("the state is protected: the drive connects it to no other energy, as for a scar", True)
@@ -127,7 +143,8 @@ def hot_error(model: Model, hot: Sequence[Flow]) -> float:
     """The standard deviation of ln(time) at high temperature."""
     sizes = min(spread(hot, "heating_time"), 3.0) if len(hot) > 1 else _ONE_SIZE
     errors = {"flow": 1.0, "sizes": sizes, "memory": hot[0]["memory"], "range": _missing_range(model, hot[0])}
-    return math.hypot(max(hot[0]["resonances"], 1) ** -0.5, *(_WEIGHTS[name] * e for name, e in errors.items()))
+    counted = max(hot[0]["resonances"], 1) ** -0.5, _BLUR / hot[0]["heating_time"]
+    return math.hypot(*counted, *(_WEIGHTS[name] * error for name, error in errors.items()))
 
 
 def state_error(model: Model, hot: Sequence[Flow], rows: Sequence[Flow], check: Check) -> float:

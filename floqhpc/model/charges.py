@@ -108,6 +108,12 @@ def final_energy(chain: Chain, tau: float, state: State) -> float:
     return float(total / sites + field @ found.steady @ mean)
 
 
+def site_deviation(chain: Chain, tau: float) -> float:
+    """√(Var H₀ / L) at infinite temperature, without the field along the charges."""
+    heated = chain.average - total_spin(charges(chain, tau).field(chain.average, chain.sites), chain.sites)
+    return math.sqrt(sum(value**2 for string, value in heated.strings.items() if string != (0, 0)) / chain.sites)
+
+
 def _torques(operator: PauliSum, sites: int) -> np.ndarray:
     """The coefficients of i[Σσ, operator], with a column for each component of σ, and a row of zeros."""
     torques = [total_spin(axis, sites).commutator(operator).strings for axis in np.eye(3)]

@@ -37,11 +37,6 @@ class Chain:
         """The value of ⟨H₀⟩/L at infinite temperature, if nothing is conserved."""
         return self.average.constant / self.sites
 
-    @property
-    def site_deviation(self) -> float:
-        """√(Var H₀ / L) at infinite temperature."""
-        return (sum(c**2 for string, c in self.average.strings.items() if string != (0, 0)) / self.sites) ** 0.5
-
 
 @dataclass(frozen=True)
 class Model:

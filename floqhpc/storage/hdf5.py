@@ -35,8 +35,8 @@ def is_parallel() -> bool:
 
 
 def text(value: str) -> np.bytes_:
-    """Parallel HDF5 cannot write strings of variable length."""
-    return np.bytes_(value.encode("utf-8", "backslashreplace") or b" ")
+    """Parallel HDF5 cannot write strings of variable length. An empty one is all padding."""
+    return np.bytes_(value.encode("utf-8", "backslashreplace") or b"\0")
 
 
 def _pieces(values: np.ndarray, offset: int, count: int | None = None) -> Iterator[tuple[slice, np.ndarray]]:

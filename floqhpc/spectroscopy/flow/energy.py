@@ -16,7 +16,9 @@ from floqhpc.spectroscopy.linalg import column_products, dagger, matmul
 
 _MOST_PERIODS = 6
 _BIN, _BINS = 0.004, 2**15
-"""Levels are binned in units of their standard deviation. That resolves spectra up to 100 rad wide, to 0.05 rad."""
+"""Levels are binned in units of their standard deviation, which gives that of Q to 0.05 rad."""
+_WIDEST = 15.0
+"""In radians: the largest standard deviation of Q that is tried. A drive that slow heats within a period."""
 _UNLINKED = 1e-8
 _AS_GOOD = 0.8
 """A multiple of q fits as well as q itself, so the smallest q within this factor of the best is taken."""
@@ -81,8 +83,9 @@ def find_clock(frame: Frame, guess: Levels) -> Clock:
             binned = np.zeros(_BINS, complex)
             np.add.at(binned, bins[group], returns[group])
             fidelity += abs(np.fft.ifft(binned)) * _BINS / len(bins)
-        best = int(np.argmax(fidelity))
-        clocks.append(Clock(periods, TURN * np.fft.fftfreq(_BINS, width)[best] / periods, fidelity[best]))
+        scales = TURN * np.fft.fftfreq(_BINS, width) / periods
+        best = int(np.argmax(fidelity * (abs(scales) * width <= _WIDEST * _BIN)))
+        clocks.append(Clock(periods, scales[best], fidelity[best]))
     return next(clock for clock in clocks if clock.fidelity >= _AS_GOOD * max(c.fidelity for c in clocks))
 
 

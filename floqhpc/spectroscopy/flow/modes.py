@@ -40,7 +40,7 @@ class LocalOperators:
     The end spins of a chain without translations are left out: they may keep their direction while the bulk heats.
     """
 
-    def __init__(self, basis: Basis) -> None:
+    def __init__(self, basis: Basis, mirrored: bool) -> None:
         sites = basis.group.sites
         cell = min((g.shift for g in basis.group.elements if g.shift and not g.reflect), default=sites)
         words = (word for word in _WORDS if len(word) <= sites)
@@ -48,6 +48,9 @@ class LocalOperators:
         for site in range(1, sites - 1) if cell == sites else range(cell - 1):
             operators |= {f"{a} on site {site}": PauliSum({place(a, site, sites): 1.0}) for a in "xyz"}
         self.names, self.matrices = list(operators), [basis.sparse(operator) for operator in operators.values()]
+        images = [self.names.index(name[::-1] if mirrored and name in _WORDS else name) for name in self.names]
+        self.even = np.eye(len(images)) + np.eye(len(images))[images]
+        """The combinations that the chain's reflection leaves alone, if it has one. Only these couple to Q."""
         rows = scipy.sparse.vstack([matrix.reshape(1, -1) for matrix in self.matrices])
         self.overlaps = (rows.conj() @ rows.T).toarray().real
 
@@ -61,17 +64,19 @@ class Modes:
 
 
 class SlowParts:
-    """The entries of local operators that a time average keeps, with the identity and the `charges` projected out."""
+    """The entries of local operators that a time average keeps, with the functions of the `charges` projected out."""
 
     def __init__(self, frame: Frame, local: LocalOperators, charges: Sequence[np.ndarray]) -> None:
-        self._local, self._charges = local, charges
+        self._frame, self._local, self._charges = frame, local, charges
         self._band = abs(frame.differences) < _BAND
         self._differences = frame.differences[self._band]
         self._unit = np.eye(len(frame.angles))
         self._entries = np.array([frame.band(operator, self._band) for operator in local.matrices])
         self._window = np.exp(-0.5 * (WINDOW * self._differences) ** 2)
-        self._trivial = [self._window * part[self._band] for part in (self._unit, *charges)]
-        self._slow = _orthonormal(_outside(self._entries * self._window, self._trivial))
+        self._trivial = [
+            self._window * part for part in _entries([self._unit, *charges, *_products(charges)], self._band)
+        ]
+        self._slow = _orthonormal(_outside(local.even @ self._entries * self._window, self._trivial))
 
     def lifetime(self, operator: np.ndarray) -> float:
         """The mean decay time, in periods, of the modes that make up the averaged `operator`."""
@@ -104,14 +109,21 @@ class SlowParts:
         Also the main term of that operator. In a chain that thermalises this part falls as one over the dimension.
         """
         known = [energy, *self._charges]
-        products = [a @ b + b @ a for a, b in itertools.combinations_with_replacement(known, 2)]
-        still = abs(self._differences) < _DEGENERATE
-        explained = [part[self._band][still] for part in (self._unit, *known, *products)]
-        kept = _outside(self._entries[:, still], explained)
+        still = abs(self._frame.differences) < _DEGENERATE
+        kept = _outside(self._entries[:, still[self._band]], _entries([self._unit, *known, *_products(known)], still))
         whitening = _whitening(self._local.overlaps)
         values, vectors = np.linalg.eigh(whitening @ _overlaps(kept, kept) @ whitening.T)
         sizes = abs(vectors[:, -1] @ whitening) * np.sqrt(self._local.overlaps.diagonal())
         return float(values[-1]), self._local.names[int(np.argmax(sizes.round(6)))]
+
+
+def _products(operators: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [a @ b + b @ a for a, b in itertools.combinations_with_replacement(operators, 2)]
+
+
+def _entries(operators: Sequence[np.ndarray], mask: np.ndarray) -> list[np.ndarray]:
+    """Of those that have more than rounding there. A spin that a pulse turns round has nothing near the diagonal."""
+    return [a[mask] for a in operators if np.linalg.norm(a[mask]) > 1e-8 * np.linalg.norm(a)]
 
 
 def _overlaps(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -132,5 +144,5 @@ def _orthonormal(rows: np.ndarray) -> np.ndarray:
 
 def _outside(rows: np.ndarray, parts: Sequence[np.ndarray]) -> np.ndarray:
     """Each row less its projection on `parts`."""
-    basis = _orthonormal(np.array([part / (np.linalg.norm(part) or 1.0) for part in parts]))
+    basis = _orthonormal(np.array([part / np.linalg.norm(part) for part in parts]))
     return rows - _overlaps(rows, basis) @ basis

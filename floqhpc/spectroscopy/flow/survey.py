@@ -41,7 +41,8 @@ class Spectrum(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """`modes` and `memory` are those of `SlowParts` in the first sector, and `fragments` counts the blocks of G there.
+    """`modes` and `memory` are those of `SlowParts` in the first sector, and `fragments` and `lifetime` those of G
+    there.
 
     `resonances` is the effective number of pairs of levels that carry the flow. `plateau` is the part of Q that a chain
     of just this length never loses.
@@ -52,6 +53,7 @@ class Survey:
     modes: Modes
     memory: tuple[float, str]
     fragments: float
+    lifetime: float
     resonances: float
     plateau: float
 
@@ -114,13 +116,13 @@ class Surveyor:
     def __init__(self, chain: Chain, longest: float, states: np.ndarray) -> None:
         self._chain = chain
         self._sectors = [_Sector(chain, longest, states, *sector) for sector in all_sectors(chain)]
-        self._local = LocalOperators(self._sectors[0].basis)
+        self._local = LocalOperators(self._sectors[0].basis, mirrored=len(self._sectors[0].states) > 1)
 
     def at(self, tau: float) -> Survey:
         chain, found = self._chain, charges(self._chain, tau)
         view = _View(self._sectors[0], chain, tau, found)
         slow = SlowParts(view.frame, self._local, view.charges)
-        recipe, energy, fragments = _first_look(view, slow)
+        recipe, energy, fragments, lifetime = _first_look(view, slow)
         modes, memory = slow.modes(energy), slow.memory(energy)
         parts: list[tuple[Any, ...]] = []
         total = squares = kept = 0.0
@@ -139,14 +141,14 @@ class Surveyor:
             kept += copies * (abs(energy.diagonal()) ** 2).sum()
         spectrum = Spectrum(*map(np.concatenate, zip(*parts, strict=True)))
         plateau = kept / (spectrum.copies @ spectrum.energies**2 or 1.0)
-        return Survey(found, spectrum, modes, memory, fragments, total**2 / (2 * squares or 1.0), plateau)
+        return Survey(found, spectrum, modes, memory, fragments, lifetime, total**2 / (2 * squares or 1.0), plateau)
 
 
-def _first_look(view: _View, slow: SlowParts) -> tuple[_Recipe, np.ndarray, float]:
-    """The recipe, from the first sector; also Q and the fragments there."""
+def _first_look(view: _View, slow: SlowParts) -> tuple[_Recipe, np.ndarray, float, float]:
+    """The recipe, from the first sector; also Q, the fragments and the lifetime of G there."""
     fields = shares(view.generator, view.charges)
     generator = without(view.generator, view.charges, fields)
     guess = levels_of(view.frame.averaged(generator, _FIRST), view.spin)
     lifetime = slow.lifetime(view.frame.averaged(generator))
     recipe = _Recipe(fields, find_clock(view.frame, guess), float(np.interp(np.log(lifetime), _UNFOLDING, (0, 1))))
-    return recipe, recipe.energy(view, guess), guess.fragments(generator)
+    return recipe, recipe.energy(view, guess), guess.fragments(generator), lifetime

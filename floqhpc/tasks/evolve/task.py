@@ -14,7 +14,7 @@ from floqhpc.errors import InputError, Stopped
 from floqhpc.heating.fit import fit_decay
 from floqhpc.jobs.job import Job
 from floqhpc.jobs.task import BASE_MEMORY, Forecast, Resources, Task
-from floqhpc.model.charges import final_energy
+from floqhpc.model.charges import final_energy, site_deviation
 from floqhpc.model.states import parse_state
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
 from floqhpc.storage.record import Record, Table
@@ -139,7 +139,9 @@ class EvolveTask(Task):
             if period >= run.periods:
                 trace, chain = record.tables[_path("trace", run)], chains[run.sites]
                 energy = trace["energy"] - final_energy(chain, run.tau, parse_state(run.state))
-                fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=chain.site_deviation)
+                fit = fit_decay(
+                    trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(chain, run.tau)
+                )
                 record.supersede(
                     _path("fits", run), Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
                 )
