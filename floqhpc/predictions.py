@@ -63,10 +63,12 @@ def estimate(
     """
     task = _task(model, sector, tau=tau, sites=sites)
     grid = Grid.of(task.table.tau, sigma)
-    readings = [slope_reading(c, grid, 0.0) for c in ([crossings] if isinstance(crossings, Crossings) else crossings)]
-    readings += [correlation_at(Block(model, s, sector), grid.tau) for s in np.ravel(correlation_sites).tolist()]
-    record = _studied(task.given, task.study, rule.flow_points(task.table.tau, []), comm)
-    columns = rule.estimate(model, grid.tau, stored_sizes(record, "flow"), readings)
+    readings = [correlation_at(Block(model, s, sector), grid.tau) for s in np.ravel(correlation_sites).tolist()]
+    flows = stored_sizes(_studied(task.given, task.study, rule.flow_points(task.table.tau, []), comm), "flow")
+    searches = [crossings] if isinstance(crossings, Crossings) else crossings
+    columns = rule.estimate(
+        model, grid.tau, flows, [*(slope_reading(c, grid, 0.0, flows) for c in searches), *readings]
+    )
     warn_untrusted("estimate", columns)
     return structured(columns)
 

@@ -138,6 +138,7 @@ def test_a_chain_that_does_not_thermalise_gets_no_number(name):
     ("model", "tau", "sites", "state", "reason", "has_number"),
     [
         (Model(steps=KICKED), 0.7, 10, "random(3)", "already at infinite temperature", False),
+        (ISING, 2.4, 11, "y-", "a transient, not heating", True),
         (XXZ, 0.9, 10, "z+", "already at infinite temperature", False),
         (Model(KICKED[0]["terms"] | {"x": 1.8}, {"x": 0.1}), 0.4, 10, "eigenstate(0)", "edge of the spectrum", True),
         (Model(steps=KICKED), 0.7, 8, "hot", "too short", True),
@@ -186,6 +187,15 @@ def test_checks_widen_the_band_or_take_the_trust_but_never_move_the_time(ising):
     assert row(time, 50 * time, valid=(False, True))["high"] == alone["high"], "a small size cannot speak for a larger"
     cold = row(77.0, 77.0, beta=1.0)
     assert (cold["heating_time"], cold["method"], cold["trusted"]) == (pytest.approx(77), "slope", True)
+
+
+def test_crossings_confirm_the_flow_near_a_commensurate_point_once_their_ghosts_are_gone(ising_crossings):
+    """Minima that transfer a seventh of the quantum pass the rule of ω/4 here, and made the time 40 times too short."""
+    alone, checked = (
+        floqhpc.estimate(ISING, 2.5, sites=11, crossings=c, sigma=0.02) for c in ((), ising_crossings(10))
+    )
+    assert alone["heating_time"] > 5e5
+    assert checked[["high", "trusted", "advice"]].tolist() == [(alone["high"][0], True, "check with [evolve]")]
 
 
 def test_the_estimate_is_interpolated_only_between_near_half_periods(ising):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.heating.half_life import MIDDLE, PERIODS, curve_half_life, early_mean, late_time
+from floqhpc.heating.half_life import MIDDLE, PERIODS, curve_half_life, late_time
 from floqhpc.heating.study import HOT, TABLES
 from floqhpc.heating.trust import COVERAGE, Check, Flow, hot_doubt, hot_error, model_doubt, state_doubt, state_error
 from floqhpc.model.model import Model
@@ -18,7 +18,7 @@ Sizes = Mapping[int, Columns]
 
 _SMALLER = 1 / 3
 """The weight of the second size in ln(time). It evens out the resonances of single sizes."""
-_OVERLAP = 0.65
+_OVERLAP = 0.85
 """A run and the flow's curve are matched from this part of the run on."""
 
 
@@ -46,7 +46,7 @@ def prediction(
         else:
             curve, check = _spliced(curve, _energy(short[tau, state], runs.get(state)))
             half_life, late, error = curve_half_life(curve), late_time(curve), state_error(model, hot, rows, check)
-            doubts.append(state_doubt(rows, early_mean(PERIODS[: len(curve)], curve), check))
+            doubts.append(state_doubt(rows, curve, check))
         doubt = max(filter(None, doubts), key=lambda doubt: doubt.fatal, default=None)
         if doubt and doubt.fatal:
             half_life, late, curve = np.nan, np.nan, curve[:0]

@@ -160,8 +160,10 @@ class Study:
             self._surveyor[sites] = Surveyor(chain, self.longest, vectors)
         survey = self._surveyor[sites].at(tau)
         bath, field = Bath(survey, sites), survey.charges.field(chain.average, sites) @ survey.charges.steady
-        shared = {"memory": survey.memory[0], "conserved": survey.memory[1], "fragments": survey.fragments}
-        shared |= {"lifetime": survey.lifetime, "resonances": survey.resonances, "plateau": survey.plateau}
+        shared = {"memory": survey.memory[0], "conserved": survey.memory[1]}
+        shared |= {
+            name: getattr(survey, name) for name in ("fragments", "lifetime", "quantum", "resonances", "plateau")
+        }
         found = {HOT: bath.hot()} | {name: bath.state(column) for column, name in enumerate(self.states_at(sites))}
         offsets = [0.0, *(field @ mean_spin(vector) for vector in vectors.T)]
         rows, curves = [], []

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning
+from floqhpc.heating.half_life import PERIODS, curve_half_life, early_mean
 from floqhpc.model.model import Model, fixed_length, terms_of
 from floqhpc.model.states import Random, parse_state
 
@@ -34,6 +35,9 @@ FAINT = 0.05
 """In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
 _EDGE = 0.15
 """Of the greatest entropy. Colder states feel single resonances, in real time too."""
+_SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 10.0
+"""A half-life is a transient if the energy then mostly stays above _RECOVERED, up to _SOON times as late; or if the
+flow is _TRANSIENT times as slow."""
 _BLOCKED = 1e-4
 _FOLLOWS = np.log(2.0)
 _WEIGHTS = {"run": 0.04, "flow": 0.1, "sizes": 0.5, "memory": 0.3, "cold": 0.6, "range": 0.45}
@@ -118,16 +122,20 @@ def hot_doubt(hot: Sequence[Flow]) -> Doubt | None:
     return None
 
 
-def state_doubt(rows: Sequence[Flow], early: float, check: Check) -> Doubt | None:
-    """What holds for one state. `early` is the mean of its ⟨H₀⟩/L − ε∞ over the early periods."""
-    row = rows[0]
+def state_doubt(rows: Sequence[Flow], curve: np.ndarray, check: Check) -> Doubt | None:
+    """What holds for one state. `curve` is its ⟨H₀⟩/L − ε∞ at the first of PERIODS."""
+    row, period, half_life = rows[0], PERIODS[: len(curve)], curve_half_life(curve)
+    early = early_mean(period, curve)
     is_random = isinstance(parse_state(row["state"]), Random)  # its energy is noise, which shrinks with the length
     if is_random or row["distance"] < FAINT or not abs(early) > FAINT * row["width"]:
         return Doubt("already at infinite temperature: the state has almost no energy to lose", True)
     if all(abs(size["own"]) < _BLOCKED for size in rows):
         return Doubt("the state is protected: the drive connects it to no other energy, as for a scar", True)
-    if check.reach > 1 and np.isnan(row["half_life"]):
+    if np.isnan(half_life):
         return Doubt("no half-life: the thermal value of H0 does not fall to half within the predicted curve", True)
+    later = curve[(period > half_life) & (period <= _SOON * half_life)] / early
+    if 2 * np.count_nonzero(later > _RECOVERED) > len(later) or half_life < row["half_life"] / _TRANSIENT:
+        return Doubt("a transient, not heating: the energy first halves as it swings or settles, and heats away later")
     if row["entropy"] < _EDGE:
         return Doubt(
             "the state is at the edge of the spectrum: single resonances set its pace, which varies with length"

@@ -2,14 +2,17 @@
 
 import numpy as np
 
-from floqhpc.heating.curve import Curve, Grid
+from floqhpc.heating.curve import NEAR, Curve, Grid
 from floqhpc.heating.estimate import Reading
+from floqhpc.heating.prediction import Sizes
 from floqhpc.heating.slope import slope, slope_terms
 from floqhpc.heating.validity import SATURATED, covered, frequencies, saturation
 from floqhpc.spectroscopy.crossings import Crossings
 
 _STEEPEST = 3.0
 """Of κσ. Beyond it the tilt would rest on the few crossings at the Gaussian's edge."""
+_GHOSTLY = 0.375
+"""A crossing that transfers less than this part of a quantum is a ghost, as in the flow."""
 _STRAIN = 0.4
 """The error in ln(heating time) at the edge of validity."""
 
@@ -19,19 +22,26 @@ def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
 
     A Gaussian inflates a rate that falls as exp(−κx) by exp(κ²/2). Multiplying each term by exp(κx)
     undoes that exactly. κ is where the tilted terms balance about 0, under a window twice as wide,
-    whose weighted mean would otherwise lie at −4κ.
+    whose weighted mean would otherwise lie at −4κ. The sum is NaN if the trend is too steep for that.
     """
     wide, tilt = terms * np.exp(-(offsets**2) / 8), 0.0
     for _ in range(12):
         tilted = wide * np.exp(tilt * offsets)
         tilt = float(np.clip(tilt - (tilted @ offsets) / tilted.sum() / 4, -_STEEPEST, _STEEPEST))
+    if abs(tilt) == _STEEPEST:
+        return np.nan, 1.0
     weights = terms * np.exp(tilt * offsets - offsets**2 / 2)
     return weights.sum() / np.sqrt(2 * np.pi), weights.sum() ** 2 / (weights @ weights)
 
 
-def slope_reading(crossings: Crossings, grid: Grid, beta: float) -> Reading:
-    terms = slope_terms(crossings, beta)
-    valid = slope(crossings, grid, beta).valid
+def slope_reading(crossings: Crossings, grid: Grid, beta: float, flows: Sizes) -> Reading:
+    """The table `flow` knows the drive's quantum, and so finds the ghosts that a share of ω lets through."""
+    quantum = np.zeros(len(crossings))
+    if flows:
+        largest = flows[max(flows)]
+        quantum = np.interp(crossings["tau"], largest["tau"], largest["quantum"])
+    terms = slope_terms(crossings, beta) * (crossings["transfer"] > _GHOSTLY * quantum)
+    valid = slope(crossings, grid, beta).valid & (grid.distance(frequencies(crossings)[terms > 0]) <= NEAR)
     times, counts = np.full(len(valid), np.nan), np.ones(len(valid))
     for point, (near, offsets) in zip(
         np.flatnonzero(valid), grid[valid].neighbours(frequencies(crossings)), strict=True
@@ -40,5 +50,10 @@ def slope_reading(crossings: Crossings, grid: Grid, beta: float) -> Reading:
         times[point] = grid.sigma[point] / (2 * grid.tau[point] * total * terms.max())
     strain = _STRAIN * saturation(crossings, grid) / SATURATED
     return Reading(
-        "slope", crossings.sites, Curve(grid.tau, times, valid), counts**-0.5, strain, covered(crossings, grid)
+        "slope",
+        crossings.sites,
+        Curve(grid.tau, times, np.isfinite(times)),
+        counts**-0.5,
+        strain,
+        covered(crossings, grid),
     )

@@ -46,7 +46,8 @@ def stored_choices(record: Record) -> dict[str, Any]:
 def stored_readings(record: Record, choices: dict[str, Any]) -> list[Reading]:
     """What the estimate is checked against."""
     grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
-    readings = [slope_reading(stored_crossings(record, sites), grid, beta) for sites in choices["crossings"]]
+    flows = stored_sizes(record, "flow")
+    readings = [slope_reading(stored_crossings(record, sites), grid, beta, flows) for sites in choices["crossings"]]
     for sites in choices["correlation"] if beta == 0 else ():
         readings.append(correlation_reading(sites, record.tables[size_path("correlation", sites)].columns, grid.tau))
     return readings

@@ -45,7 +45,8 @@ class Survey:
     there.
 
     `resonances` is the effective number of pairs of levels that carry the flow. `plateau` is the part of Q that a chain
-    of just this length never loses.
+    of just this length never loses. `quantum` is what G gains from the drive at a time; it shrinks to 0
+    where heating is too fast to tell.
     """
 
     charges: Charges
@@ -54,6 +55,7 @@ class Survey:
     memory: tuple[float, str]
     fragments: float
     lifetime: float
+    quantum: float
     resonances: float
     plateau: float
 
@@ -141,7 +143,10 @@ class Surveyor:
             kept += copies * (abs(energy.diagonal()) ** 2).sum()
         spectrum = Spectrum(*map(np.concatenate, zip(*parts, strict=True)))
         plateau = kept / (spectrum.copies @ spectrum.energies**2 or 1.0)
-        return Survey(found, spectrum, modes, memory, fragments, lifetime, total**2 / (2 * squares or 1.0), plateau)
+        quantum = recipe.unfolding * recipe.clock.quantum / (abs(recipe.clock.scale) or np.inf)
+        return Survey(
+            found, spectrum, modes, memory, fragments, lifetime, quantum, total**2 / (2 * squares or 1.0), plateau
+        )
 
 
 def _first_look(view: _View, slow: SlowParts) -> tuple[_Recipe, np.ndarray, float, float]:
