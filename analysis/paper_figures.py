@@ -79,7 +79,6 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
         ],
     )
     yield "fig07_heating", heating("ising")
-    yield "readme_ising_heating", [with_real_time("ising", "heating_times")]
     yield "fig08_diagram", [panel("frequency", "diagram", sites=8)]
     yield (
         "fig09_gaps",

@@ -9,7 +9,8 @@ from launch import ENVIRONMENT, ROOT, cli
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checkout")
-    cli("run", ROOT / "floqhpc/example.toml", "-o", folder / "results/example.h5", ranks=2)
+    smaller = ["--set=heating.sites=[9, 10]", "--set=evolve.sites=18"]
+    cli("run", ROOT / "floqhpc/example.toml", "-o", folder / "results/example.h5", *smaller, ranks=2)
     (folder / "analysis").mkdir()
     return folder
 
