@@ -9,6 +9,7 @@ from floqhpc.config.input import Input, checked_table
 from floqhpc.heating import estimate as rule
 from floqhpc.heating.correlation import correlation_at
 from floqhpc.heating.curve import Grid
+from floqhpc.heating.spacing import Spacing
 from floqhpc.heating.study import Study
 from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
@@ -64,7 +65,7 @@ def estimate(
     task = _task(model, sector, tau=tau, sites=sites)
     grid = Grid.of(task.table.tau, sigma)
     readings = [correlation_at(Block(model, s, sector), grid.tau) for s in np.ravel(correlation_sites).tolist()]
-    flows = stored_sizes(_studied(task.given, task.study, rule.flow_points(task.table.tau, []), comm), "flow")
+    flows = stored_sizes(_studied(task.given, task.study, Spacing(model).points(task.table.tau), comm), "flow")
     searches = [crossings] if isinstance(crossings, Crossings) else crossings
     columns = rule.estimate(
         model, grid.tau, flows, [*(slope_reading(c, grid, 0.0, flows) for c in searches), *readings]

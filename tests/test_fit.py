@@ -100,6 +100,7 @@ def test_a_rabi_oscillation_is_not_heating(drive, periods):
     [
         (16, "x+", 1.35, 2000, "heating"),
         (20, "x+", 0.9, 300, "too short to say"),
+        (18, "z+", 10.0, 2000, "too short to say"),
         (16, "x+", 1.35, 8, "too short to say"),
         (16, "random(1)", 1.35, 300, "already at infinite temperature"),
         (16, "x+ x-", 0.1, 300, "already at infinite temperature"),
@@ -124,3 +125,13 @@ def test_a_fit_decays_towards_the_energy_of_its_magnetisation(tmp_path):
     plain, with_field = fits(0), fits(3)
     assert plain["half_life"] == with_field["half_life"] > 0
     assert plain["verdict"] == with_field["verdict"]
+
+
+def test_unusual_decays_keep_their_fit():
+    n = np.arange(2001)
+    assert fit_decay(2.6 * n, np.exp(-n / 200)).heating_time == pytest.approx(520)
+    for speeding_up in (1 - n / 6000 - (n / 8000) ** 2, np.exp(-((n / 1500) ** 2))):
+        assert fit_decay(n, speeding_up).verdict != "oscillating"
+    doubled = fit_decay(n, (-1.0) ** n * np.exp(-n / 200))
+    assert doubled.heating_time == pytest.approx(200)
+    assert np.isnan(doubled.half_life)

@@ -47,6 +47,15 @@ def test_a_later_run_and_a_merge_add_sizes_half_periods_and_states(whole, tmp_pa
     assert grown.read_bytes() == before
 
 
+def test_a_merge_joins_the_half_periods_of_separate_jobs(whole, tmp_path):
+    source = write_input(tmp_path, HEATING)
+    parts = [
+        floqhpc.run(source, tmp_path / f"{k}.h5", overrides=[f"heating.tau={t}"])
+        for k, t in enumerate(([0.2, 1.4], 1.3))
+    ]
+    assert_same_tables(whole, floqhpc.merge(tmp_path / "all.h5", parts), 1e-8, ["heating", "heating_curves"])
+
+
 def test_untrusted_rows_are_drawn_differently(tmp_path):
     def lines(sites):
         axes = floqhpc.draw(floqhpc.predict_heating(ISING, [1.3, 1.4], sites=sites), "half_lives", Figure().subplots())

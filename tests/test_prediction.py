@@ -14,7 +14,8 @@ from unheated import SEEN, UNSEEN
 import floqhpc
 from floqhpc import FloqhpcWarning, InputError, Model, predict_heating
 from floqhpc.heating.curve import Curve
-from floqhpc.heating.estimate import Reading, estimate, flow_points
+from floqhpc.heating.estimate import Reading, estimate
+from floqhpc.heating.spacing import Spacing
 from floqhpc.jobs.flows import stored_sizes
 from floqhpc.results import record_of
 
@@ -185,6 +186,7 @@ def test_checks_widen_the_band_or_take_the_trust_but_never_move_the_time(ising):
     assert [r["trusted"] for r in (alone, agreed, apart, opposed)] == [True, True, True, False]
     assert "methods disagree" in opposed["reason"]
     assert row(time, 50 * time, valid=(False, True))["high"] == alone["high"], "a small size cannot speak for a larger"
+    assert not row(50 * time, 50 * time, beta=1e-3)["trusted"], "at a finite temperature the flow is the check"
     cold = row(77.0, 77.0, beta=1.0)
     assert (cold["heating_time"], cold["method"], cold["trusted"]) == (pytest.approx(77), "slope", True)
 
@@ -198,6 +200,14 @@ def test_crossings_confirm_the_flow_near_a_commensurate_point_once_their_ghosts_
     assert checked[["high", "trusted", "advice"]].tolist() == [(alone["high"][0], True, "check with [evolve]")]
 
 
+def test_trust_is_not_interpolated_across_an_integrable_point():
+    """At τ = π/2 the strong field makes whole turns, which leaves the kicked transverse Ising chain."""
+    model = Model(steps=[{"terms": {"zz": 0.4, "z": 20.0}, "share": 1}, {"kick": {"x": 0.5}}])
+    with pytest.warns(FloqhpcWarning, match="does not thermalise"):
+        table = floqhpc.estimate(model, np.pi / 2 * np.array([0.986, 1, 1.014]), sites=10)
+    assert np.isnan(table["heating_time"][1])
+
+
 def test_the_estimate_is_interpolated_only_between_near_half_periods(ising):
     with pytest.warns(FloqhpcWarning, match="at tau = 2: no method applies"):
         table = ising.estimate(tau=[1.3, 1.325, 1.35, 2.0])
@@ -205,9 +215,9 @@ def test_the_estimate_is_interpolated_only_between_near_half_periods(ising):
     assert table["heating_time"][1] == pytest.approx(np.sqrt(table["heating_time"][[0, 2]].prod()))
     assert table["heating_time"][0] == pytest.approx(ising.table("heating")["heating_time"][0])
     taus = np.linspace(1, 2, 10_001).tolist()
-    chosen = flow_points(taus, [])
+    chosen = Spacing(ISING).points(taus)
     assert len(chosen) < 30
-    assert not flow_points(taus, chosen)
+    assert not Spacing(ISING).points(taus, chosen)
 
 
 @pytest.mark.parametrize(

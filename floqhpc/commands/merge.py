@@ -24,8 +24,8 @@ _BOOKKEEPING = ("runs", "progress")
 def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     """Add the tables of `parts` to `output`, which is created if need be. The parts are left as they are.
 
-    Rates are derived again from all sizes, with the choices of the last part that has any; that part
-    also gives the sizes, states and τ of `heating`.
+    Rates are derived again from all sizes, with the choices of the last part that has any; `heating` has
+    the sizes and states of its last part, at every τ that has them.
     Unfinished or missing parts, other models, and two different versions of one table are refused.
     """
     path, sources = Path(output), [Path(part) for part in parts]
@@ -38,7 +38,9 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
             _add(merged, record, source, keep_derived=source == path)
         with_rates = [record for _, record in records if "tau" in stored_choices(record)]
         if predicted := [choices for _, record in records if (choices := prediction_choices(record))]:
-            store_prediction(merged, Model(**merged.system["model"]), predicted[-1])
+            alike = [choices for choices in predicted if choices | {"tau": []} == predicted[-1] | {"tau": []}]
+            taus = sorted({tau for choices in alike for tau in choices["tau"]})
+            store_prediction(merged, Model(**merged.system["model"]), predicted[-1] | {"tau": taus})
         if with_rates:
             choices = stored_choices(with_rates[-1]) | finished_sizes(merged)
             store_derived(merged, Model(**merged.system["model"]), choices)

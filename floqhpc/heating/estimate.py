@@ -8,6 +8,7 @@ import numpy as np
 
 from floqhpc.heating.curve import Curve
 from floqhpc.heating.prediction import Sizes, joined_time
+from floqhpc.heating.spacing import Spacing
 from floqhpc.heating.study import HOT
 from floqhpc.heating.trust import COVERAGE, Doubt, Flow, hot_doubt, hot_error, model_doubt
 from floqhpc.model.model import Model, fixed_length
@@ -18,8 +19,6 @@ _UNCHECKED = 0.3
 """Stands in for the spread between sizes when only one size is valid."""
 _CONTRADICTS = np.log(5.0)
 """A check this far off, and three times as far as its error allows, takes the trust from a row."""
-_STEP, _WIDEST = 1.03, 1.05
-"""The flow is computed at half periods about _STEP apart, and interpolated between those up to _WIDEST apart."""
 _NO_FLOW = Doubt("not checked: there is no flow at this tau to show that the chain thermalises")
 _NO_METHOD = Doubt("no method applies: no sum over crossings is valid here", fatal=True)
 
@@ -49,23 +48,14 @@ class Voice(NamedTuple):
     error: float
 
 
-def flow_points(taus: Sequence[float], known: Sequence[float]) -> list[float]:
-    """Those of the sorted `taus` that need a flow, besides the `known` ones, for an estimate at all of them."""
-    needed = [tau for tau in taus if _bracket(np.asarray(known), tau) is None]
-    chosen = needed[:1]
-    for tau, following in zip(needed[1:], [*needed[2:], np.inf], strict=False):
-        if following > _STEP * chosen[-1]:
-            chosen.append(tau)
-    return chosen
-
-
 def estimate(
     model: Model, tau: np.ndarray, flows: Sizes, readings: Sequence[Reading], beta: float = 0.0
 ) -> dict[str, np.ndarray]:
     """The columns of the `estimate` table. `flows` is the table `flow` at each size."""
     hot = {s: {k: v[flows[s]["state"] == HOT] for k, v in flows[s].items()} for s in sorted(flows, reverse=True)}
     readings = sorted(readings, key=lambda reading: -reading.sites)
-    rows = [_row(model, _flows_at(hot, at), readings, point, beta) for point, at in enumerate(tau)]
+    spacing = Spacing(model)
+    rows = [_row(model, spacing.flows_at(hot, at), readings, point, beta) for point, at in enumerate(tau)]
     names = "heating_time", "low", "high", "method", "sites", "advice", "trusted", "reason"
     return {"tau": tau} | dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
 
@@ -85,54 +75,34 @@ def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
     return voices
 
 
-def _bracket(known: np.ndarray, tau: float) -> list[int] | None:
-    """The indices of the sorted half periods on either side of `tau`, if they are close enough to interpolate."""
-    below, above = int(np.searchsorted(known, tau * (1 + 1e-12))) - 1, int(np.searchsorted(known, tau * (1 - 1e-12)))
-    return [below, above] if below >= 0 and above < len(known) and known[above] <= _WIDEST * known[below] else None
-
-
-def _flows_at(hot: Sizes, tau: float) -> list[Flow]:
-    """For each size: the nearer row, with its time interpolated."""
-    rows: list[Flow] = []
-    for sites, table in hot.items():
-        if pair := _bracket(table["tau"], tau):
-            nearer = pair[np.argmin(abs(table["tau"][pair] - tau))]
-            time = np.exp(np.interp(tau, table["tau"][pair], np.log(table["heating_time"][pair])))
-            rows.append(
-                {name: values[nearer] for name, values in table.items()} | {"sites": sites, "heating_time": time}
-            )
-    return rows
-
-
 def _row(model: Model, hot: list[Flow], readings: Sequence[Reading], point: int, beta: float) -> tuple:
     """The flow gives the time, and the other methods can only widen its band. Without it, or at β ≠ 0, they give it."""
     voices = checks(readings, point)
     doubt = (model_doubt(model, hot) or hot_doubt(hot)) if hot else _NO_FLOW
-    if hot and not beta and not (doubt and doubt.fatal):
-        lead = Voice("flow", hot[0]["sites"], np.log(joined_time(hot, "heating_time")), hot_error(model, hot))
-        error, contradiction = _held_against(lead, voices)
-        doubt = doubt or contradiction
-    elif voices and not (doubt and doubt.fatal):
-        lead = _averaged(voices)
-        error = lead.error
-    else:
+    flows = (
+        [Voice("flow", hot[0]["sites"], np.log(joined_time(hot, "heating_time")), hot_error(model, hot))] if hot else []
+    )
+    if (doubt and doubt.fatal) or not (voices or (flows and not beta)):
         doubt = doubt if doubt and doubt.fatal else _NO_METHOD
         lead, error = Voice("none", 0, np.nan, np.nan), np.nan
+    else:
+        lead, others = (flows[0], voices) if flows and not beta else (_averaged(voices), flows)
+        error, contradiction = _held_against(lead, others)
+        doubt = doubt or contradiction
     times = np.exp(lead.value + COVERAGE * np.hypot(FLOOR, error) * np.array([0, -1, 1]))
     advice = _advice(model, hot, doubt, voices, readings, point)
     return *times, lead.method, lead.sites, advice, doubt is None, doubt.reason if doubt else ""
 
 
-def _held_against(flow: Voice, voices: Sequence[Voice]) -> tuple[float, Doubt | None]:
-    """The error of the flow, with half of what the errors of both leave unexplained of each difference."""
-    variance, doubt = flow.error**2, None
-    for voice in voices:
-        apart, allowed = abs(voice.value - flow.value), np.linalg.norm([voice.error, flow.error, FLOOR])
+def _held_against(lead: Voice, others: Sequence[Voice]) -> tuple[float, Doubt | None]:
+    """The error of `lead`, with half of what the errors of both leave unexplained of each difference."""
+    variance, doubt = lead.error**2, None
+    for other in others:
+        apart, allowed = abs(other.value - lead.value), np.linalg.norm([other.error, lead.error, FLOOR])
         variance += np.maximum(apart**2 - allowed**2, 0) / 4
         if apart > max(_CONTRADICTS, 3 * allowed):
-            doubt = Doubt(
-                f"the methods disagree: {voice.method} on {voice.sites} spins is over a factor 5 from the flow"
-            )
+            both = " and ".join(f"{voice.method} on {voice.sites} spins" for voice in (lead, other))
+            doubt = Doubt(f"the methods disagree: {both} differ by over a factor 5")
     return np.sqrt(variance), doubt
 
 

@@ -30,7 +30,10 @@ def half_life(period: np.ndarray, energy: np.ndarray) -> float:
 
     `energy` is measured from its value at infinite temperature. Between sparse measurements it is interpolated.
     """
-    return float(np.ceil(_first_half(period, running_mean(period, energy), early_mean(period, energy))))
+    start = early_mean(period, energy)
+    if abs(start) < early_mean(period, abs(energy)) / 10:  # it only changes sign, as under period doubling
+        return np.nan
+    return float(np.ceil(_first_half(period, running_mean(period, energy), start)))
 
 
 def curve_half_life(energy: np.ndarray) -> float:

@@ -23,10 +23,10 @@ _OVERLAP = 0.85
 
 
 def joined_time(rows: Sequence[Flow], column: str) -> float:
-    """Of the two largest sizes, which come first."""
+    """Of the two largest sizes, which come first. One that is too short to hold the resonances can be far off."""
     largest = rows[0][column]
     other = rows[1][column] if len(rows) > 1 and np.isfinite(rows[1][column]) else largest
-    return float(largest * (other / largest) ** _SMALLER)
+    return float(largest * np.clip(other / largest, 1 / 3, 3) ** _SMALLER)
 
 
 def prediction(

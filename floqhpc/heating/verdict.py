@@ -43,7 +43,7 @@ def without_decay(period: np.ndarray, energy: np.ndarray, sites: int | None, sca
     noise = np.sqrt(np.mean([energy[tail][period[tail] % 2 == parity].var() for parity in set(period[tail] % 2)]))
     if max(early, abs(energy[0]) / 2, late) <= max(1.5 * noise, FAINT * scale):
         return INFINITE
-    if np.hypot(late, noise) < early / 4 or max(early, late) < abs(energy[0]) / 4:
+    if np.hypot(late, noise) < max(early, abs(energy[0]) * (late <= 1.5 * noise)) / 4:
         return UNEVEN
     is_level = abs(sizes[middle].mean() - late) <= max(noise, 0.1 * abs(early - late), 1e-9 * early)
     has_fallen = late < 2 / 3 * early
@@ -72,7 +72,7 @@ def _returns(period: np.ndarray, energy: np.ndarray) -> bool:
 
 def _is_cosine(period: np.ndarray, energy: np.ndarray) -> bool:
     time = (period - period[0]) / (period[-1] - period[0])
-    steady = [np.ones(len(time)), (-1.0) ** period]
+    steady = [np.ones(len(time)), period % 2 == 1]
 
     def misfit(*shapes: np.ndarray) -> float:
         columns = np.transpose([*steady, *shapes])
@@ -88,6 +88,8 @@ def _is_cosine(period: np.ndarray, energy: np.ndarray) -> bool:
     swing = misfit()
     if best.x >= 1:
         return bool(best.fun < 0.3 * swing and swing > 0.15 * abs(energy).max())
-    # Less than one turn: only a trace without any transient can tell a cosine from a decay.
+    # Less than one turn can be told from a decay only without any transient, and if it includes a turning point.
     decay = min(misfit(np.exp(-rate * time)) for rate in np.geomspace(0.01, 100, 60))
-    return bool(best.fun < min(0.02 * swing, 0.1 * decay) and decay > 0.03 * swing)
+    slopes = np.polyval(np.polyder(np.polyfit(time, energy, 4)), time)
+    turns = slopes.min() * slopes.max() < 0 or abs(slopes).min() < 0.05 * abs(slopes).max()
+    return bool(turns and best.fun < min(0.005 * swing, 0.1 * decay) and decay > 0.03 * swing)

@@ -3,8 +3,8 @@
 from typing import Any
 
 from floqhpc.config.input import Input
-from floqhpc.heating.estimate import flow_points
-from floqhpc.heating.study import FEWEST_SITES, USUAL_SITES, Study, default_sites, is_affordable
+from floqhpc.heating.spacing import Spacing
+from floqhpc.heating.study import FEWEST_SITES, USUAL_SITES, Study, bulk_model, default_sites, flow_cost, is_affordable
 from floqhpc.jobs.derived import SOURCES, store_derived, stored_choices
 from floqhpc.jobs.flows import missing_pieces, run_study, study_forecasts
 from floqhpc.jobs.job import Job
@@ -14,6 +14,7 @@ from floqhpc.tasks.heating import HeatingTask
 
 _LEAST_SITES = 10
 """An input of small chains gets a flow of this size, which is quick and still enough for the guards."""
+_OWN_SECONDS = 400.0
 
 
 class RatesTask(Task):
@@ -23,14 +24,23 @@ class RatesTask(Task):
         super().__init__(given)
         tables, longest = given.tables, self.table.tau[-1]
         checked = [sites for task in ("crossings", "correlation") if task in tables for sites in tables[task].sites]
-        if "heating" in tables:
-            sites, known = HeatingTask(given).study.sites[-2:], tables["heating"].tau
-        else:
-            most = min(USUAL_SITES, max(_LEAST_SITES, max(checked, default=0) + 2))
-            sites, known = default_sites(given.model, longest, most=most) if checked else [], []
-            sites = [size for size in sites if size >= FEWEST_SITES and is_affordable(given.model, size, longest)]
+        heating = HeatingTask(given) if "heating" in tables else None
+        self._taus = Spacing(given.model).points(self.table.tau, heating.table.tau if heating else ())
+        sites = heating.study.sites[-2:] if heating else self._own_sites(max(checked)) if checked else []
         self._study = Study(given.model, given.sector, sites, [], longest)
-        self._taus = flow_points(self.table.tau, known) if sites else []
+
+    def _own_sites(self, checked: int) -> list[int]:
+        """The default sizes, but in keeping with the input's own: it did not ask for a long calculation."""
+        model, longest = self.given.model, self.table.tau[-1]
+        for most in range(min(USUAL_SITES, max(_LEAST_SITES, checked + 2)), _LEAST_SITES - 1, -1):
+            sites = [
+                s
+                for s in default_sites(model, longest, most=most)
+                if s >= FEWEST_SITES and is_affordable(model, s, longest)
+            ]
+            if sum(flow_cost(bulk_model(model).chain(s), longest)[2] for s in sites) * len(self._taus) <= _OWN_SECONDS:
+                break
+        return sites
 
     def _choices(self) -> dict[str, Any]:
         tables = self.given.tables
