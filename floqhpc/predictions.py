@@ -17,6 +17,7 @@ from floqhpc.jobs.flows import keep_outcomes, store_prediction, stored_sizes, st
 from floqhpc.jobs.task import Resources
 from floqhpc.model.model import Model
 from floqhpc.parallel.memory import available_memory, require_memory
+from floqhpc.parallel.world import require_same
 from floqhpc.results import Result, structured
 from floqhpc.sector.choice import Sector
 from floqhpc.spectroscopy.block import Block
@@ -40,7 +41,7 @@ def predict_heating(
     >>> predict_heating(ising, 1.3, ["x+"]).table("heating")[["state", "trusted"]].tolist()
     [('hot', True), ('x+', True)]
     """
-    task = _task(model, sector, tau=tau, states=states, sites=sites)
+    task = _task(model, sector, comm, tau=tau, states=states, sites=sites)
     record = _studied(task.given, task.study, task.table.tau, comm)
     store_prediction(record, model, task.choices)
     return Result(record)
@@ -62,7 +63,7 @@ def estimate(
     It is checked against any `crossings` of the same model, broadened by `sigma`, and against the correlation at
     `correlation_sites` in `sector`.
     """
-    task = _task(model, sector, tau=tau, sites=sites)
+    task = _task(model, sector, comm, tau=tau, sites=sites)
     grid = Grid.of(task.table.tau, sigma)
     readings = [correlation_at(Block(model, s, sector), grid.tau) for s in np.ravel(correlation_sites).tolist()]
     flows = stored_sizes(_studied(task.given, task.study, Spacing(model).points(task.table.tau), comm), "flow")
@@ -74,7 +75,9 @@ def estimate(
     return structured(columns)
 
 
-def _task(model: Model, sector: Sector | None, **keys: Any) -> HeatingTask:
+def _task(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> HeatingTask:
+    if comm is not None:
+        require_same(comm, "heating", model=model, sector=sector, **keys)
     given = {key: np.asarray(value, object).tolist() for key, value in keys.items() if value is not None}
     return HeatingTask(Input("", model, sector, {}, {"heating": checked_table("heating", given)}))
 

@@ -194,3 +194,35 @@ def test_one_group_continues_a_slepc_checkpoint_while_another_needs_no_petsc(pet
 def test_a_stop_under_overwrite_says_to_leave_it_out(tmp_path):
     arguments = "run", write_input(tmp_path, ENDLESS), "--overwrite", "--time-limit", "0:00:00"
     assert "without --overwrite resumes" in cli(*arguments, cwd=tmp_path, status=75).stderr
+
+
+_DIFFERENT = """
+import floqhpc, numpy as np
+from floqhpc.parallel.world import world
+comm = world()
+def model(seed):
+    return floqhpc.Model({"zz": 2.0, "z": np.random.default_rng(seed).uniform(-1, 1, 6), "x": 1.0}, {"x": 1.4})
+calls = [
+    lambda: floqhpc.evolve(model(comm.rank), 6, "z+", 0.8, 3, comm=comm),
+    lambda: floqhpc.evolve(model(0), 6, "z+", 0.8, 3, engine=("slepc", "dense")[comm.rank], comm=comm),
+    lambda: floqhpc.predict_heating(model(0), np.array([1.0, 1 + comm.rank]), comm=comm),
+]
+for call in calls:
+    try:
+        call()
+    except floqhpc.InputError as error:
+        comm.rank or print(error)
+shared, alone = (floqhpc.predict_heating(model(0), [1.0, 1.1], "z+", comm=c).table("flow") for c in (comm, None))
+assert np.allclose(shared["half_life"], alone["half_life"])
+"""
+
+
+def test_ranks_that_are_asked_for_different_things_are_refused():
+    lines = cli(_DIFFERENT, python=("-c",), ranks=2).stdout.splitlines()
+    assert [line.partition(" on rank 1")[0] for line in lines] == ["evolve: model", "evolve: engine", "heating: tau"]
+
+
+@pytest.mark.parametrize("name", ["period", "energy", "norm", "entropy"])
+def test_an_observable_cannot_overwrite_a_column(name):
+    with pytest.raises(floqhpc.InputError, match=f"observables.{name}: this name is taken"):
+        floqhpc.evolve(floqhpc.Model({"z": 1}, {"x": 1}), 4, "z+", 1.0, 2, observables={name: {"x": 1}})

@@ -14,7 +14,7 @@ from floqhpc.errors import ConvergenceError, InputError
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.parallel.memory import available_memory, require_memory
-from floqhpc.parallel.world import alone
+from floqhpc.parallel.world import alone, require_same
 from floqhpc.sector.choice import Sector
 
 _BATCH_SECONDS = 1.0
@@ -77,10 +77,17 @@ def evolve(
 
     The arguments are the keys of `[evolve]`. With an MPI communicator `comm`, its ranks share the state.
     """
+    comm, named = alone() if comm is None else comm, definitions(observables)
+    arguments = {"model": model, "sites": sites, "state": state, "tau": tau, "periods": periods, "every": every}
+    require_same(
+        comm, "evolve", **arguments, engine=engine, solver=solver, observables=list(named.items()), sector=sector
+    )
+    for name in ("period", "energy", "norm", "entropy"):
+        if named.get(name) is not None:
+            raise InputError(f"observables.{name}: this name is taken by a column of the trace; choose another")
     if not (0 <= tau < np.inf and periods == int(periods) >= 0 and every == int(every) >= 1):
         raise InputError(f"evolve: need tau >= 0 and whole periods >= 0, every >= 1; got {tau}, {periods}, {every}")
-    comm = alone() if comm is None else comm
-    evolution = Evolution(model, sector, sites, state, tau, int(periods), int(every), definitions(observables))
+    evolution = Evolution(model, sector, sites, state, tau, int(periods), int(every), named)
     problem, memory = evolution.problem(), comm.bcast(available_memory())
     name = evolution.fastest(problem, engine, solver, comm.size, memory)
     cost = evolution.cost(problem, ENGINES[name], comm.size)

@@ -1,5 +1,6 @@
 """The ranks of a job, and work that one of them does for all."""
 
+import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -92,6 +93,23 @@ def on_root(comm: Any, work: Callable[[], T]) -> T:
     if failure is not None:
         raise InputError(failure)
     return value
+
+
+def require_same(comm: Any, call: str, **arguments: Any) -> None:
+    """Collective. Ranks that share work would give a wrong result, or hang, if they were asked for different things."""
+    mine = {name: json.dumps(value, default=_plain, sort_keys=True) for name, value in arguments.items()}
+    first = comm.bcast(mine)
+    different = [name for name in mine if mine[name] != first[name]]
+    for rank, names in enumerate(comm.allgather(different)):
+        if names:
+            raise InputError(
+                f"{call}: {' and '.join(names)} on rank {rank} must be the same as on rank 0; "
+                "give random couplings one seed, or each rank its own communicator"
+            )
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else getattr(value, "__dict__", None) or repr(value)
 
 
 def alone() -> Any:
