@@ -58,6 +58,28 @@ def _show_warnings_once() -> None:
     warnings.showwarning = show
 
 
+def _discard(stream: Any) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class _Lossy:
+    """A stream whose reader may go away, as in `floqhpc run … | head`. That must not end the work."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            _discard(self._stream)
+        return len(text)
+
+
 def _explain(error: BaseException, args: argparse.Namespace) -> tuple[str, int]:
     if isinstance(error, InputError):
         return f"floqhpc: error: {error}", 2
@@ -81,6 +103,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if args.command == "run":
             # A signal during start-up must end in a clean stop too, so it waits until the run listens.
             signal.pthread_sigmask(signal.SIG_BLOCK, SIGNALS)
+            sys.stdout, sys.stderr = _Lossy(sys.stdout), _Lossy(sys.stderr)
             comm = world()
             failure = Failure(comm)
             return _run(args, petsc_options, comm)
@@ -91,7 +114,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0 if healthy or launched_rank() else 2
         return _report(args)
     except BrokenPipeError:  # as in `floqhpc export … | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         return 0
     except Exception as error:
         message, status = _explain(error, args)

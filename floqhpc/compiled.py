@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,9 +27,23 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Its cache is filed under this name.
     function.__qualname__ += f"_{_fingerprint()}"
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:
         return numba.njit(error_model="numpy")(function)
+    # numba has no public way to make its cache optional.
+    store = compiled._cache
+    store.load_overload, store.save_overload = _harmless(store.load_overload), _harmless(store.save_overload)
+    return compiled
+
+
+def _harmless(access: Callable[..., Any]) -> Callable[..., Any]:
+    """A cache that is full, read-only, stale or damaged then only costs a compilation."""
+
+    def guarded(*arguments: Any) -> Any:
+        with suppress(Exception):  # unpickling a damaged file can raise anything
+            return access(*arguments)
+
+    return guarded
 
 
 def inlined(function: Callable[..., Any]) -> Any:

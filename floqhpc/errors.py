@@ -1,7 +1,19 @@
 """The failures a user can act on. The command line maps each to an exit status."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+_OTHER_QUANTITIES = {
+    r"t|period|omega|w|frequency": ("tau", "the drive is set by tau, which is half the period: tau = T/2 = pi/omega"),
+    r"t_?(min|max)": ("tau_max", "tau_min and tau_max are half periods: tau = T/2"),
+    r".*(entangle|neumann|renyi).*|s_?ent": (
+        "entropy",
+        "'entropy' is the Shannon entropy along z, not the entanglement",
+    ),
+    r"temp.*|t": ("beta", "beta is one over the temperature, and tau is half the period"),
+}
+"""Names whose nearest known one means something else: that known name, and what to say in its place."""
 
 
 class InputError(ValueError):
@@ -25,4 +37,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     hint = f"did you mean '{nearest[0]}'? " if nearest else ""
+    for pattern, (known_name, remark) in _OTHER_QUANTITIES.items():
+        if known_name in names and re.fullmatch(pattern, name.lower()):
+            hint = f"{remark}. "
     return f"unknown {kind} {name!r}; {hint}Known: {', '.join(names) or 'none'}"

@@ -226,3 +226,37 @@ def test_ranks_that_are_asked_for_different_things_are_refused():
 def test_an_observable_cannot_overwrite_a_column(name):
     with pytest.raises(floqhpc.InputError, match=f"observables.{name}: this name is taken"):
         floqhpc.evolve(floqhpc.Model({"z": 1}, {"x": 1}), 4, "z+", 1.0, 2, observables={name: {"x": 1}})
+
+
+def test_a_run_outlives_the_reader_of_its_output(tmp_path):
+    process = start("run", write_input(tmp_path, "[crossings]\nsites = [4, 6]\ntau_max = 2\n"), cwd=tmp_path)
+    process.stdout.close()
+    process.stderr.close()
+    assert process.wait(300) == 0
+    assert floqhpc.load(tmp_path / "input.h5").table("progress").tolist() == [("crossings", 1.0)]
+
+
+def test_a_damaged_kernel_cache_only_costs_a_compilation(tmp_path):
+    def signs():
+        code = "from floqhpc.compiled import sign; print(sign(7), sign(5))"
+        return cli(code, python=("-c",), env={"NUMBA_CACHE_DIR": str(tmp_path)}).stdout.split()
+
+    assert signs() == ["-1.0", "1.0"]
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    assert signs() == ["-1.0", "1.0"]
+    index.unlink()
+    index.mkdir()  # can be neither read nor replaced, even by root
+    assert signs() == ["-1.0", "1.0"]
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        "[diagnostics]\nsites = 21\ntau = 1",
+        '[evolve]\nsites = 21\ntau = 1\nstates = "x+"\nperiods = 1\nengine = "dense"',
+    ],
+)
+def test_a_matrix_too_large_for_lapack_is_refused_on_any_machine(task, tmp_path):
+    with pytest.raises(floqhpc.InputError, match="LAPACK's limit of 32766"):
+        floqhpc.check(write_input(tmp_path, task), ranks=4096)

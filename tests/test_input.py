@@ -155,7 +155,7 @@ def test_shipped_inputs_are_valid(petsc, path):
 def test_check_refuses_what_run_would(tmp_path):
     for tasks, message in (
         ("[sector]\nspin_flip = 1\n[diagram]\nsites = 6\ntau = 1", r"sector\.spin_flip.*model\.average\.z\b"),
-        ("[crossings]\nsites = 26\ntau_max = 1", r"crossings\.sites = 26.*needs about .*PiB"),
+        ("[crossings]\nsites = 20\ntau_max = 1", r"crossings\.sites = 20.*needs about .*GiB"),
         ("[crossings]\nsites = 6\ntau_max = 1e9", r"crossings\.tau_max"),
         ("[diagram]\nsites = 6\ntau = 1\nobservables = ['spinflip']", r"did you mean 'spin_flip'"),
         ("[floquet_hamiltonian]\nsites = 6\ntau = 1\nstates = 'z+ z-'", r"only 50% of 'z\+ z-'"),
@@ -206,3 +206,18 @@ def test_no_mutated_input_gives_a_traceback(tmp_path_factory, name, edits):
     with suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
         assert "is valid" in floqhpc.check(path)
+
+
+@pytest.mark.parametrize(
+    ("override", "hint"),
+    [
+        ("evolve.T=2.6", "half the period"),
+        ("evolve.period=2.6", "half the period"),
+        ("evolve.observables=entanglement_entropy", "not the entanglement"),
+    ],
+)
+def test_a_hint_does_not_offer_another_quantity(override, hint, tmp_path):
+    source = write_input(tmp_path, '[evolve]\nsites = 4\ntau = 1\nstates = "x+"\nperiods = 1\n')
+    with pytest.raises(InputError, match=hint) as refusal:
+        floqhpc.check(source, overrides=[override])
+    assert "did you mean" not in str(refusal.value)

@@ -9,7 +9,7 @@ from floqhpc.dynamics.protocol import Cost
 from floqhpc.parallel.world import Share
 from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.factored import make_propagator
-from floqhpc.spectroscopy.linalg import column_products, dagger
+from floqhpc.spectroscopy.linalg import column_products, dagger, require_solvable
 
 _BATCH = 256
 
@@ -34,7 +34,7 @@ class DenseEngine:
 
     @staticmethod
     def check_size(problem: Problem, ranks: int) -> None:
-        """Memory is the only limit."""
+        require_solvable(problem.group.dimension)
 
     @staticmethod
     def cost(problem: Problem, periods: int, samples: int, ranks: int) -> Cost:

@@ -22,6 +22,7 @@ from floqhpc.parallel.world import alone
 from floqhpc.sector.choice import Sector, default_sector
 from floqhpc.sector.decomposition import all_sectors
 from floqhpc.spectroscopy.flow.survey import Surveyor
+from floqhpc.spectroscopy.linalg import require_solvable
 
 HOT = "hot"
 TABLES = ("flow", "flow_curves", "short_runs")
@@ -94,6 +95,8 @@ class Study:
         self.chains = {size: self.model.chain(size) for size in self.sites}
         if min(sites, default=FEWEST_SITES) < FEWEST_SITES:
             raise InputError(f"heating.sites: {self.sites[0]} is below the {FEWEST_SITES} spins that a flow needs")
+        for chain in self.chains.values():
+            require_solvable(max(group.dimension for group, _ in all_sectors(chain)))
         for name in states:
             state = parse_state(name)
             if isinstance(state, Eigenstate) and state.index not in (0, -1):

@@ -7,6 +7,7 @@ from floqhpc.errors import InputError
 from floqhpc.jobs.dense_cost import sweep_cost
 from floqhpc.jobs.task import Forecast, Resources, Task
 from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.linalg import require_solvable
 
 
 class DenseTask(Task):
@@ -16,6 +17,7 @@ class DenseTask(Task):
         super().__init__(given)
         try:
             blocks = {sites: self.block(sites) for sites in self.table.sites}
+            require_solvable(max(block.dimension for block in blocks.values()))
         except InputError as error:
             raise InputError(f"{error} (for {self.name}.sites)") from None
         self.dimensions = {sites: block.dimension for sites, block in blocks.items()}

@@ -17,7 +17,7 @@ from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, default_sector, sector_group, unresolved_symmetries
 from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.levels import distances, lift, wrap
-from floqhpc.spectroscopy.linalg import column_products, dagger, runs_of
+from floqhpc.spectroscopy.linalg import column_products, dagger, require_solvable, runs_of
 from floqhpc.spectroscopy.propagator import Propagator
 
 
@@ -54,6 +54,7 @@ class Block:
     @cached_property
     def basis(self) -> Basis:
         require_memory(48.0 * self.dimension**2, f"dense matrices of dimension {self.dimension}")
+        require_solvable(self.dimension)
         return Basis(self.group)
 
     @cached_property

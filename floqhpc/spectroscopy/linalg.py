@@ -4,8 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from floqhpc.errors import InputError
+
 _CLUSTER = 1e-4
 """Cosines further apart than this give eigenvectors good to about 1e-12."""
+_LARGEST = 32766
+"""Beyond this the eigensolver's workspace, 2D² + 6D + 1, overflows the 32-bit integers of LAPACK."""
+
+
+def require_solvable(dimension: int) -> None:
+    if dimension > _LARGEST:
+        raise InputError(
+            f"a dense matrix of dimension {dimension} is above LAPACK's limit of {_LARGEST}; use fewer sites"
+        )
 
 
 def matmul(matrix: np.ndarray, block: np.ndarray) -> np.ndarray:

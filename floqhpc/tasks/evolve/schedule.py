@@ -46,7 +46,7 @@ def _batch(
     cost = cost_on(ranks // groups)
     if cost.entries == 0:  # not distributed: as many at once as the memory holds
         groups = max(1, min(groups, int(min(ranks, ranks * memory / cost.bytes_per_rank))))
-    for _, problem in examples if cost.bytes_per_rank <= memory else ():
+    for _, problem in examples if cost.bytes_per_rank <= memory or not cost.entries else ():
         ENGINES[engine].check_size(problem, ranks // groups)
     spaces = dict.fromkeys(f"{len(p.group.elements)} symmetries, dimension {p.group.dimension}" for _, p in examples)
     description = f"{engine} engine; {'; '.join(spaces)}; {len(runs)} run{'s' * (len(runs) > 1)}"
