@@ -1,6 +1,7 @@
 """The pool of thermalising models, in two halves, and the table of their real-time half-lives."""
 
 import csv
+import itertools
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,11 +20,12 @@ def pool(half: str) -> dict[str, dict[str, Any]]:
     return {name: entry | {"model": checked_model(entry["model"])} for name, entry in entries.items()}
 
 
-def points(half: str) -> Iterator[tuple[str, Model, list[int], float, str]]:
-    """The name, the model, its two lengths, τ and the state."""
+def points(half: str) -> Iterator[tuple[str, Model, list[int], float, str, int]]:
+    """The name, the model, its two lengths, τ, the state, and the most periods."""
     for name, entry in pool(half).items():
         for run in entry["runs"]:
-            yield from ((name, entry["model"], entry["sites"], tau, s) for tau in run["tau"] for s in run["states"])
+            for tau, state in itertools.product(run["tau"], run["states"]):
+                yield name, entry["model"], entry["sites"], tau, state, run.get("periods", 3000)
 
 
 def truth() -> dict[tuple[str, float, str], tuple[float, float]]:

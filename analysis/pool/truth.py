@@ -2,7 +2,8 @@
 
     mpirun -n 2 python analysis/pool/truth.py
 
-The ranks take the runs in turn; they need about three core-hours in all. Finished traces are kept in results/pool/.
+The ranks take the runs in turn; they need about two and a half core-hours in all. Finished traces are kept in
+results/pool/.
 """
 
 import csv
@@ -20,10 +21,9 @@ from floqhpc.model.states import parse_state
 from floqhpc.parallel.world import alone, world
 
 TRACES = FOLDER.parents[1] / "results/pool"
-MOST_PERIODS = 200_000
 
 
-def real_half_life(name: str, model: Model, sites: int, tau: float, state: str) -> float:
+def real_half_life(name: str, model: Model, sites: int, tau: float, state: str, periods: int) -> float:
     """The run ends once it has shown its half-life."""
     path = TRACES / f"{name} L{sites} tau={tau} {state.replace('/', ' over ')}.npy"
     final = final_energy(model.chain(sites), tau, parse_state(state))
@@ -32,7 +32,7 @@ def real_half_life(name: str, model: Model, sites: int, tau: float, state: str) 
         return half_life(np.arange(len(energy)), energy - final)
 
     if not path.exists():
-        run = Evolution(model, None, sites, state, tau, MOST_PERIODS, 1, {})
+        run = Evolution(model, None, sites, state, tau, periods, 1, {})
         problem = run.problem()
         engine = run.start(problem, "slepc/chebyshev" if KickedEngine.obstacle(problem) else "kicked", alone())
         energy = engine.measure()[1:2]
@@ -51,13 +51,13 @@ if __name__ == "__main__":
     load()  # on all ranks together
     TRACES.mkdir(parents=True, exist_ok=True)
     rows, comm = [point for half in HALVES for point in points(half)], world()
-    for name, model, lengths, tau, state in rows[comm.rank :: comm.size]:
-        print(name, tau, state, [real_half_life(name, model, sites, tau, state) for sites in lengths], flush=True)
+    for name, model, lengths, *run in rows[comm.rank :: comm.size]:
+        print(name, *run[:2], [real_half_life(name, model, sites, *run) for sites in lengths], flush=True)
     comm.Barrier()
     if comm.rank == 0:
         with TRUTH.open("w") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(["model", "tau", "state", "sites", "half_life", "longer_sites", "longer_half_life"])
-            for name, model, lengths, tau, state in rows:
-                pairs = [(sites, f"{real_half_life(name, model, sites, tau, state):g}") for sites in lengths]
-                writer.writerow([name, tau, state, *pairs[0], *pairs[1]])
+            for name, model, lengths, *run in rows:
+                pairs = [(sites, f"{real_half_life(name, model, sites, *run):g}") for sites in lengths]
+                writer.writerow([name, *run[:2], *pairs[0], *pairs[1]])
