@@ -91,6 +91,7 @@ class Study:
         self, model: Model, sector: Sector | None, sites: Sequence[int], states: Sequence[str], longest: float
     ) -> None:
         self.model, self.sites, self.states, self.longest = bulk_model(model), sorted(sites), list(states), longest
+        self._with_ends = dataclasses.replace(self.model, boundary=model.boundary)
         self._sector, self._surveyor = sector, dict[int, Surveyor]()
         self.chains = {size: self.model.chain(size) for size in self.sites}
         if min(sites, default=FEWEST_SITES) < FEWEST_SITES:
@@ -121,6 +122,7 @@ class Study:
         kicked = KickedEngine.obstacle(Problem(top, self.longest, all_sectors(top)[0][0])) is None
         cell = math.lcm(2, _cell(name))
         more = 8 if kicked else 6 if len(charges(top, self.longest).axes) else 4
+        more -= 2 * (self._with_ends.boundary == "open")  # which has no translations to shrink its space
         return max(cell, (top.sites + more) // cell * cell)
 
     def pieces(self, taus: Sequence[float]) -> list[Piece]:
@@ -130,7 +132,7 @@ class Study:
 
     def run_problem(self, name: str, tau: float) -> tuple[Problem, int]:
         """A short run, and its most periods."""
-        chain = self.model.chain(self.runs[name])
+        chain = self._with_ends.chain(self.runs[name])
         group = shared_group(chain, parse_state(name), self._sector or default_sector(chain))
         # A conserved magnetisation leaves the state a part of the levels.
         levels = group.dimension // (4 if len(charges(chain, self.longest).axes) else 1)

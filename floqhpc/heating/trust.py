@@ -40,7 +40,7 @@ _SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 10.0
 flow is _TRANSIENT times as slow."""
 _BLOCKED = 1e-4
 _FOLLOWS = np.log(2.0)
-_WEIGHTS = {"run": 0.04, "flow": 0.1, "sizes": 0.5, "memory": 0.3, "cold": 0.6, "range": 0.45}
+_WEIGHTS = {"run": 0.04, "flow": 0.1, "sizes": 0.5, "memory": 0.3, "cold": 0.6, "range": 0.45, "ends": 0.2}
 """What each source of error adds to the standard deviation of ln(time). Fitted to the tuning half of analysis/pool."""
 _BLUR = 4.0
 """The time average blurs a heating time by about this many periods."""
@@ -151,6 +151,7 @@ def hot_error(model: Model, hot: Sequence[Flow]) -> float:
     """The standard deviation of ln(time) at high temperature."""
     sizes = min(spread(hot, "heating_time"), 3.0) if len(hot) > 1 else _ONE_SIZE
     errors = {"flow": 1.0, "sizes": sizes, "memory": hot[0]["memory"], "range": _missing_range(model, hot[0])}
+    errors["ends"] = _has_ends(model)
     counted = max(hot[0]["resonances"], 1) ** -0.5, _BLUR / hot[0]["heating_time"]
     return math.hypot(*counted, *(_WEIGHTS[name] * error for name, error in errors.items()))
 
@@ -161,7 +162,13 @@ def state_error(model: Model, hot: Sequence[Flow], rows: Sequence[Flow], check: 
     sizes = spread(rows, "half_life") if len(rows) > 1 else max(spread(hot, "heating_time"), _ONE_SIZE)
     errors = {"run": 1.0, "flow": flow**2, "sizes": min(sizes, 3.0) * flow, "memory": hot[0]["memory"] * flow**0.5}
     errors |= {"cold": (1 - rows[0]["entropy"]) * min(check.reach / 2, 1.0), "range": _missing_range(model, rows[0])}
+    errors["ends"] = _has_ends(model)
     return math.hypot(*(_WEIGHTS[name] * error for name, error in errors.items()))
+
+
+def _has_ends(model: Model) -> bool:
+    """The ends absorb less than the bulk, so the time depends on a length that the input does not give."""
+    return model.boundary == "open" and not fixed_length(model)
 
 
 def _missing_range(model: Model, row: Flow) -> float:
