@@ -142,7 +142,7 @@ def test_backtracking_through_overlap_and_a_cut_gaussian_are_not_valid(ising_cro
 @pytest.mark.parametrize("steepness", [0.0, 1.2, -2.0])
 def test_the_tilt_removes_the_bias_of_broadening(steepness):
     offsets = np.arange(-9, 9, 0.01)
-    total, count = tilted_sum(0.01 * np.exp(-steepness * offsets), offsets)
+    total, count, _ = tilted_sum(0.01 * np.exp(-steepness * offsets), offsets)
     assert total == pytest.approx(1, rel=0.01)
     assert count == pytest.approx(100 * 2 * np.sqrt(np.pi), rel=0.02)
 

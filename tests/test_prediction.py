@@ -8,7 +8,7 @@ import pytest
 import scipy.linalg
 import scipy.spatial.transform
 from launch import ROOT
-from reference import ECHOED, ISING, XXZ
+from reference import ECHOED, FREQUENCY, ISING, XXZ
 from unheated import SEEN, UNSEEN
 
 import floqhpc
@@ -154,6 +154,13 @@ def test_each_doubt_has_its_reason(model, tau, sites, state, reason, has_number)
     assert reason in row["reason"]
     assert not row["trusted"]
     assert np.isfinite(row["half_life"]) == has_number
+
+
+def test_a_state_whose_energy_settles_first_keeps_the_late_time_of_the_chain():
+    """H₀ is far from the conserved energy here. Rakcheev and Läuchli fit 5388 periods to z- on 26 spins."""
+    row = rows(FREQUENCY, 1.2, "z-", sites=10)["z-"]
+    assert "transient" in row["reason"]
+    assert row["heating_time"] == pytest.approx(5388, rel=0.4)
 
 
 def test_a_state_that_the_drive_cannot_leave_is_not_given_the_time_of_the_others():

@@ -44,15 +44,15 @@ def curve_half_life(energy: np.ndarray) -> float:
 
 
 def late_time(energy: np.ndarray) -> float:
-    """The periods per e-fold of such a curve, from where it has first fallen by one e-fold to where it has by three."""
+    """The periods per e-fold of such a curve, between having lost one e-fold for good and having lost three."""
     period, start = PERIODS[: len(energy)], early_mean(PERIODS[: len(energy)], energy)
     if not abs(start) > 0 or len(energy) <= EARLY + 1:
         return np.nan
-    fallen = np.maximum.accumulate(-np.log(np.maximum(energy[EARLY + 1 :] / start, 1e-9)))
-    # A faster decay has ended by the early periods' end; it is taken to start at their middle.
-    first, last = np.interp(
-        _LATE, np.append(min(fallen[0], 0), fallen), np.append(MIDDLE, period[EARLY + 1 :]), right=np.nan
-    )
+    still_to_come = np.maximum.accumulate(abs(energy[:EARLY:-1] / start))[::-1]
+    fallen = -np.log(np.maximum(still_to_come, 1e-9))
+    # The fall may have begun within the early periods; it is taken to start at their middle.
+    fallen, period = np.append(min(fallen[0], 0), fallen), np.append(MIDDLE, period[EARLY + 1 :])
+    first, last = np.interp(_LATE, fallen, period, right=np.nan)
     return float((last - first) / np.ptp(_LATE))
 
 

@@ -9,7 +9,17 @@ import numpy as np
 
 from floqhpc.heating.half_life import MIDDLE, PERIODS, curve_half_life, late_time
 from floqhpc.heating.study import HOT, TABLES
-from floqhpc.heating.trust import COVERAGE, Check, Flow, hot_doubt, hot_error, model_doubt, state_doubt, state_error
+from floqhpc.heating.trust import (
+    COVERAGE,
+    TRANSIENT,
+    Check,
+    Flow,
+    hot_doubt,
+    hot_error,
+    model_doubt,
+    state_doubt,
+    state_error,
+)
 from floqhpc.model.model import Model
 
 Columns = Mapping[str, np.ndarray]
@@ -47,6 +57,8 @@ def prediction(
             curve, check = _spliced(curve, _energy(short[tau, state], runs.get(state)))
             half_life, late, error = curve_half_life(curve), late_time(curve), state_error(model, hot, rows, check)
             doubts.append(state_doubt(rows, curve, check))
+            if TRANSIENT in doubts:
+                late = joined_time(rows, "heating_time")
         doubt = max(filter(None, doubts), key=lambda doubt: doubt.fatal, default=None)
         if doubt and doubt.fatal:
             half_life, late, curve = np.nan, np.nan, curve[:0]

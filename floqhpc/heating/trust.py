@@ -35,7 +35,7 @@ FAINT = 0.05
 """In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
 _EDGE = 0.15
 """Of the greatest entropy. Colder states feel single resonances, in real time too."""
-_SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 10.0
+_SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 5.0
 """A half-life is a transient if the energy then mostly stays above _RECOVERED, up to _SOON times as late; or if the
 flow is _TRANSIENT times as slow."""
 _BLOCKED = 1e-4
@@ -54,6 +54,9 @@ class Doubt(NamedTuple):
     reason: str
     fatal: bool = False
     larger: bool = False
+
+
+TRANSIENT = Doubt("a transient, not heating: the energy first halves as it swings or settles, and heats away later")
 
 
 @dataclass(frozen=True)
@@ -135,7 +138,7 @@ def state_doubt(rows: Sequence[Flow], curve: np.ndarray, check: Check) -> Doubt 
         return Doubt("no half-life: the thermal value of H0 does not fall to half within the predicted curve", True)
     later = curve[(period > half_life) & (period <= _SOON * half_life)] / early
     if 2 * np.count_nonzero(later > _RECOVERED) > len(later) or half_life < row["half_life"] / _TRANSIENT:
-        return Doubt("a transient, not heating: the energy first halves as it swings or settles, and heats away later")
+        return TRANSIENT
     if row["entropy"] < _EDGE:
         return Doubt(
             "the state is at the edge of the spectrum: single resonances set its pace, which varies with length"

@@ -13,12 +13,14 @@ _STEEPEST = 3.0
 """Of κσ. Beyond it the tilt would rest on the few crossings at the Gaussian's edge."""
 _GHOSTLY = 0.375
 """A crossing that transfers less than this part of a quantum is a ghost, as in the flow."""
+_UNSURE = 1 / 3
+"""The part of the tilt's correction that counts as an error, since the trend is no exact exponential."""
 _STRAIN = 0.4
 """The error in ln(heating time) at the edge of validity."""
 
 
-def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
-    """Σ terms·N(offsets; 1) with the local exponential trend divided out, and the effective number of terms.
+def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float, float]:
+    """Σ terms·N(offsets; 1) with the local exponential trend divided out, the effective number of terms, and κ.
 
     A Gaussian inflates a rate that falls as exp(−κx) by exp(κ²/2). Multiplying each term by exp(κx)
     undoes that exactly. κ is where the tilted terms balance about 0, under a window twice as wide,
@@ -29,9 +31,9 @@ def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float]:
         tilted = wide * np.exp(tilt * offsets)
         tilt = float(np.clip(tilt - (tilted @ offsets) / tilted.sum() / 4, -_STEEPEST, _STEEPEST))
     if abs(tilt) == _STEEPEST:
-        return np.nan, 1.0
+        return np.nan, 1.0, tilt
     weights = terms * np.exp(tilt * offsets - offsets**2 / 2)
-    return weights.sum() / np.sqrt(2 * np.pi), weights.sum() ** 2 / (weights @ weights)
+    return weights.sum() / np.sqrt(2 * np.pi), weights.sum() ** 2 / (weights @ weights), tilt
 
 
 def slope_reading(crossings: Crossings, grid: Grid, beta: float, flows: Sizes) -> Reading:
@@ -42,13 +44,13 @@ def slope_reading(crossings: Crossings, grid: Grid, beta: float, flows: Sizes) -
         quantum = np.interp(crossings["tau"], largest["tau"], largest["quantum"])
     terms = slope_terms(crossings, beta) * (crossings["transfer"] > _GHOSTLY * quantum)
     valid = slope(crossings, grid, beta).valid & (grid.distance(frequencies(crossings)[terms > 0]) <= NEAR)
-    times, counts = np.full(len(valid), np.nan), np.ones(len(valid))
+    times, counts, tilts = np.full(len(valid), np.nan), np.ones(len(valid)), np.zeros(len(valid))
     for point, (near, offsets) in zip(
         np.flatnonzero(valid), grid[valid].neighbours(frequencies(crossings)), strict=True
     ):
-        total, counts[point] = tilted_sum(terms[near] / terms.max(), offsets)
+        total, counts[point], tilts[point] = tilted_sum(terms[near] / terms.max(), offsets)
         times[point] = grid.sigma[point] / (2 * grid.tau[point] * total * terms.max())
-    strain = _STRAIN * saturation(crossings, grid) / SATURATED
+    strain = np.hypot(_STRAIN * saturation(crossings, grid) / SATURATED, _UNSURE * tilts**2 / 2)
     return Reading(
         "slope",
         crossings.sites,

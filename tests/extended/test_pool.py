@@ -31,4 +31,5 @@ def test_the_estimate_of_the_example_has_no_hole_and_no_jump(tmp_path):
     table = floqhpc.load(floqhpc.run(ROOT / "floqhpc/example.toml", tmp_path / "example.h5")).table("estimate")
     assert set(table["method"]) == {"flow"}
     assert table["trusted"].all()
-    assert abs(np.diff(np.log(table["heating_time"]), 2)).max() < 0.5
+    steps = abs(np.diff(np.log(table["heating_time"])))
+    assert (steps[1:-1] < 0.1 + 1.5 * np.maximum(steps[:-2], steps[2:])).all(), "a step stands out from its neighbours"
