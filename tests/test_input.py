@@ -212,7 +212,7 @@ def test_no_mutated_input_gives_a_traceback(tmp_path_factory, name, edits):
     ("override", "hint"),
     [
         ("evolve.T=2.6", "half the period"),
-        ("evolve.period=2.6", "half the period"),
+        ("evolve.omega=2.6", "half the period"),
         ("evolve.observables=entanglement_entropy", "not the entanglement"),
     ],
 )

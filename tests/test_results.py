@@ -56,9 +56,9 @@ def test_plot_draws_all_that_the_file_has(full, tmp_path):
         "trace_entropy",
         "rabi_L8",
     }
-    assert len(names) == 19
+    assert len(names) == 21
     axes = floqhpc.draw(floqhpc.load(full), "gaps", Figure().add_subplot(), sites=8)
-    assert len(axes.collections[0].get_offsets()) == 190
+    assert len(axes.collections[0].get_offsets()) == 210
     assert "rad" in axes.get_ylabel()
 
 
