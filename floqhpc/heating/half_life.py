@@ -8,7 +8,7 @@ MIDDLE = (1 + EARLY) / 2
 _SPAN = 0.1
 _LATE = (1.0, 3.0)
 PERIODS = np.unique(np.append(0, np.round(1.08 ** np.arange(450)))).astype(np.int64)
-"""Where predicted curves are given: every period up to 16, and then in steps of 8% up to 10¹⁵."""
+"""Where predicted curves are given: every period up to 17, and then in steps of 8% up to 10¹⁵."""
 
 
 def early_mean(period: np.ndarray, energy: np.ndarray) -> float:

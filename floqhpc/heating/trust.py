@@ -1,4 +1,4 @@
-"""When a predicted time holds, and how far: every guard and every band. docs/estimators.md explains them."""
+"""When a predicted time holds, and how far: every guard and every band. docs/heating.md explains them."""
 
 import math
 import warnings

@@ -1,1 +1,1 @@
-"""The flow of energy at one τ, read from a single spectrum. docs/estimators.md derives it."""
+"""The flow of energy at one τ, read from a single spectrum. docs/heating.md derives it."""
