@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import floqhpc
-from floqhpc.parallel.world import alone, world
+from floqhpc.parallel.world import world
 from floqhpc.storage.result_file import read_record, write_record
 
 ROOT = Path(__file__).parents[1]
@@ -68,7 +68,7 @@ def thin(model: str, path: Path) -> None:
     for table in record.under("trace"):
         table.columns = {name: values[::KEEP_EVERY] for name, values in table.columns.items()}
         table.settings["every"] = KEEP_EVERY
-    write_record(ROOT / f"analysis/data/{model}_realtime.h5", record, alone())
+    write_record(ROOT / f"analysis/data/{model}_realtime.h5", record)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ def _run(args: argparse.Namespace, petsc_options: list[str], comm: Any) -> int:
     from floqhpc.dynamics.slepc.library import pass_options
 
     pass_options(petsc_options)
-    options = {key: getattr(args, key) for key in ("overwrite", "time_limit", "save_every", "part")}
+    options = {key: getattr(args, key) for key in ("overwrite", "time_limit", "save_every", "part", "checkpoints")}
     path = floqhpc.run(args.file, args.output, overrides=args.set, comm=comm, **options)
     if comm.rank == 0:
         print(floqhpc.show(path))

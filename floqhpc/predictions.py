@@ -13,10 +13,10 @@ from floqhpc.heating.spacing import Spacing
 from floqhpc.heating.study import Study
 from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
-from floqhpc.jobs.flows import keep_outcomes, store_prediction, stored_sizes, study_forecasts
+from floqhpc.jobs.flows import store_prediction, stored_sizes, study_changes, study_forecasts
 from floqhpc.jobs.task import Resources
 from floqhpc.model.model import Model
-from floqhpc.parallel.memory import available_memory, require_memory
+from floqhpc.parallel.memory import available_memory, node_memory, require_memory
 from floqhpc.parallel.world import require_same
 from floqhpc.results import Result, structured
 from floqhpc.sector.choice import Sector
@@ -83,9 +83,12 @@ def _task(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> Heatin
 
 
 def _studied(given: Input, study: Study, taus: Sequence[float], comm: Any) -> Record:
-    for line in study_forecasts("heating", study, taus, Resources(1, available_memory())):
-        require_memory(line.bytes_per_rank, f"heating.sites = {line.sites} ({line.what})")
+    nodes = {1: available_memory()} if comm is None else node_memory(comm)
+    for line in study_forecasts("heating", study, taus, Resources(1 if comm is None else comm.size, np.inf)):
+        for ranks, memory in nodes.items():
+            purpose = f"heating.sites = {line.sites} ({line.what})"
+            require_memory(min(ranks, line.busy) * line.bytes_per_rank, purpose, memory)
     pieces, record = study.pieces(taus), Record(as_stored(given.system))
     outcomes = [(piece, study.do(piece)) for piece in (pieces if comm is None else pieces[comm.rank :: comm.size])]
-    keep_outcomes(record, outcomes if comm is None else [item for part in comm.allgather(outcomes) for item in part])
+    record.apply(study_changes(outcomes if comm is None else comm.allreduce(outcomes)))
     return record

@@ -11,7 +11,7 @@ import numpy as np
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.model import Model
 from floqhpc.storage.record import Record, Table, stacked
-from floqhpc.storage.result_file import read_record
+from floqhpc.storage.saves import read_result
 
 if TYPE_CHECKING:
     from floqhpc.spectroscopy.crossings import Crossings
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def load(path: str | Path) -> Result:
     """Read a whole result file into memory; the file is closed again."""
-    return Result(read_record(Path(path)))
+    return Result(read_result(Path(path))[0])
 
 
 class Result:

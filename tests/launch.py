@@ -108,9 +108,9 @@ def finish(process, status=0):
     except subprocess.TimeoutExpired:
         kill(process)
         raise
-    assert process.returncode == status, f"status {process.returncode}\n{out}\n{err}"
+    assert process.returncode in np.atleast_1d(status), f"status {process.returncode}\n{out}\n{err}"
     assert status == 1 or "Traceback" not in err, err
-    return subprocess.CompletedProcess(process.args, status, out, err)
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
 def cli(*arguments, status=0, **options):

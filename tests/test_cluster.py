@@ -20,7 +20,7 @@ ENDLESS = "[evolve]\nsites = 14\ntau = 1.3\nstates = 'y+'\nperiods = 1e13\nevery
 
 @pytest.mark.parametrize("work", WORK)
 def test_a_few_kills(petsc, tmp_path, work):
-    assert survive_kills(tmp_path, work, 2, seed=0)[0] == 2
+    assert survive_kills(tmp_path, work, 2, seed=0)["kills"] == 2
 
 
 @pytest.mark.parametrize(("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, None), (signal.SIGINT, None)])

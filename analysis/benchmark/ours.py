@@ -1,6 +1,7 @@
 """floqhpc itself."""
 
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,40 @@ def search(sites: str, tau_max: str) -> dict[str, Any]:
         found = floqhpc.load(path).table("crossings")
         times = {"seconds": seconds, "serial": seconds - shared[-1]}
         return times | {"crossings": len(found), "values": found["gap"].tolist(), "memory": sum(peaks())}
+
+
+def saving(runs: str) -> dict[str, Any]:
+    """A job of that many short runs, with a save as often as the pacing allows."""
+    spent: dict[str, list[float]] = {"save_alone": [], "save": [], "finish": []}
+
+    def clocked(name: str, method: Any) -> Any:
+        def call(job: Job) -> None:
+            start = time.perf_counter()
+            method(job)
+            spent[name].append(time.perf_counter() - start)
+
+        return call
+
+    for name in spent:
+        setattr(Job, name, clocked(name, getattr(Job, name)))
+    taus = f"evolve.tau={{ start = 1, stop = 2, points = {runs} }}"
+    overrides = [taus, "evolve.sites=8", "evolve.states=x+", "evolve.periods=1000", "evolve.engine=dense"]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(COMM.bcast(folder), "runs.h5")
+        seconds, _ = timed(lambda: floqhpc.run(INPUTS / "benchmark_L28.toml", path, overrides=overrides, save_every=0))
+        saves = spent["save_alone"] or spent["save"]
+        found = {"seconds": seconds, "saves": len(saves), "save": np.median(saves), "last": np.median(saves[-3:])}
+        found |= {"fold": spent["finish"][0], "peaks": peaks(), "bytes": path.stat().st_size}
+        return found | {"load": timed(lambda: COMM.rank or floqhpc.load(path))[0]}
+
+
+def diagram(points: str) -> dict[str, Any]:
+    """A job that is all rows."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, taus = Path(COMM.bcast(folder), "rows.h5"), f"diagram.tau={{ start = 0, stop = 3, points = {points} }}"
+        source = Path(folder, "rows.toml")
+        source.write_text((INPUTS / "benchmark_L28.toml").read_text().partition("[evolve]")[0])
+        return {"bytes": floqhpc.run(source, path, overrides=[taus, "diagram.sites=8"]).stat().st_size}
 
 
 def spectrum(sites: str) -> dict[str, Any]:

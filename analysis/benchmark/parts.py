@@ -1,5 +1,6 @@
 """The parts of the benchmark. Each takes the Python that has the peers."""
 
+import itertools
 import re
 import subprocess
 import sys
@@ -86,6 +87,33 @@ def traffic(peers: str) -> None:
         print(f"{ranks} ranks, search L=11: {found['crossings']} crossings, {found['serial']:.2g} s not shared")
 
 
+def saves(peers: str) -> None:
+    for runs in (60, 600, 6000):
+        found = measure("ours.saving", runs)
+        print(
+            f"{runs} runs, {found['bytes'] / 1e6:.3g} MB in {found['seconds']:.3g} s: {found['saves']} saves of "
+            f"{1e3 * found['save']:.3g} ms, the last ones {1e3 * found['last']:.3g} ms; the result file "
+            f"{found['fold']:.2g} s, loaded in {found['load']:.2g} s; rank 0 {found['peaks'][0] / 2**20:.0f} MiB",
+            flush=True,
+        )
+    for ranks, (case, size) in itertools.product((2, 8, 32), (("saving", 600), ("diagram", 20_000))):
+        with tempfile.TemporaryDirectory() as folder:
+            # Open MPI counts every message, those of collectives and of MPI-IO too.
+            counting = {"enable": "1", "enable_output": "3", "filename": f"{folder}/rank"}
+            found = measure(
+                f"ours.{case}", size, ranks=ranks, **{f"OMPI_MCA_pml_monitoring_{k}": v for k, v in counting.items()}
+            )
+            sent = np.zeros((ranks, ranks))
+            for path in Path(folder).iterdir():
+                for source, target, count in re.findall(r"(?m)^[EI]\t(\d+)\t(\d+)\t(\d+) bytes", path.read_text()):
+                    sent[int(source), int(target)] += int(count)
+        print(
+            f"{ranks} ranks, {case}, {found['bytes'] / 1e6:.3g} MB of results: a rank sends at most "
+            f"{sent.sum(axis=1).max() / 1e3:.3g} kB, and receives at most {sent.sum(axis=0).max() / 1e3:.3g} kB",
+            flush=True,
+        )
+
+
 def vectors(peers: str) -> None:
     with tempfile.TemporaryDirectory() as cache:
         for kernel, (packed, scalar, bits) in measure("vectors.inner_loops", ranks=1, NUMBA_CACHE_DIR=cache).items():
@@ -122,5 +150,5 @@ def startup(peers: str) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (startup, search, kicked, slepc, krylov, traffic, vectors, forecasts, large, search14)
+    for part in (startup, search, kicked, slepc, krylov, traffic, saves, vectors, forecasts, large, search14)
 }

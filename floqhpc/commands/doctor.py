@@ -15,8 +15,8 @@ from floqhpc.parallel.threads import fair_threads, own_cores, thread_count, thre
 from floqhpc.parallel.world import launcher, node_of, on_root, world
 from floqhpc.storage import hdf5
 from floqhpc.storage.claim import Claim
-from floqhpc.storage.record import Record
-from floqhpc.storage.result_file import write_record
+from floqhpc.storage.record import Change, Table
+from floqhpc.storage.saves import write_save
 from floqhpc.version import versions
 
 _OK, _NOTE, _FIX = "ok", "note", "FIX"
@@ -88,7 +88,7 @@ def _output(comm: Any) -> tuple[str, str]:
         return path
 
     try:
-        write_record(on_root(comm, prepare), Record({}) if comm.rank == 0 else None, comm)
+        write_save(on_root(comm, prepare), [Change("put", "probe", Table({"rank": np.array([comm.rank])}))], comm)
     except InputError as error:
         return _FIX, str(error)
     finally:

@@ -12,11 +12,10 @@ from floqhpc.heating.study import TABLES as STUDY_TABLES
 from floqhpc.jobs.derived import DERIVED, finished_sizes, store_derived, stored_choices
 from floqhpc.jobs.flows import PREDICTED, add_rows, prediction_choices, store_prediction
 from floqhpc.model.model import Model
-from floqhpc.parallel.world import alone
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record, Table, differences, stacked
-from floqhpc.storage.result_file import read_record, write_record
+from floqhpc.storage.saves import fold, read_result
 
 _BOOKKEEPING = ("runs", "progress")
 
@@ -31,7 +30,7 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     path, sources = Path(output), [Path(part) for part in parts]
     claim = Claim(path.resolve())
     try:
-        records = [(source, read_record(source)) for source in [path] * path.exists() + sources]
+        records = [(source, read_result(source)[0]) for source in [path] * path.exists() + sources]
         merged = Record(records[0][1].system, records[0][1].input)
         _check_parts([record for _, record in records])
         for source, record in records:
@@ -49,7 +48,8 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
         merged.tables["runs"] = Table({name: values[rows] for name, values in runs.items()})
         tasks = list(dict.fromkeys(task for _, record in records for task in record.tables["progress"]["task"]))
         merged.tables["progress"] = Table({"task": np.array(tasks, str), "done": np.ones(len(tasks))})
-        write_record(path.resolve(), merged, alone())
+        claim.confirm()
+        fold(path.resolve(), merged)
         for source in sources:
             _link_checkpoints(source, path)
     finally:
@@ -88,4 +88,7 @@ def _link_checkpoints(source: Path, output: Path) -> None:
     for checkpoint in checkpoint_folder(source.resolve()).glob("*.h5"):
         with suppress(OSError):
             folder.mkdir(exist_ok=True)
-            (folder / checkpoint.name).hardlink_to(checkpoint)
+            try:
+                (folder / checkpoint.name).hardlink_to(checkpoint)
+            except OSError:  # they lie on another disk
+                (folder / checkpoint.name).symlink_to(checkpoint.resolve())

@@ -1,11 +1,12 @@
 """`floqhpc run`: check everything, then compute what the result file lacks."""
 
+import os
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import psutil
 import threadpoolctl
 
 from floqhpc.compiled import before_compiling
@@ -16,11 +17,12 @@ from floqhpc.jobs.job import Job
 from floqhpc.jobs.output import open_output
 from floqhpc.jobs.run_log import RunLog
 from floqhpc.jobs.task import Resources, Task
-from floqhpc.parallel.memory import available_memory
+from floqhpc.parallel.memory import node_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, world
 from floqhpc.storage.claim import Claim
+from floqhpc.storage.writing import require_reachable
 from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.plan import check_memory, plan
 
@@ -34,12 +36,14 @@ def run(
     time_limit: float | None = None,
     save_every: float = 300.0,
     part: tuple[int, int] | None = None,
+    checkpoints: bool | str | Path = True,
     comm: Any = None,
 ) -> Path:
     """Run the tasks of an input file on the ranks of `comm` (all, by default); return the result's path.
 
     The default output has the input's name with .h5, in the current folder. Times are in seconds.
     `part` = (k, n) does only every n-th real-time run, from the k-th on; other tasks go with part 1.
+    `checkpoints` is False for none, or a folder to keep them in.
     Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
     """
     comm = world() if comm is None else comm
@@ -47,50 +51,48 @@ def run(
     with stop.listening():
         given = parse_input(on_root(comm, lambda: read_text(Path(input))), overrides)
         path = Path(Path(input).with_suffix(".h5").name if output is None else output)
-        if path.exists() and path.samefile(input):
+        if on_root(comm, lambda: os.path.exists(path) and path.samefile(input)):
             raise InputError(f"the output {path} is the input file")
-        tasks = _selected(plan(given), part)
+        tasks = _selected(plan(given), part, checkpoints if isinstance(checkpoints, bool) else Path(checkpoints))
         threads = _check_machine(tasks, comm)
-        claims: list[Claim] = []
-        on_root(comm, lambda: claims.append(Claim(path.resolve())))
-        try:
-            with threadpoolctl.threadpool_limits(threads):
-                log = RunLog(given, tasks, part, comm.size)
-                job = Job(comm, path.resolve(), None, stop, save_every, log.update)
+        with threadpoolctl.threadpool_limits(threads), ExitStack() as claims:
+            log, own = RunLog(given, tasks, part, comm.size), dict[str, Any](record=None, confirm=lambda: None)
 
-                def begin() -> None:
-                    job.record = open_output(given, tasks, path, overwrite)
-                    log.begin(job.record)
+            def begin() -> tuple[Path, Path, str]:
+                claim = Claim(path.resolve())
+                claims.callback(claim.release)
+                record, stem = open_output(given, tasks, path, overwrite)
+                log.begin(record)
+                own.update(record=record, confirm=claim.confirm)
+                return path.resolve(), claim.lock, stem
 
-                on_root(comm, begin)
-                with before_compiling(lambda: job.say("compiling kernels; later runs take them from the cache")):
-                    _work(job, tasks)
-        finally:
-            for claim in claims:
-                claim.release()
+            resolved, lock, stem = on_root(comm, begin)
+            require_reachable(lock, comm)
+            job = Job(comm, resolved, stem, stop, save_every, log.update, **own)
+            with before_compiling(lambda: job.say("compiling kernels; later runs take them from the cache")):
+                _work(job, tasks)
     return path
 
 
-def _selected(tasks: list[Task], part: tuple[int, int] | None) -> list[Task]:
-    if part is None:
-        return tasks
-    if not 1 <= part[0] <= part[1]:
-        raise InputError(f"--part {part[0]}/{part[1]}: parts count from 1 to {part[1]}")
+def _selected(tasks: list[Task], part: tuple[int, int] | None, checkpoints: bool | Path) -> list[Task]:
+    number, parts = part or (1, 1)
+    if not 1 <= number <= parts:
+        raise InputError(f"--part {number}/{parts}: parts count from 1 to {parts}")
     for task in tasks:
         if isinstance(task, EvolveTask):
-            task.runs = task.runs[part[0] - 1 :: part[1]]
-    return [task for task in tasks if part[0] == 1 or isinstance(task, EvolveTask)]
+            task.runs, task.checkpoints = task.runs[number - 1 :: parts], checkpoints
+    return [task for task in tasks if number == 1 or isinstance(task, EvolveTask)]
 
 
 def _check_machine(tasks: list[Task], comm: Any) -> int:
     """Refuse what does not fit; return the number of BLAS threads for this rank."""
+    nodes = node_memory(comm)
+    resources = Resources(comm.size, min(memory / ranks for ranks, memory in nodes.items()))
+    forecasts = [line for task in tasks for line in task.forecasts(resources)]
+    for ranks, memory in nodes.items():
+        check_memory(forecasts, ranks, memory)
     with node_of(comm) as node:
-        # What the ranks already hold is part of the estimates, so it counts as available.
-        memory = available_memory(node.allreduce(psutil.Process().memory_info().rss))
-        ranks, memory = min(comm.allgather((node.size, memory)), key=lambda pair: pair[1] / pair[0])
         fair = fair_threads(node)
-    resources = Resources(comm.size, memory / ranks)
-    check_memory([line for task in tasks for line in task.forecasts(resources)], ranks, memory)
     if threads_were_chosen() > fair:
         message = f"{threads_were_chosen()} threads per rank would oversubscribe the cores; using {fair}"
         warnings.warn(message, FloqhpcWarning, stacklevel=1)
@@ -107,5 +109,6 @@ def _work(job: Job, tasks: list[Task]) -> None:
             task.run(job)
             job.save()
     except Stopped:
-        job.save()
+        job.finish()
         raise
+    job.finish()

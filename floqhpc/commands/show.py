@@ -36,6 +36,7 @@ def show(result: str | Path) -> str:
     ):
         if name in loaded.tables:
             lines += ["", *section(loaded)]
+    lines += _eigenstates(loaded)
     if "estimate" not in loaded.tables and "rates" in loaded.tables:
         lines += ["", *_golden_rule(loaded)]
     return "\n".join(lines)
@@ -120,6 +121,15 @@ def _golden_rule(result: Result) -> list[str]:
         for method, sites, tau, time, valid in shown.tolist()
     ]
     return [f"Heating time, in periods{remark}", *aligned(["tau", "heating time", "method", "sites"], rows)]
+
+
+def _eigenstates(result: Result) -> list[str]:
+    lines = [
+        trace.notes.get("doubt") or f"{trace.keys['state']} on {trace.keys['sites']} sites: {trace.notes['sector']}"
+        for trace in record_of(result).under("trace")
+        if "sector" in trace.notes
+    ]
+    return ["", *dict.fromkeys(lines)] if lines else []
 
 
 def _with_error(value: float, error: float) -> str:

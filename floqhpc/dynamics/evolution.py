@@ -1,13 +1,16 @@
 """One real-time run: its problem, its cost, and its engine."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 from floqhpc.dynamics.engines import ENGINES, choose_engine
 from floqhpc.dynamics.initial.amplitudes import amplitudes, shared_group
+from floqhpc.dynamics.initial.edges import edge_doubt
 from floqhpc.dynamics.initial.eigenstate import SMALL, check_index, dense_eigenstate, eigenstate, eigenstate_cost
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Cost, Engine
+from floqhpc.errors import FloqhpcWarning
 from floqhpc.model.model import Chain, Model
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.model.states import Eigenstate, State, parse_state
@@ -31,6 +34,14 @@ class Evolution:
     def _setting(self) -> tuple[Chain, State, Sector]:
         chain = self.model.chain(self.sites)
         return chain, parse_state(self.state), self.sector or default_sector(chain)
+
+    def state_notes(self) -> dict[str, str]:
+        """For an eigenstate its `sector`, and any `doubt` that it is the ground state, which is also a warning."""
+        _, state, sector = self._setting()
+        if doubt := edge_doubt(self.model, self.sites, state, self.sector):
+            warnings.warn(doubt, FloqhpcWarning, stacklevel=1)
+            return {"sector": str(sector), "doubt": doubt}
+        return {"sector": str(sector)} if isinstance(state, Eigenstate) else {}
 
     def problem(self) -> Problem:
         chain, state, sector = self._setting()

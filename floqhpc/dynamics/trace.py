@@ -13,7 +13,7 @@ from floqhpc.dynamics.protocol import Engine
 from floqhpc.errors import ConvergenceError, InputError
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, definitions
-from floqhpc.parallel.memory import available_memory, require_memory
+from floqhpc.parallel.memory import node_memory, require_memory
 from floqhpc.parallel.world import alone, require_same
 from floqhpc.sector.choice import Sector
 
@@ -88,10 +88,13 @@ def evolve(
     if not (0 <= tau < np.inf and periods == int(periods) >= 0 and every == int(every) >= 1):
         raise InputError(f"evolve: need tau >= 0 and whole periods >= 0, every >= 1; got {tau}, {periods}, {every}")
     evolution = Evolution(model, sector, sites, state, tau, int(periods), int(every), named)
-    problem, memory = evolution.problem(), comm.bcast(available_memory())
+    nodes = node_memory(comm)
+    problem, memory = evolution.problem(), min(memory / ranks for ranks, memory in nodes.items())
+    evolution.state_notes()
     name = evolution.fastest(problem, engine, solver, comm.size, memory)
     cost = evolution.cost(problem, ENGINES[name], comm.size)
-    require_memory(cost.bytes_per_rank, f"evolve on {sites} sites with the {name} engine", memory)
+    for ranks, available in nodes.items():
+        require_memory(ranks * cost.bytes_per_rank, f"evolve on {sites} sites with the {name} engine", available)
     ENGINES[name].check_size(problem, comm.size)
     running = evolution.start(problem, name, comm)
     try:

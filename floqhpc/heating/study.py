@@ -2,16 +2,18 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from floqhpc.dynamics.initial.amplitudes import amplitudes, shared_group
+from floqhpc.dynamics.initial.edges import edge_doubt
 from floqhpc.dynamics.kicked.engine import KickedEngine
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.short import growing_trace
-from floqhpc.errors import InputError
+from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
 from floqhpc.heating.relaxation import Bath
 from floqhpc.model.charges import charges, final_energy, mean_spin
@@ -102,6 +104,8 @@ class Study:
             state = parse_state(name)
             if isinstance(state, Eigenstate) and state.index not in (0, -1):
                 raise InputError(f"heating.states: {name} is another state at each size; only 0 and -1 have a limit")
+            if doubt := edge_doubt(self.model, self.sites[-1], state, sector):
+                warnings.warn(doubt, FloqhpcWarning, stacklevel=1)
             if not any(name in self.states_at(size) for size in self.sites):
                 raise InputError(
                     f"heating.states: the pattern {name!r} fills no ring of {self.sites} sites; "

@@ -51,14 +51,31 @@ def search_cost(block: Block, low: float, high: float, points: int | None) -> tu
     """Bytes per rank, core-seconds, and the number of pieces."""
     size, speed = block.dimension, checked_speed(block, high, "crossings")
     pieces = (high - low) / piece_width(size, speed) + 1
+    seconds = _search_rate(block, np.linspace(low, high, 200)[1:], (low, high), points).mean() * (high - low)
+    return (650 + 10 * len(block.chain.drive.steps(high))) * size**2, seconds, int(pieces)
+
+
+def piece_costs(
+    block: Block, pieces: list[tuple[float, float]], span: tuple[float, float], points: int | None
+) -> list[float]:
+    """The expected seconds of each piece of a search."""
+    starts, stops = np.reshape(pieces, (-1, 2)).T
+    return (_search_rate(block, (starts + stops) / 2, span, points) * (stops - starts)).tolist()
+
+
+def _search_rate(block: Block, tau: np.ndarray, span: tuple[float, float], points: int | None) -> np.ndarray:
+    """Core-seconds for each unit of τ, at `tau`."""
+    (low, high), speed = span, checked_speed(block, span[1], "crossings")
     steps, unit = block.chain.drive.steps(high), _diagonalisation_seconds(block, high)
-    per_crossing = 1.45e-3 + (0.47 if can_factor(steps) else 0.56) * unit
-    work = points * (5e-4 + 0.7 * unit) if points else _expected_crossings(block, low, high) * per_crossing
-    tabulating = (6 if points else 13) * pieces + 2 * len(steps) * (high - low) * speed * (len(steps) >= MANY_STEPS)
-    return (650 + 10 * len(steps)) * size**2, work + unit * tabulating, int(pieces)
+    if points:
+        work = np.full(len(tau), points / (high - low) * (5e-4 + 0.7 * unit))
+    else:
+        work = _crossing_density(block, tau) * (1.45e-3 + (0.47 if can_factor(steps) else 0.56) * unit)
+    pieces = 1 / piece_width(block.dimension, speed) + 1 / (high - low)
+    return work + unit * ((6 if points else 13) * pieces + 2 * len(steps) * speed * (len(steps) >= MANY_STEPS))
 
 
-def _expected_crossings(block: Block, low: float, high: float) -> float:
+def _crossing_density(block: Block, tau: np.ndarray) -> np.ndarray:
     """Pairs of levels with Gaussian energies resonate with each harmonic, until crossings overlap.
 
     The first resonances come from the edges of the spectrum, which reach further than a Gaussian's.
@@ -66,9 +83,8 @@ def _expected_crossings(block: Block, low: float, high: float) -> float:
     size = block.dimension
     spread = np.sqrt(2 * sum(c**2 for string, c in block.chain.average.strings.items() if string != (0, 0))) or 1.0
     spread *= 1.4
-    tau = np.linspace(low, high, 200)[1:, None]
-    gaps = np.arange(1, 50) * np.pi / (tau * spread)
-    density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau[:, 0] * np.sqrt(2 * np.pi))
+    gaps = np.arange(1, 50) * np.pi / (tau[:, None] * spread)
+    density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau * np.sqrt(2 * np.pi))
     if block.chain.drive.kick_angle >= WEAK_KICK:  # kicks spread the levels round the circle from the start
         density = (density + size**2 * spread / (np.pi * np.sqrt(2 * np.pi))) / 2
-    return float(np.minimum(density, 0.43 * spread * size**1.55).mean() * (high - low))
+    return np.minimum(density, 0.43 * spread * size**1.55)

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from floqhpc.jobs.job import Job
 from floqhpc.jobs.stored import size_path
 from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.model.model import Model
-from floqhpc.storage.record import Record, Table, stacked
+from floqhpc.storage.record import Change, Record, Table, stacked
 
 Outcome = tuple[Piece, dict[str, list[dict[str, Any]]]]
 PREDICTED = ("heating", "heating_curves")
@@ -35,34 +35,48 @@ def study_forecasts(task: str, study: Study, taus: Sequence[float], resources: R
         memory, seconds = np.transpose([short_cost(*study.run_problem(name, taus[-1])) for name in names])
         busy = min(resources.ranks, len(taus) * len(names))
         what = f"{len(taus) * len(names)} short real-time runs"
-        lines.append(Forecast(task, sites, what, memory.max(), busy, seconds.sum() * len(taus) / busy))
+        lines.append(Forecast(task, sites, what, memory.max(), busy, seconds.sum() * len(taus) / busy, dense=False))
     return lines
 
 
-def missing_pieces(study: Study, taus: Sequence[float], record: Record) -> list[Piece]:
+def missing_pieces(study: Study, taus: Sequence[float], record: Record) -> dict[Piece, list[str]]:
+    """Each with the states whose rows the record lacks."""
     stored = {path: set(_keys(table)) for path, table in record.tables.items() if path.split("/")[0] in TABLES}
 
-    def is_done(piece: Piece) -> bool:
+    def lacking(piece: Piece) -> list[str]:
         name, states = ("short_runs", [piece.state]) if piece.state else ("flow", [HOT, *study.states_at(piece.sites)])
-        return all((piece.tau, state) in stored.get(size_path(name, piece.sites), ()) for state in states)
+        return [state for state in states if (piece.tau, state) not in stored.get(size_path(name, piece.sites), ())]
 
-    return [piece for piece in study.pieces(taus) if not is_done(piece)]
+    return {piece: states for piece in study.pieces(taus) if (states := lacking(piece))}
 
 
 def run_study(job: Job, label: str, study: Study, taus: Sequence[float]) -> None:
     """One list holds all sizes and runs, so that a few τ still keep many ranks busy."""
     missing = job.with_record(partial(missing_pieces, study, taus))
-    job.sweep(label, missing, lambda piece: (piece, study.do(piece)), keep_outcomes)
+
+    def work(piece: Piece) -> Outcome:
+        tables = study.do(piece).items()
+        return piece, {name: [row for row in rows if row["state"] in missing[piece]] for name, rows in tables}
+
+    @cache
+    def seconds(sites: int, state: str | None) -> float:
+        if state is None:
+            return flow_cost(study.chains[sites], study.longest)[2]
+        return short_cost(*study.run_problem(state, study.longest))[1]
+
+    job.sweep(label, list(missing), work, study_changes, [seconds(piece.sites, piece.state) for piece in missing])
     study.release()
 
 
-def keep_outcomes(record: Record, outcomes: list[Outcome]) -> None:
+def study_changes(outcomes: list[Outcome]) -> list[Change]:
     parts: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
     for piece, tables in outcomes:
         for name, rows in tables.items():
             parts[name, piece.sites] += rows
-    for (name, sites), rows in parts.items():
-        add_rows(record, size_path(name, sites), Table(stacked(rows), {"sites": sites}))
+    return [
+        Change("extend", size_path(name, sites), Table(stacked(rows), {"sites": sites}), ("tau", "state"))
+        for (name, sites), rows in parts.items()
+    ]
 
 
 def add_rows(record: Record, path: str, table: Table) -> None:

@@ -1,75 +1,141 @@
 """What a running task is given: the ranks, the record, and when to save and to stop."""
 
 import sys
-import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
+from floqhpc.parallel.pace import Pace
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.rounds import rounds
 from floqhpc.parallel.stop import Stop
-from floqhpc.parallel.world import on_root
-from floqhpc.storage.record import Record
-from floqhpc.storage.result_file import write_record
+from floqhpc.parallel.world import alone, on_root
+from floqhpc.storage.record import Change, Record
+from floqhpc.storage.result_file import writing_seconds
+from floqhpc.storage.saves import fold, read_saves, saves_folder, write_save
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 
-@dataclass
 class Job:
-    """Only rank 0 holds the `record`. `interval` is the longest time between saves, in seconds."""
+    """Each rank saves the rows that it computed. Only rank 0 holds the record, and learns of rows from their saves.
 
-    comm: Any
-    path: Path
-    record: Record | None
-    stop: Stop
-    interval: float
-    before_save: Callable[[Record], None]
-    saved_at: float = field(default_factory=time.monotonic)
+    `stem` starts the names of the saves, and is empty if there is no result file yet. Rank 0 calls `confirm` before
+    anything is written, and `log` before it writes the record's own changes.
+    """
+
+    def __init__(
+        self,
+        comm: Any,
+        path: Path,
+        stem: str,
+        stop: Stop,
+        interval: float,
+        log: Callable[[Record], None],
+        record: Record | None,
+        confirm: Callable[[], None],
+    ) -> None:
+        self.comm, self.path, self.stop, self.pace = comm, path, stop, Pace(interval)
+        self._record, self._stem, self._confirm, self._log = record, stem, confirm, log
+        self._waiting: list[Change] = []
+        self._unread: list[Path] = []
+        self._count = 0
 
     def with_record(self, work: Callable[[Record], T]) -> T:
         """Run `work` where the record is, and give every rank its result."""
-        return on_root(self.comm, lambda: work(self.record))  # type: ignore[arg-type]
+        return on_root(self.comm, lambda: work(self._record))  # type: ignore[arg-type]
 
     def say(self, line: str) -> None:
         if self.comm.rank == 0:
             print(line, file=sys.stderr, flush=True)
 
-    def save(self, only_if_due: bool = False) -> None:
-        def wanted(record: Record) -> bool:
-            due = record.changed and (not only_if_due or time.monotonic() - self.saved_at >= self.interval)
-            if due:
-                self.before_save(record)
-                record.changed = False
-            return due
+    def keep(self, changes: list[Change]) -> None:
+        """For this rank's next save."""
+        self._waiting += changes
 
-        if self.with_record(wanted):
-            write_record(self.path, self.record, self.comm)
-            self.saved_at = time.monotonic()
+    def save(self) -> None:
+        """Collective. Afterwards the record holds all that any rank has kept."""
+        with self.pace.saving():
+            if self.comm.allreduce(len(self._waiting)):
+                self._save_rows(self.comm)
+            unread, self._unread = self.comm.reduce(self._unread), []
+            self._stem, folding = self.with_record(
+                lambda record: (self._absorb(record, unread), writing_seconds(record))
+            )
+        self.stop.reserve = self.pace.cost + folding
+
+    def save_alone(self) -> None:
+        """This rank's rows, without waiting for the others."""
+        if not self._waiting:
+            return
+        with self.pace.saving():
+            self._save_rows(alone())
+            if self._record is not None:
+                self._absorb(self._record, self._unread)
+                self._unread = []
+                self.stop.reserve = self.pace.cost + writing_seconds(self._record)
+
+    def finish(self) -> None:
+        """Collective. Save, and fold all saves into the result file."""
+
+        def whole(record: Record) -> None:
+            if saves_folder(self.path).exists():
+                self._confirm()
+                self._log(record)
+                fold(self.path, record)
+
+        self.save()
+        self.with_record(whole)
+
+    def _write(self, changes: list[Change], comm: Any) -> Path:
+        on_root(comm, self._confirm)
+        path = saves_folder(self.path) / comm.bcast(f"{self._stem}.{self.comm.rank}.{self._count}.h5")
+        write_save(path, changes, comm)
+        self._count += comm.rank == 0
+        return path
+
+    def _save_rows(self, comm: Any) -> None:
+        path, self._waiting = self._write(self._waiting, comm), []
+        self._unread += [path] * (comm.rank == 0)
+
+    def _absorb(self, record: Record, saves: list[Path]) -> str:
+        """Take in the rows of `saves`, and save the record's own changes. Returns the stem."""
+        record.apply(read_saves(saves))
+        if not self._stem:
+            self._log(record)
+            return fold(self.path, record)
+        if saves or record.unsaved:
+            self._log(record)
+            self._write(record.changes(), alone())
+            record.unsaved.clear()
+        return self._stem
 
     def sweep(
-        self, label: str, items: Sequence[T], work: Callable[[T], U], keep: Callable[[Record, list[U]], None]
+        self,
+        label: str,
+        items: Sequence[T],
+        work: Callable[[T], U],
+        changes: Callable[[list[U]], list[Change]],
+        weights: Sequence[float] | None = None,
     ) -> None:
-        """Share `items` among the ranks. Outcomes go to `keep` before each save, and at the end."""
+        """Share `items` among the ranks. Each turns its outcomes into `changes`. `weights` are the expected costs."""
         if not items:
             return
-        waiting: list[U] = []
+        weights = weights or [1.0] * len(items)
+        outcomes: list[U] = []
 
-        def hand_over(record: Record) -> None:
-            if waiting:
-                keep(record, waiting)
-                waiting.clear()
+        def keep() -> None:
+            self.keep(changes(outcomes) if outcomes else [])
+            outcomes.clear()
 
-        with progress(label, len(items), self.comm.rank == 0) as advance:
+        with progress(label, 1.0, self.comm.rank == 0) as advance:
             try:
-                for outcomes in rounds(self.comm, items, work, self.stop, self.interval, advance):
-                    waiting += outcomes
-                    if self.comm.bcast(time.monotonic() - self.saved_at >= self.interval):
-                        self.with_record(hand_over)
+                for mine in rounds(self.comm, items, weights, work, self.stop, self.pace.interval, advance):
+                    outcomes += mine
+                    if self.comm.bcast(self.pace.is_due()):
+                        keep()
                         self.save()
             finally:
-                if self.record is not None:
-                    hand_over(self.record)
+                keep()
+        self.save()

@@ -10,32 +10,36 @@ from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.jobs.task import Task
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.record import Record, as_stored, differences
-from floqhpc.storage.result_file import read_record
+from floqhpc.storage.saves import read_result, saves_folder
 
 
-def open_output(given: Input, tasks: list[Task], path: Path, overwrite: bool) -> Record:
-    """The existing result if it belongs to this input, or a new one."""
-    checkpoints = checkpoint_folder(path.resolve())
+def open_output(given: Input, tasks: list[Task], path: Path, overwrite: bool) -> tuple[Record, str]:
+    """The existing result if it belongs to this input, or a new one; and the stem of its saves, if it has a file."""
     if path.exists() and not overwrite:
         return _resumed(given, tasks, path)
-    if overwrite:
+    checkpoints = checkpoint_folder(path.resolve())
+    if overwrite and checkpoints.is_symlink():  # its target may hold other things
+        for checkpoint in checkpoints.glob("[0-9a-f]" * 20 + ".h5"):
+            checkpoint.unlink()
+    elif overwrite:
         shutil.rmtree(checkpoints, ignore_errors=True)
-    elif checkpoints.exists():
-        # Whoever removed the result expects a fresh start, but may still want the states.
-        aside = checkpoints.rename(checkpoints.with_name(f"{checkpoints.name}.{secrets.token_hex(2)}"))
-        message = f"{path} is gone, so its checkpoints are not used; they were moved to {aside.name}"
-        warnings.warn(message, FloqhpcWarning, stacklevel=1)
-    return Record(as_stored(given.system), changed=True)
+    # Whoever removed the result expects a fresh start, but may still want what belonged to it.
+    for folder in () if overwrite else (checkpoints, saves_folder(path.resolve())):
+        if any(folder.glob("*")):
+            aside = folder.rename(folder.with_name(f"{folder.name}.{secrets.token_hex(2)}"))
+            message = f"{path} is gone, so its {folder.suffix[1:]} are not used; they were moved to {aside.name}"
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
+    return Record(as_stored(given.system)), ""
 
 
-def _resumed(given: Input, tasks: list[Task], path: Path) -> Record:
+def _resumed(given: Input, tasks: list[Task], path: Path) -> tuple[Record, str]:
     advice = "Choose another output with -o, or discard it with --overwrite"
     try:
-        record = read_record(path)
+        record, stem = read_result(path)
     except InputError as error:
         raise InputError(f"{error}. {advice}") from None
     changes = differences(record.system, as_stored(given.system), "")
     changes = changes or list(dict.fromkeys(line for task in tasks for line in task.conflicts(record)))
     if changes:
         raise InputError(f"{path} holds results of another input: {'; '.join(changes)}. {advice}")
-    return record
+    return record, stem

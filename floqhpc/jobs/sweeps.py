@@ -14,7 +14,7 @@ from floqhpc.jobs.stored import size_path
 from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
-from floqhpc.storage.record import Record, Table, stacked
+from floqhpc.storage.record import Change, Record, Table, stacked
 
 MAX_ROWS = 50_000_000
 
@@ -63,10 +63,11 @@ class TauSweep(DenseTask):
             if missing := job.with_record(partial(self._missing, sites)):
                 with blas_threads(self.dimensions[sites]):
                     work = partial(_with_tau, self.rows(self.block(sites)))
-                    job.sweep(f"{self.name} L={sites}", missing, work, partial(self._keep, sites))
+                    job.sweep(f"{self.name} L={sites}", missing, work, partial(self._changes, sites))
 
-    def _keep(self, sites: int, record: Record, parts: list[dict[str, Any]]) -> None:
-        record.extend(size_path(self.name, sites), Table(stacked(parts), {"sites": sites}, self.options()), ("tau",))
+    def _changes(self, sites: int, parts: list[dict[str, Any]]) -> list[Change]:
+        table = Table(stacked(parts), {"sites": sites}, self.options())
+        return [Change("extend", size_path(self.name, sites), table, ("tau",))]
 
 
 def _with_tau(rows: Callable[[float], dict[str, Any]], tau: float) -> dict[str, Any]:
@@ -99,8 +100,8 @@ class SizeSweep(DenseTask):
             with blas_threads(self.dimensions[sites]):
                 return Table(self.compute(self.block(sites)), {"sites": sites}, self.options())
 
-        def keep(record: Record, tables: list[Table]) -> None:
-            for table in tables:
-                record.supersede(size_path(self.stored, table.keys["sites"]), table)
+        def changes(tables: list[Table]) -> list[Change]:
+            return [Change("supersede", size_path(self.stored, table.keys["sites"]), table) for table in tables]
 
-        job.sweep(self.name, job.with_record(self._missing)[::-1], work, keep)
+        sizes = job.with_record(self._missing)[::-1]
+        job.sweep(self.name, sizes, work, changes, [float(self.dimensions[sites]) ** 3 for sites in sizes])

@@ -22,7 +22,10 @@ class Resources:
 
 @dataclass(frozen=True)
 class Forecast:
-    """One line of `floqhpc check`. `busy` ranks each need `bytes_per_rank`; `seconds` is wall time."""
+    """One line of `floqhpc check`. `busy` ranks each need `bytes_per_rank`; `seconds` is wall time.
+
+    `disk` is the bytes of the checkpoints. Work that is not `dense` is limited by memory as much as by arithmetic.
+    """
 
     task: str
     sites: int
@@ -30,6 +33,8 @@ class Forecast:
     bytes_per_rank: float
     busy: int
     seconds: float
+    disk: float = 0.0
+    dense: bool = True
 
 
 class Task(ABC):

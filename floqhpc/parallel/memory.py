@@ -1,6 +1,8 @@
 """How much memory this job may use on this node."""
 
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,23 +10,41 @@ import numpy as np
 import psutil
 
 from floqhpc.errors import InputError
+from floqhpc.parallel.world import node_of
+
+_CGROUPS = {"": ("", "memory.max", "anon"), "memory": ("memory", "memory.limit_in_bytes", "total_rss")}
+"""For version 2 and version 1, by controller: the mount, the file of the limit, and the line of what is in use."""
+
+
+def cgroup_room(root: Path = Path("/")) -> Iterator[float]:
+    """The bytes left under each limit of this process's control group and of those above it."""
+    with suppress(OSError):  # no control groups here
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, place = line.split(":", 2)
+            group = Path(place.lstrip("/"))
+            for mount, limit, used in (_CGROUPS[name] for name in controllers.split(",") if name in _CGROUPS):
+                for folder in (root / "sys/fs/cgroup" / mount / above for above in (group, *group.parents)):
+                    with suppress(OSError, ValueError):  # no limit at this level
+                        counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                        yield float((folder / limit).read_text()) - float(counts.get(used, 0))
 
 
 def available_memory(held: float = 0.0) -> float:
-    """Bytes: the least of what is free or already `held`, the control group's limit, and SLURM's allocation."""
-    limits = [float(psutil.virtual_memory().available) + held]
-    try:
-        group = Path(Path("/proc/self/cgroup").read_text().splitlines()[-1].split(":", 2)[2].lstrip("/"))
-        files = [Path("/sys/fs/cgroup", folder, "memory.max") for folder in (group, *group.parents)]
-        texts = [file.read_text().strip() for file in files if file.exists()]
-        limits += [float(text) for text in texts if text.isdigit()]
-    except (OSError, IndexError):
-        pass  # no control groups here
+    """Bytes: what is free or already `held`, within the control group's limit and SLURM's allocation."""
+    limits = [float(room) + held for room in (psutil.virtual_memory().available, *cgroup_room())]
     names = "SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE"
     per_node, per_cpu, cpus = (int(text) if (text := os.environ.get(name, "")).isdigit() else 0 for name in names)
     if megabytes := per_node or per_cpu * cpus:
         limits.append(megabytes * 2.0**20)
     return min(limits)
+
+
+def node_memory(comm: Any) -> dict[int, float]:
+    """Collective. For each number of ranks that share a node, the least bytes that such a node has for them."""
+    with node_of(comm) as node:
+        # What the ranks already hold is part of the estimates, so it counts as available.
+        mine = {node.size: available_memory(node.allreduce(psutil.Process().memory_info().rss))}
+    return comm.allreduce(mine, lambda a, b: {n: min(a.get(n, np.inf), b.get(n, np.inf)) for n in sorted({*a, *b})})
 
 
 def size_text(size: float) -> str:

@@ -8,8 +8,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from floqhpc.errors import Stopped
+from floqhpc.parallel.world import any_text
 
 SIGNALS = signal.SIGUSR1, signal.SIGTERM, signal.SIGINT
+MARGIN = 2.0
+"""The last save may take this many times as long as expected, since other jobs share the disks."""
 
 
 class Stop:
@@ -18,14 +21,16 @@ class Stop:
         self._signal: str | None = None
         self.worked = False
         """The time limit waits for the first piece of work, so that every run gets somewhere."""
+        self.reserve = 0.0
+        """The seconds that writing the result is expected to take."""
 
     def reason(self, ahead: float = 0.0) -> str | None:
         """Why this rank wants to stop rather than work for `ahead` more seconds."""
-        late = self.worked and time.monotonic() + ahead >= self._deadline
+        late = self.worked and time.monotonic() + ahead + MARGIN * self.reserve >= self._deadline
         return self._signal or ("the time limit" if late else None)
 
     def agreed(self, comm: Any, ahead: float = 0.0) -> str | None:
-        return next(filter(None, comm.allgather(self.reason(ahead))), None)
+        return any_text(comm, self.reason(ahead) or "") or None
 
     def raise_if_agreed(self, comm: Any, ahead: float = 0.0) -> None:
         if reason := self.agreed(comm, ahead):

@@ -95,6 +95,11 @@ def on_root(comm: Any, work: Callable[[], T]) -> T:
     return value
 
 
+def any_text(comm: Any, text: str) -> str:
+    """Collective. The text of one rank that has one, or an empty one."""
+    return comm.allreduce(text, lambda first, second: first or second)
+
+
 def require_same(comm: Any, call: str, **arguments: Any) -> None:
     """Collective. Ranks that share work would give a wrong result, or hang, if they were asked for different things."""
     mine = {name: json.dumps(value, default=_plain, sort_keys=True) for name, value in arguments.items()}

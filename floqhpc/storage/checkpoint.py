@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.parallel.world import Share
+from floqhpc.parallel.world import Share, on_root
 from floqhpc.storage import hdf5
-from floqhpc.storage.hdf5 import text
+from floqhpc.storage.writing import write_atomically
 
 FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 2
+_TRIAL_BYTES = 2**26
+"""At most, for each rank."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,23 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, state: Share, comm: Any
         shares[name] = Share(values[: 0 if comm.rank else None], 0, len(values))
 
     def lay_out(file: Any) -> None:
-        file.attrs.update(format=text(FORMAT), format_version=FORMAT_VERSION)
-        file.attrs.update(engine=text(checkpoint.engine), position=checkpoint.position)
-        for name, share in shares.items():
-            file.create_dataset(name, (share.total,), share.values.dtype)
+        hdf5.label(file, FORMAT, FORMAT_VERSION)
+        file.attrs.update(engine=hdf5.encoded(checkpoint.engine), position=checkpoint.position)
 
-    hdf5.write_atomically(path, comm, lay_out, shares)
+    write_atomically(path, comm, lay_out, shares)
+
+
+def writing_speed(result: Path, size: float, comm: Any) -> float:
+    """Collective. Bytes per second for all ranks together, from a trial with a small part of `size` bytes."""
+    values = np.random.default_rng(comm.rank).random(int(min(size / 8 / comm.size, _TRIAL_BYTES)) // 8 + 1)
+    # Named like a leftover, so that the next job removes it if this one is killed.
+    path, began = checkpoint_folder(result) / "trial.partial", time.monotonic()
+    write_atomically(
+        path, comm, lambda _: None, {"trial": Share(values, comm.rank * len(values), comm.size * len(values))}
+    )
+    seconds = time.monotonic() - began
+    on_root(comm, path.unlink)
+    return comm.bcast(comm.size * values.nbytes / seconds)
 
 
 def read_checkpoint(path: Path) -> Checkpoint | None:

@@ -6,7 +6,7 @@ import itertools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,6 +41,15 @@ class Table:
 
         described = (self.keys, self.settings, list(self.columns)) == (other.keys, other.settings, list(other.columns))
         return described and all(equal(values, other[name]) for name, values in self.columns.items())
+
+
+class Change(NamedTuple):
+    """A call of the `Record` method `action`. A `put` without a table removes it."""
+
+    action: str
+    path: str
+    table: Table | None
+    order: tuple[str, ...] = ()
 
 
 def as_stored(value: Any) -> Any:
@@ -79,12 +88,15 @@ def differences(before: Any, after: Any, key: str) -> list[str]:
 
 @dataclass
 class Record:
-    """`system` holds the model and the sector, which every table belongs to. `input` is the latest input."""
+    """`system` holds the model and the sector, which every table belongs to. `input` is the latest input.
+
+    `unsaved` are the paths of the tables that have changed since the last save.
+    """
 
     system: dict[str, Any]
     input: str = ""
     tables: dict[str, Table] = field(default_factory=dict)
-    changed: bool = False
+    unsaved: set[str] = field(default_factory=set)
 
     def under(self, name: str) -> list[Table]:
         """The tables at or below a path, in the order of their keys."""
@@ -94,7 +106,8 @@ class Record:
     def put(self, path: str, table: Table) -> None:
         old = self.tables.get(path)
         if old is None or not old.same_as(table) or old.notes != as_stored(table.notes):
-            self.tables[path], self.changed = table, True
+            self.tables[path] = table
+            self.unsaved.add(path)
 
     def extend(self, path: str, table: Table, order: tuple[str, ...] = ()) -> None:
         """Add rows to the table at `path`, and sort it by the columns named in `order`."""
@@ -111,5 +124,28 @@ class Record:
         if old is not None and (table is None or not old.same_as(table, 1e-9)):
             places = (f"superseded/{number}/{path}" for number in itertools.count(1))
             self.put(next(place for place in places if place not in self.tables), self.tables.pop(path))
+            self.unsaved.add(path)
         if table is not None and path not in self.tables:
             self.put(path, table)
+
+    def changes(self) -> list[Change]:
+        """What turns the record of the last save into this one."""
+        return [Change("put", path, self.tables.get(path)) for path in sorted(self.unsaved)]
+
+    def apply(self, changes: Iterable[Change]) -> None:
+        """Take in changes that are already saved. A table is extended once, however many add to it."""
+        unsaved, rows, last = set(self.unsaved), dict[str, list[Any]](), {}
+        for action, path, table, order in changes:
+            if action == "extend" and table is not None:
+                rows.setdefault(path, []).append(table.columns)
+                last[path] = table, order
+            elif action == "supersede":
+                self.supersede(path, table)
+            else:
+                rows.pop(path, None)
+                self.tables.pop(path, None)
+                self.tables |= {} if table is None else {path: table}
+        for path, parts in rows.items():
+            table, order = last[path]
+            self.extend(path, Table(stacked(parts), table.keys, table.settings, table.notes), order)
+        self.unsaved = unsaved

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.parallel.world import Share
+from floqhpc.parallel.world import alone
 from floqhpc.storage import hdf5
-from floqhpc.storage.hdf5 import text
 from floqhpc.storage.record import Record, Table
+from floqhpc.storage.writing import USUAL_SPEED, write_atomically
 from floqhpc.version import VERSION
 
 FORMAT, FORMAT_VERSION = "floqhpc result", 1
@@ -18,12 +18,14 @@ CONVENTIONS = (
     "Gaps are angles. Heating times are in periods. Energies in traces and diagrams are <H0>/L. "
     "Letters are spin-1/2 operators unless the model says operators = pauli."
 )
-_ROW = "row"
+_ROW, _ATTRIBUTES = "row", ("columns", "keys", "settings", "notes")
+_DATASET_SECONDS, _DATASET_BYTES = 2e-4, 1000
+"""What a dataset costs besides its values."""
 
 
 def _encoded(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "U":
-        return np.array([text(value) for value in values.tolist()], "S")
+        return hdf5.encoded(values)
     return np.ascontiguousarray(values, np.int8 if values.dtype.kind == "b" else None)
 
 
@@ -33,54 +35,68 @@ def _decoded(values: np.ndarray) -> np.ndarray:
     return values.astype(bool) if values.dtype == np.int8 else values
 
 
-def write_record(path: Path, record: Record | None, comm: Any) -> None:
-    """Collective. Rank 0 has the record; with parallel HDF5 every rank writes a share of each column."""
-    arrays: dict[str, np.ndarray] = {}
-    attributes = {}
-    if record is not None:
-        texts = {"input": record.input, "system": json.dumps(record.system)}
-        tables = {"about": Table({name: np.array([value]) for name, value in texts.items()})} | record.tables
-        for name, table in sorted(tables.items()):
-            columns = {_ROW: np.arange(len(table)), **table.columns}
-            arrays |= {f"{name}/{column}": _encoded(values) for column, values in columns.items()}
-            described = {"columns": list(table.columns), "keys": table.keys, "settings": table.settings}
-            attributes[name] = described | {"notes": table.notes}
-    shapes, attributes = comm.bcast(({name: (a.dtype, len(a)) for name, a in arrays.items()}, attributes))
-    writers = comm.size if hdf5.is_parallel() else 1
-    shares = {}
-    for name, (dtype, total) in shapes.items():
-        bounds = np.minimum(total * np.arange(comm.size + 1) // writers, total)
-        mine = np.empty(bounds[comm.rank + 1] - bounds[comm.rank], dtype)
-        source = [arrays[name].view(np.uint8), np.diff(bounds) * dtype.itemsize] if arrays else None
-        comm.Scatterv(source, mine.view(np.uint8))
-        shares[name] = Share(mine, int(bounds[comm.rank]), total)
+def _size(record: Record) -> tuple[int, int]:
+    """The number of datasets, and a bound on their bytes."""
+    tables = record.tables.values()
+    size = sum(8 * len(table) + sum(values.nbytes for values in table.columns.values()) for table in tables)
+    return sum(len(table.columns) + 1 for table in tables), size
+
+
+def writing_seconds(record: Record) -> float:
+    """A forecast for `write_record`."""
+    datasets, size = _size(record)
+    return _DATASET_SECONDS * datasets + size / USUAL_SPEED
+
+
+def write_record(path: Path, record: Record) -> None:
+    """By one process. It uses h5py's low-level calls, which take a third of the time for thousands of small tables."""
+    h5py = hdf5.library()
+    texts = {"input": record.input, "system": json.dumps(record.system)}
+    tables = {"about": Table({name: np.array([value]) for name, value in texts.items()})} | record.tables
+
+    def write_column(group: Any, name: str, values: np.ndarray) -> Any:
+        kind, space = h5py.h5t.py_create(values.dtype, logical=True), h5py.h5s.create_simple(values.shape)
+        dataset = h5py.h5d.create(group.id, name.encode(), kind, space)
+        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, values, kind)
+        return dataset
 
     def lay_out(file: Any) -> None:
-        file.attrs.update(format=text(FORMAT), format_version=FORMAT_VERSION, floqhpc=text(VERSION))
-        file.attrs["conventions"] = text(CONVENTIONS)
-        for name, described in attributes.items():
+        hdf5.label(file, FORMAT, FORMAT_VERSION)
+        file.attrs.update(floqhpc=hdf5.encoded(VERSION), conventions=hdf5.encoded(CONVENTIONS))
+        for name, table in sorted(tables.items()):
             group = file.require_group(name)
-            group.attrs.update({key: text(json.dumps(value)) for key, value in described.items()})
-            for column in (_ROW, *described["columns"]):
-                dtype, total = shapes[f"{name}/{column}"]
-                dataset = group.create_dataset(column, (total,), dtype)
-                if column == _ROW:
-                    dataset.make_scale(_ROW)
-                else:
-                    dataset.dims[0].attach_scale(group[_ROW])
+            for key, value in zip(
+                _ATTRIBUTES, (list(table.columns), table.keys, table.settings, table.notes), strict=True
+            ):
+                group.attrs[key] = hdf5.encoded(json.dumps(value))
+            row = write_column(group, _ROW, np.arange(len(table)))
+            h5py.h5ds.set_scale(row, _ROW.encode())
+            for column, values in table.columns.items():
+                h5py.h5ds.attach_scale(write_column(group, column, _encoded(values)), row, 0)
 
-    hdf5.write_atomically(path, comm, lay_out, shares)
+    datasets, size = _size(record)
+    write_atomically(path, alone(), lay_out, {}, size + _DATASET_BYTES * datasets)
 
 
 def read_record(path: Path) -> Record:
-    tables = {}
+    """The file alone, without the saves of a job that is running or was killed."""
+    h5py, tables = hdf5.library(), {}
 
-    def collect(name: str, item: Any) -> None:
-        if "columns" in item.attrs:
-            names, *described = (json.loads(item.attrs[key]) for key in ("columns", "keys", "settings", "notes"))
-            tables[name] = Table({column: _decoded(item[column][()]) for column in names}, *described)
+    def read_column(group: Any, name: str) -> np.ndarray:
+        dataset = h5py.h5d.open(group.id, name.encode())
+        dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values := np.empty(dataset.shape, dataset.dtype))
+        return _decoded(values)
+
+    def collect(group: Any) -> None:
+        columns = []
+        if "columns" in group.attrs:
+            columns, *described = (json.loads(group.attrs[key]) for key in _ATTRIBUTES)
+            tables[group.name[1:]] = Table({name: read_column(group, name) for name in columns}, *described)
+        for name in sorted(set(group) - {_ROW, *columns}):
+            if isinstance(member := group[name], h5py.Group):
+                collect(member)
 
     with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
-        file.visititems(collect)
+        collect(file)
         about = tables.pop("about")
         return Record(json.loads(about["system"][0]), str(about["input"][0]), tables)

@@ -7,7 +7,7 @@ import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.jobs.dense import DenseTask
-from floqhpc.jobs.dense_cost import search_cost
+from floqhpc.jobs.dense_cost import piece_costs, search_cost
 from floqhpc.jobs.job import Job
 from floqhpc.jobs.stored import size_path
 from floqhpc.jobs.task import Forecast, Resources
@@ -16,7 +16,7 @@ from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.search.pieces import Findings
 from floqhpc.spectroscopy.search.whole import Search, warn_if_undecided
-from floqhpc.storage.record import Record, Table, as_stored, spans, stacked
+from floqhpc.storage.record import Change, Record, Table, as_stored, spans, stacked
 
 
 class CrossingsTask(DenseTask):
@@ -81,30 +81,41 @@ class CrossingsTask(DenseTask):
                 search = Search(block, *self.range, self.observables, grid or self.table.points)
                 pieces = search.pieces(job.with_record(partial(self._done, sites, grid)))
                 label = f"crossings L={sites}" + (f" on a grid of {grid}" if grid else "")
-                job.sweep(label, pieces, search.do, partial(self._keep, search, sites, grid))
+                notes = job.with_record(partial(self._notes, sites, grid))
+                weights = piece_costs(block, pieces, self.range, grid or self.table.points)
+                job.sweep(label, pieces, search.do, partial(self._changes, search, sites, grid, notes), weights)
                 if not grid:
                     job.with_record(partial(self._finish, block))
 
-    def _keep(self, search: Search, sites: int, grid: int, record: Record, findings: list[Findings]) -> None:
+    def _notes(self, sites: int, grid: int, record: Record) -> dict[str, Any]:
+        """They hold the widest range that any input has asked for."""
+        stored = record.tables.get(self._path("crossings", sites, grid))
+        low, high = self.table.tau_min, self.table.tau_max
+        if stored is not None:
+            low, high = min(low, stored.notes["tau_min"]), max(high, stored.notes["tau_max"])
+        return {"dimension": self.dimensions[sites], "tau_min": low, "tau_max": high}
+
+    def _changes(
+        self, search: Search, sites: int, grid: int, notes: dict[str, Any], findings: list[Findings]
+    ) -> list[Change]:
         keys = {"sites": sites} | ({"points": grid} if grid else {})
-        notes = {"dimension": self.dimensions[sites], "tau_min": self.table.tau_min, "tau_max": self.table.tau_max}
-        path = self._path("crossings", sites, grid)
-        if path in record.tables:
-            notes = _widest(notes, record.tables[path].notes)
-        record.extend(path, Table(search.columns(findings), keys, self._options(grid), notes), ("tau", "level"))
+        crossings = Table(search.columns(findings), keys, self._options(grid), notes)
         names = "start", "stop", "diagonalisations", "undecided"
-        pieces = {name: np.array([getattr(found, name) for found in findings]) for name in names}
-        record.extend(self._path("search", sites, grid), Table(pieces, keys), ("start",))
-        if not grid:
-            meetings = np.array([tau for found in findings for tau in found.meetings], float)
-            record.extend(size_path("meetings", sites), Table({"tau": meetings}, keys), ("tau",))
+        pieces = Table({name: np.array([getattr(found, name) for found in findings]) for name in names}, keys)
+        meetings = Table({"tau": np.array([tau for found in findings for tau in found.meetings], float)}, keys)
+        return [
+            Change("extend", self._path("crossings", sites, grid), crossings, ("tau", "level")),
+            Change("extend", self._path("search", sites, grid), pieces, ("start",)),
+            *([] if grid else [Change("extend", size_path("meetings", sites), meetings, ("tau",))]),
+        ]
 
     def _finish(self, block: Block, record: Record) -> None:
         """Label the levels at the references. Their table also marks the size as complete."""
         sites, keys = block.sites, {"sites": block.sites}
         found = record.tables[size_path("crossings", sites)]
-        notes = _widest(found.notes, {"tau_min": self.table.tau_min, "tau_max": self.table.tau_max})
-        record.put(size_path("crossings", sites), Table(found.columns, keys, found.settings, notes))
+        record.put(
+            size_path("crossings", sites), Table(found.columns, keys, found.settings, self._notes(sites, 0, record))
+        )
         pieces = record.tables[size_path("search", sites)]
         warn_if_undecided(sites, pieces["undecided"].sum())
         span = next((start, stop) for start, stop in spans(pieces) if start <= self.range[0] < stop)
@@ -120,8 +131,3 @@ class CrossingsTask(DenseTask):
         ]
         record.put(path, Table(stacked(rows), keys, options))
         record.put(size_path("spectrum", sites), Table({"energy": block.eigensystem[0]}, keys))
-
-
-def _widest(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    ends = {"tau_min": min(first["tau_min"], second["tau_min"]), "tau_max": max(first["tau_max"], second["tau_max"])}
-    return first | ends

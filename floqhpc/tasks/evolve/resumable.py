@@ -2,6 +2,8 @@
 
 import sys
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,54 +11,93 @@ import numpy as np
 
 from floqhpc.dynamics.engines import ENGINES, family
 from floqhpc.dynamics.evolution import Evolution
+from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.trace import batches, joined, trace_columns
+from floqhpc.errors import InputError
 from floqhpc.jobs.job import Job
+from floqhpc.parallel.pace import Pace
 from floqhpc.parallel.progress import progress
+from floqhpc.parallel.stop import MARGIN
 from floqhpc.parallel.world import on_root
 from floqhpc.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from floqhpc.tasks.evolve.restore import restore
 
 
+@dataclass(frozen=True)
+class Crew:
+    """The ranks of one run. `memory` is per rank. `checkpoint_seconds` is a forecast, or None if they are off."""
+
+    job: Job
+    comm: Any
+    memory: float
+    checkpoint_seconds: float | None
+
+    def say(self, line: str) -> None:
+        if self.comm.rank == 0:
+            print(line, file=sys.stderr, flush=True)
+
+
 def run_with_checkpoints(
-    job: Job, run: Evolution, name: str, path: Path, comm: Any, memory: float
-) -> tuple[dict[str, np.ndarray], str, str | None]:
-    """The trace so far, the engine that made it, and the reason if it stopped early. `memory` is per rank."""
-    problem, saved = run.problem(), on_root(comm, lambda: read_checkpoint(path))
-    label = f"evolve L={run.sites} {run.state} tau={run.tau:g}"
+    crew: Crew, run: Evolution, name: str, path: Path, keep: Callable[[dict[str, np.ndarray], str], None]
+) -> str | None:
+    """Returns the reason if it stopped early.
+
+    The trace and the name of its engine go to `keep` before the last checkpoint, which is larger and may fail.
+    """
+    job, comm, problem = crew.job, crew.comm, run.problem()
+    label, saved = f"evolve L={run.sites} {run.state} tau={run.tau:g}", on_root(comm, lambda: read_checkpoint(path))
     if saved and saved.periods[-1] >= run.periods:
-        job.say(f"{label}: already finished in its checkpoint")
-        return trace_columns(problem, saved.periods, saved.rows), saved.engine, None
+        crew.say(f"{label}: already finished in its checkpoint")
+        keep(trace_columns(problem, saved.periods, saved.rows), saved.engine)
+        return None
     # The two solvers of the slepc engine hold the same state; other engines do not.
     if saved and family(saved.engine) != family(name):
-        cost = run.cost(problem, ENGINES[saved.engine], comm.size)
-        fits = cost.bytes_per_rank <= memory and (cost.entries > 0 or comm.size == 1)
-        if fits and ENGINES[saved.engine].obstacle(problem) is None:
-            job.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
+        if _can_continue(crew, run, problem, saved.engine):
+            crew.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
             name = saved.engine
         else:
-            job.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
+            crew.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
             saved = None
     engine, reason = run.start(problem, name, comm), None
+    is_saved, pace = crew.checkpoint_seconds is not None, Pace(job.pace.interval, crew.checkpoint_seconds or 0.0)
+
+    def save_state() -> None:
+        parts[:] = [joined(parts, run.every)]
+        try:
+            with pace.saving():
+                write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)
+        except InputError as error:
+            if reason:  # the job would be resumed as if it had got somewhere
+                raise
+            crew.say(f"floqhpc: warning: {label} has no checkpoint at period {period}: {error}")
+
     try:
         if saved:
             restore(engine, saved, path, problem.group, comm)
         parts = [(saved.periods, saved.rows) if saved else (np.zeros(1, np.int64), engine.measure()[None])]
-        period, saved_at, began = int(parts[0][0][-1]), time.monotonic(), time.monotonic()
+        period, began = int(parts[0][0][-1]), time.monotonic()
         with progress(label, run.periods, job.comm.rank == 0, period) as advance:
             for part in batches(engine, run, period, comm):
                 parts.append(part)
                 period, job.stop.worked = int(part[0][-1]), True
                 advance(period)
-                reason = job.stop.agreed(comm, time.monotonic() - began) if period < run.periods else None
-                if reason or period == run.periods or comm.bcast(time.monotonic() - saved_at >= job.interval):
-                    parts = [joined(parts, run.every)]
-                    write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)
-                    saved_at = time.monotonic()
-                if reason:
+                ahead = time.monotonic() - began + MARGIN * pace.cost
+                if period == run.periods or (reason := job.stop.agreed(comm, ahead)):
                     break
+                if is_saved and comm.bcast(pace.is_due()):
+                    save_state()
                 began = time.monotonic()
+        keep(trace_columns(problem, *joined(parts, run.every)), name)
+        if is_saved:
+            save_state()
     finally:
         engine.close()
-    if comm.rank == 0 < job.comm.rank and not reason:  # only the first group shows its progress
-        print(f"{label}: done", file=sys.stderr, flush=True)
-    return trace_columns(problem, *parts[0]), name, reason
+    if job.comm.rank >= comm.size and not reason:  # only the first group shows its progress
+        crew.say(f"{label}: done")
+    return reason
+
+
+def _can_continue(crew: Crew, run: Evolution, problem: Problem, engine: str) -> bool:
+    cost = run.cost(problem, ENGINES[engine], crew.comm.size)
+    fits = cost.bytes_per_rank <= crew.memory and (cost.entries > 0 or crew.comm.size == 1)
+    return fits and ENGINES[engine].obstacle(problem) is None

@@ -19,6 +19,12 @@ class Batch:
     cost: Cost
     description: str
 
+    @property
+    def checkpoint_bytes(self) -> float:
+        """Of one run."""
+        run = self.runs[0]
+        return 16 * self.cost.entries + 8 * (3 + len(run.observables)) * (run.periods // run.every + 2) + 4096
+
 
 def schedule(runs: list[Evolution], engine: str, solver: str | None, ranks: int, memory: float) -> list[Batch]:
     """`memory` is in bytes per rank. The largest τ stands for all of a size and state, since it costs the most."""

@@ -2,6 +2,8 @@
 
 import dataclasses
 import itertools
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,20 +12,24 @@ import numpy as np
 from floqhpc.config.input import Input
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.errors import InputError, Stopped
+from floqhpc.errors import ConvergenceError, InputError, Stopped
 from floqhpc.heating.fit import fit_decay
 from floqhpc.jobs.job import Job
 from floqhpc.jobs.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.model.charges import final_energy, site_deviation
 from floqhpc.model.states import parse_state
-from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint
-from floqhpc.storage.record import Record, Table
-from floqhpc.tasks.evolve.resumable import run_with_checkpoints
+from floqhpc.parallel.stop import MARGIN
+from floqhpc.parallel.world import any_text, on_root
+from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint, writing_speed
+from floqhpc.storage.record import Change, Record, Table
+from floqhpc.storage.writing import USUAL_SPEED, require_reachable
+from floqhpc.tasks.evolve.resumable import Crew, run_with_checkpoints
+from floqhpc.tasks.evolve.room import make_folder, require_room
 from floqhpc.tasks.evolve.schedule import Batch, schedule
 
 MAX_RUNS = 10_000
-_CHECKPOINT_SPEED = 2e8
-"""Bytes per second, for writing and reading back."""
+_LARGE = 2**24
+"""Bytes. A checkpoint above this takes long enough to be worth a trial of the disk, and to save the trace before it."""
 
 
 def _path(name: str, run: Evolution) -> str:
@@ -42,10 +48,14 @@ class EvolveTask(Task):
             Evolution(given.model, given.sector, sites, state, tau, table.periods, table.every, observables)
             for sites, state, tau in itertools.product(table.sites, table.states, table.tau)
         ]
+        self.checkpoints: bool | Path = True
+        """Whether to write them, or where."""
+        self._notes, self._got_on = {}, False
         for run in self.runs[:: len(table.tau)]:
             run.check_state()
+            self._notes[run.sites, run.state] = run.state_notes()
         self._options = {"every": table.every, "observables": observables}
-        self._resources = Resources(1, np.inf)
+        self._resources, self._speed = Resources(1, np.inf), USUAL_SPEED
 
     def settings(self) -> dict[str, dict[str, Any]]:
         return {_path("trace", run): self._options for run in self.runs}
@@ -58,12 +68,19 @@ class EvolveTask(Task):
         self._resources, lines = resources, []
         for batch in self._batches(self.runs):
             size = resources.ranks // batch.groups
-            each = batch.cost.seconds(size) + 16 * batch.cost.entries / _CHECKPOINT_SPEED
+            each = batch.cost.seconds(size) + batch.checkpoint_bytes / USUAL_SPEED
             seconds = -(-len(batch.runs) // batch.groups) * each
             busy = resources.ranks if batch.cost.entries else batch.groups
             memory = batch.cost.bytes_per_rank + 100 * (self.table.periods // self.table.every)
-            lines.append(Forecast(self.name, batch.runs[0].sites, batch.description, memory, busy, seconds))
+            disk, dense = batch.checkpoint_bytes * (len(batch.runs) + batch.groups), batch.engine == "dense"
+            lines.append(
+                Forecast(self.name, batch.runs[0].sites, self._described(batch), memory, busy, seconds, disk, dense)
+            )
         return lines
+
+    def _described(self, batch: Batch) -> str:
+        notes = {run.state: self._notes[run.sites, run.state] for run in batch.runs}
+        return batch.description + "".join(f"; {state} of {n['sector']}" for state, n in notes.items() if n)
 
     def _reached(self, record: Record) -> list[int]:
         tables = (record.tables.get(_path("trace", run)) for run in self.runs)
@@ -76,72 +93,97 @@ class EvolveTask(Task):
     def _checkpoint(self, job: Job, run: Evolution) -> Path:
         return checkpoint_path(job.path, [self.given.system, run.sites, run.state, run.tau, self._options])
 
-    def _unfinished(self, record: Record) -> list[Evolution]:
-        return [run for run, period in zip(self.runs, self._reached(record), strict=True) if period < run.periods]
-
     def prepare(self, job: Job) -> None:
-        """A damaged checkpoint or a degenerate eigenstate must stop the job now, not after the other tasks."""
-        runs = job.with_record(self._unfinished)
+        """A damaged checkpoint, a full disk or a degenerate eigenstate must stop the job now, not after other tasks."""
+        reached = job.with_record(self._reached)
+        self._stored = {_path("trace", run): period for run, period in zip(self.runs, reached, strict=True)}
+        runs = [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
 
-        def examine(record: Record) -> set[str]:
+        def examine() -> set[str]:
             return {saved.engine for run in runs if (saved := read_checkpoint(self._checkpoint(job, run)))}
 
+        self._planned = self._batches(runs)
+        if runs and self.checkpoints:
+            self._prepare_disk(job)
         # Asking for an obstacle starts PETSc. That is collective, so it cannot be left to one group.
-        for engine in sorted(job.with_record(examine)):
+        for engine in sorted(on_root(job.comm, examine)):
             ENGINES[engine].obstacle(self.runs[0].problem())
         for run in {(run.sites, run.state): run for run in runs}.values():
             run.check_state(job.comm)
 
-    def run(self, job: Job) -> None:
-        try:
-            for batch in self._batches(job.with_record(self._unfinished)):
-                job.say(f"evolve L={batch.runs[0].sites}: {batch.description}, {batch.groups} at a time")
-                # One group saves the result after each run. Several would have to wait for each other.
-                for runs in [[run] for run in batch.runs] if batch.groups == 1 else [batch.runs]:
-                    self._side_by_side(job, batch, runs)
-        except Stopped:
-            job.with_record(self._fit)
-            raise
-        job.with_record(self._fit)
+    def _prepare_disk(self, job: Job) -> None:
+        at_once = max(batch.checkpoint_bytes * batch.groups for batch in self._planned)
 
-    def _side_by_side(self, job: Job, batch: Batch, runs: list[Evolution]) -> None:
+        def make_room() -> Path:
+            folder = make_folder(job.path, self.checkpoints if isinstance(self.checkpoints, Path) else None)
+            sizes = {self._checkpoint(job, run): b.checkpoint_bytes for b in self._planned for run in b.runs}
+            require_room(folder, sizes, at_once)
+            return folder
+
+        require_reachable(on_root(job.comm, make_room), job.comm)
+        if at_once > _LARGE:
+            self._speed = writing_speed(job.path, at_once, job.comm)
+
+    def run(self, job: Job) -> None:
+        self._got_on = job.stop.worked
+        for batch in self._planned:
+            job.say(f"evolve L={batch.runs[0].sites}: {self._described(batch)}, {batch.groups} at a time")
+            self._side_by_side(job, batch)
+        job.with_record(self._refit)
+
+    def _side_by_side(self, job: Job, batch: Batch) -> None:
+        """The groups save on their own, so that none waits for another."""
         comm = job.comm
         colour = comm.rank * batch.groups // comm.size
         first = -(-colour * comm.size // batch.groups)
         working = comm.rank == first or batch.cost.entries > 0  # an engine without entries is not distributed
-        group, traces = comm.Split(colour if working else batch.groups), {}
-        reason = None
-        for run in runs[colour :: batch.groups] if working else ():
-            if reason := job.stop.agreed(group):
-                break
-            path, memory = self._checkpoint(job, run), self._resources.memory - BASE_MEMORY
-            columns, engine, reason = run_with_checkpoints(job, run, batch.engine, path, group, memory)
-            keys = {"sites": run.sites, "state": run.state, "tau": run.tau}
-            traces[_path("trace", run)] = Table(columns, keys, self._options, {"engine": engine})
-            if reason:
-                break
-        gathered = comm.gather(traces if group.rank == 0 else {})
+        seconds = batch.checkpoint_bytes * batch.groups / self._speed if self.checkpoints else None
+        group, reason = comm.Split(colour if working else batch.groups), None
+        crew = Crew(job, group, self._resources.memory - BASE_MEMORY, seconds)
+        at_once = bool(self.checkpoints) and batch.checkpoint_bytes > _LARGE
+        try:
+            for run in batch.runs[colour :: batch.groups] if working else ():
+                path, keep = self._checkpoint(job, run), partial(self._keep, crew, run, at_once)
+                reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
+                if reason := reason or run_with_checkpoints(crew, run, batch.engine, path, keep):
+                    break
+        except (InputError, ConvergenceError):
+            with suppress(InputError):
+                job.save_alone()
+            raise
         group.Free()
-
-        def keep(record: Record) -> None:
-            for path, table in itertools.chain.from_iterable(part.items() for part in gathered):
-                if path not in record.tables or table["period"][-1] > record.tables[path]["period"][-1]:
-                    record.put(path, table)
-
-        job.with_record(keep)
-        if reason := next(filter(None, comm.allgather(reason)), None):
+        reason = any_text(comm, reason or "")
+        job.save()
+        if reason and not self.checkpoints and not comm.allreduce(self._got_on):
+            job.finish()
+            raise InputError(
+                f"stopped by {reason} before any run had ended, and with --checkpoints off none can resume"
+            )
+        if reason:
             raise Stopped(reason)
-        job.save(only_if_due=True)
 
-    def _fit(self, record: Record) -> None:
-        chains = {sites: self.given.model.chain(sites) for sites in self.table.sites}
-        for run, period in zip(self.runs, self._reached(record), strict=True):
-            if period >= run.periods:
-                trace, chain = record.tables[_path("trace", run)], chains[run.sites]
-                energy = trace["energy"] - final_energy(chain, run.tau, parse_state(run.state))
-                fit = fit_decay(
-                    trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(chain, run.tau)
-                )
-                record.supersede(
-                    _path("fits", run), Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
-                )
+    def _keep(self, crew: Crew, run: Evolution, at_once: bool, columns: dict[str, np.ndarray], engine: str) -> None:
+        def save() -> None:
+            keys, last = {"sites": run.sites, "state": run.state, "tau": run.tau}, columns["period"][-1]
+            trace = Table(columns, keys, self._options, {"engine": engine} | self._notes[run.sites, run.state])
+            if last > self._stored[_path("trace", run)]:
+                crew.job.keep([Change("put", _path("trace", run), trace)])
+            if last >= run.periods:
+                crew.job.keep([Change("supersede", _path("fits", run), self._fit(run, trace))])
+                self._got_on = True
+            if at_once or crew.job.pace.is_due():
+                crew.job.save_alone()
+
+        on_root(crew.comm, save)
+
+    def _refit(self, record: Record) -> None:
+        """The runs that an earlier job finished, since the window may have changed."""
+        for run in self.runs:
+            if self._stored[_path("trace", run)] >= run.periods:
+                record.supersede(_path("fits", run), self._fit(run, record.tables[_path("trace", run)]))
+
+    def _fit(self, run: Evolution, trace: Table) -> Table:
+        chain = run.model.chain(run.sites)
+        energy = trace["energy"] - final_energy(chain, run.tau, parse_state(run.state))
+        fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(chain, run.tau))
+        return Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
