@@ -50,9 +50,9 @@ def saving(runs: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(COMM.bcast(folder), "runs.h5")
         seconds, _ = timed(lambda: floqhpc.run(INPUTS / "benchmark_L28.toml", path, overrides=overrides, save_every=0))
-        saves = spent["save_alone"] or spent["save"]
-        found = {"seconds": seconds, "saves": len(saves), "save": np.median(saves), "last": np.median(saves[-3:])}
-        found |= {"fold": spent["finish"][0], "peaks": peaks(), "bytes": path.stat().st_size}
+        saves = spent["save_alone"] + spent["save"]
+        found = {"seconds": seconds, "saves": len(saves), "in all": sum(saves), "longest": max(saves)}
+        found |= {"fold": spent["finish"][0], "peaks": peaks(), "bytes": COMM.rank or path.stat().st_size}
         return found | {"load": timed(lambda: COMM.rank or floqhpc.load(path))[0]}
 
 
@@ -62,7 +62,8 @@ def diagram(points: str) -> dict[str, Any]:
         path, taus = Path(COMM.bcast(folder), "rows.h5"), f"diagram.tau={{ start = 0, stop = 3, points = {points} }}"
         source = Path(folder, "rows.toml")
         source.write_text((INPUTS / "benchmark_L28.toml").read_text().partition("[evolve]")[0])
-        return {"bytes": floqhpc.run(source, path, overrides=[taus, "diagram.sites=8"]).stat().st_size}
+        floqhpc.run(source, path, overrides=[taus, "diagram.sites=8"])
+        return {"bytes": COMM.rank or path.stat().st_size}
 
 
 def spectrum(sites: str) -> dict[str, Any]:

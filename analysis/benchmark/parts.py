@@ -91,8 +91,8 @@ def saves(peers: str) -> None:
     for runs in (60, 600, 6000):
         found = measure("ours.saving", runs)
         print(
-            f"{runs} runs, {found['bytes'] / 1e6:.3g} MB in {found['seconds']:.3g} s: {found['saves']} saves of "
-            f"{1e3 * found['save']:.3g} ms, the last ones {1e3 * found['last']:.3g} ms; the result file "
+            f"{runs} runs, {found['bytes'] / 1e6:.3g} MB in {found['seconds']:.3g} s: {found['saves']} saves take "
+            f"{found['in all']:.2g} s, the longest {found['longest']:.2g} s; the result file "
             f"{found['fold']:.2g} s, loaded in {found['load']:.2g} s; rank 0 {found['peaks'][0] / 2**20:.0f} MiB",
             flush=True,
         )

@@ -25,16 +25,20 @@ from floqhpc.tasks.evolve.restore import restore
 
 @dataclass(frozen=True)
 class Crew:
-    """The ranks of one run. `memory` is per rank. `checkpoint_seconds` is a forecast, or None if they are off."""
+    """The ranks of one run. `memory` is per rank. `checkpoint_seconds` is a forecast, or None if they are off.
+
+    A `quiet` crew does not report on each run.
+    """
 
     job: Job
     comm: Any
     memory: float
     checkpoint_seconds: float | None
+    quiet: bool
 
     def say(self, line: str) -> None:
         if self.comm.rank == 0:
-            print(line, file=sys.stderr, flush=True)
+            print(f"{line}\n", end="", file=sys.stderr, flush=True)  # one write, as other crews print too
 
 
 def run_with_checkpoints(
@@ -76,7 +80,7 @@ def run_with_checkpoints(
             restore(engine, saved, path, problem.group, comm)
         parts = [(saved.periods, saved.rows) if saved else (np.zeros(1, np.int64), engine.measure()[None])]
         period, began = int(parts[0][0][-1]), time.monotonic()
-        with progress(label, run.periods, job.comm.rank == 0, period) as advance:
+        with progress(label, run.periods, job.comm.rank == 0 and not crew.quiet, period) as advance:
             for part in batches(engine, run, period, comm):
                 parts.append(part)
                 period, job.stop.worked = int(part[0][-1]), True
@@ -92,7 +96,7 @@ def run_with_checkpoints(
             save_state()
     finally:
         engine.close()
-    if job.comm.rank >= comm.size and not reason:  # only the first group shows its progress
+    if job.comm.rank >= comm.size and not (reason or crew.quiet):  # only the first group shows its progress
         crew.say(f"{label}: done")
     return reason
 

@@ -18,6 +18,7 @@ from floqhpc.jobs.job import Job
 from floqhpc.jobs.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.model.charges import final_energy, site_deviation
 from floqhpc.model.states import parse_state
+from floqhpc.parallel.progress import progress
 from floqhpc.parallel.stop import MARGIN
 from floqhpc.parallel.world import any_text, on_root
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint, writing_speed
@@ -28,6 +29,8 @@ from floqhpc.tasks.evolve.room import make_folder, require_room
 from floqhpc.tasks.evolve.schedule import Batch, schedule
 
 MAX_RUNS = 10_000
+_FEW, _BRIEF = 12, 30.0
+"""More runs than this, of fewer seconds each, share one progress line."""
 _LARGE = 2**24
 """Bytes. A checkpoint above this takes long enough to be worth a trial of the disk, and to save the trace before it."""
 
@@ -139,14 +142,18 @@ class EvolveTask(Task):
         working = comm.rank == first or batch.cost.entries > 0  # an engine without entries is not distributed
         seconds = batch.checkpoint_bytes * batch.groups / self._speed if self.checkpoints else None
         group, reason = comm.Split(colour if working else batch.groups), None
-        crew = Crew(job, group, self._resources.memory - BASE_MEMORY, seconds)
+        runs = batch.runs[colour :: batch.groups] if working else []
+        quiet = len(batch.runs) > _FEW and batch.cost.seconds(comm.size // batch.groups) < _BRIEF
+        crew = Crew(job, group, self._resources.memory - BASE_MEMORY, seconds, quiet)
         at_once = bool(self.checkpoints) and batch.checkpoint_bytes > _LARGE
         try:
-            for run in batch.runs[colour :: batch.groups] if working else ():
-                path, keep = self._checkpoint(job, run), partial(self._keep, crew, run, at_once)
-                reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
-                if reason := reason or run_with_checkpoints(crew, run, batch.engine, path, keep):
-                    break
+            with progress(f"evolve L={batch.runs[0].sites}", len(runs), quiet and comm.rank == 0) as advance:
+                for number, run in enumerate(runs, 1):
+                    path, keep = self._checkpoint(job, run), partial(self._keep, crew, run, at_once)
+                    reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
+                    if reason := reason or run_with_checkpoints(crew, run, batch.engine, path, keep):
+                        break
+                    advance(number)
         except (InputError, ConvergenceError):
             with suppress(InputError):
                 job.save_alone()
