@@ -13,8 +13,9 @@ import floqhpc
 from floqhpc.commands.arguments import parser, split_petsc_options
 from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError, Stopped
 from floqhpc.parallel.failure import Failure
+from floqhpc.parallel.launcher import launched_rank
 from floqhpc.parallel.stop import SIGNALS
-from floqhpc.parallel.world import launched_rank, world
+from floqhpc.parallel.world import world
 
 
 def _run(args: argparse.Namespace, petsc_options: list[str], comm: Any) -> int:

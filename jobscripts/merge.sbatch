@@ -9,4 +9,4 @@ source "$FLOQHPC_JOBSCRIPTS/common.sh" || exit 2
 
 parts=()
 for ((part = 1; part <= $2; part++)); do parts+=("$1.parts/$part.h5"); done
-"${LAUNCHER[@]}" -n 1 floqhpc merge "$1" "${parts[@]}"
+launch -n 1 floqhpc merge "$1" "${parts[@]}"

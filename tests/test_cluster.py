@@ -97,7 +97,7 @@ def test_a_failed_write_leaves_the_last_checkpoint_whole(tmp_path):
 
 
 def test_an_error_on_one_rank_ends_the_job_with_one_message(tmp_path):
-    faulty = "import sys; from floqhpc.cli import main; from floqhpc.parallel.world import launched_rank\n"
+    faulty = "import sys; from floqhpc.cli import main; from floqhpc.parallel.launcher import launched_rank\n"
     faulty += "from floqhpc.spectroscopy.search.whole import Search\n"
     faulty += "if launched_rank(): Search.do = lambda *_: 1 / 0\nsys.exit(main())"
     source = write_input(tmp_path, "[crossings]\nsites = 8\ntau_max = 3")

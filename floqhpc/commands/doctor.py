@@ -10,9 +10,10 @@ import numpy as np
 from floqhpc.commands.layout import aligned
 from floqhpc.dynamics.slepc import library
 from floqhpc.errors import InputError
+from floqhpc.parallel.launcher import launcher
 from floqhpc.parallel.memory import available_memory, size_text
 from floqhpc.parallel.threads import fair_threads, own_cores, thread_count, threads_were_chosen
-from floqhpc.parallel.world import launcher, node_of, on_root, world
+from floqhpc.parallel.world import node_of, on_root, world
 from floqhpc.storage import hdf5
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Change, Table

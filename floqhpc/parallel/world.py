@@ -7,15 +7,9 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from floqhpc.errors import InputError
+from floqhpc.parallel.launcher import launcher, step_hidden_if_alone
 
 T = TypeVar("T")
-
-# SLURM_NTASKS is left out: a serial program in a batch script sees it too.
-_LAUNCHERS = {
-    "OMPI_COMM_WORLD_SIZE": "Open MPI's mpirun",
-    "PMI_SIZE": "an MPICH-style launcher",
-    "SLURM_STEP_NUM_TASKS": "srun",
-}
 
 
 class Share(NamedTuple):
@@ -24,22 +18,6 @@ class Share(NamedTuple):
     values: Any
     offset: int
     total: int
-
-
-def launcher() -> tuple[str, int] | None:
-    """The launcher that started this process, and how many processes it started."""
-    for variable, name in _LAUNCHERS.items():
-        if os.environ.get(variable, "").isdigit():
-            return name, int(os.environ[variable])
-    return None
-
-
-def launched_rank() -> int:
-    """The rank that the launcher gave this process, known without starting MPI."""
-    for size, rank in zip(_LAUNCHERS, ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"), strict=True):
-        if size in os.environ:
-            return int(os.environ.get(rank, 0))
-    return 0
 
 
 def world() -> Any:
@@ -62,8 +40,11 @@ def _mpi() -> Any:
         ) from None
     library = MPI.get_vendor()[0]
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and library in ("MPICH", "Intel MPI", "MVAPICH")
+    if library == "Open MPI" and started and started[0] == "srun":
+        foreign = not any(name.startswith("PMI") for name in os.environ)
     if not foreign and not MPI.Is_initialized():
-        MPI.Init_thread(MPI.THREAD_FUNNELED)
+        with step_hidden_if_alone():
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
     if started and (foreign or MPI.COMM_WORLD.size == 1 < started[1]):
         raise InputError(
             f"{started[0]} started {started[1]} processes, but mpi4py's library ({library}) cannot join them, "
