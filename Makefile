@@ -8,7 +8,7 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 BIN := $(VENV)/bin
 RANKS ?= 2
 
-.PHONY: demo setup test lint figures benchmark test-kills test-pool test-slurm test-install test-current
+.PHONY: demo setup test lint figures benchmark test-kills test-pool test-slurm test-install test-values test-current
 
 demo: setup
 	env mpirun -n $(RANKS) $(BIN)/floqhpc run floqhpc/example.toml -o results/example.h5
@@ -43,6 +43,9 @@ benchmark: setup .venv-peers/.ready
 
 test-kills test-pool test-slurm test-install: test-%: setup
 	$(BIN)/python -m pytest -s tests/extended/test_$*.py
+
+test-values: setup
+	FLOQHPC_THOROUGH=1 $(BIN)/python -m pytest tests/test_arguments.py
 
 test-current: .venv-current/.built
 	$(MAKE) test VENV=.venv-current

@@ -20,7 +20,7 @@ _HOMES = {
     "correlation": "heating.correlation",
     "predict_heating": "predictions",
     "estimate": "predictions",
-    "evolve": "dynamics.trace",
+    "evolve": "dynamics.evolve",
     "fit_decay": "heating.fit",
     "load": "results",
     "draw": "plots.catalogue",

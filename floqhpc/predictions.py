@@ -15,17 +15,27 @@ from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
 from floqhpc.jobs.flows import store_prediction, stored_sizes, study_changes, study_forecasts
 from floqhpc.jobs.task import Resources
-from floqhpc.model.model import Model
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
+from floqhpc.model.model import Model, as_model
 from floqhpc.parallel.memory import available_memory, node_memory, require_memory
 from floqhpc.parallel.world import require_same
 from floqhpc.results import Result, structured
-from floqhpc.sector.choice import Sector
+from floqhpc.sector.choice import Sector, as_sector
 from floqhpc.spectroscopy.block import Block
-from floqhpc.spectroscopy.crossings import Crossings
+from floqhpc.spectroscopy.crossings import Crossings, as_crossings
 from floqhpc.storage.record import Record, as_stored
 from floqhpc.tasks.heating import HeatingTask
 
+_READERS: dict[str, Any] = {
+    "model": as_model,
+    "tau": values.swept(values.positive),
+    "sites": values.optional(values.each(values.length)),
+    "sector": as_sector,
+}
 
+
+@reads(states=values.optional(values.each(values.text, 0)), **_READERS)
 def predict_heating(
     model: Model,
     tau: float | Sequence[float],
@@ -47,6 +57,12 @@ def predict_heating(
     return Result(record)
 
 
+@reads(
+    crossings=lambda value: [value] if isinstance(value, Crossings) else values.each(as_crossings, 0)(value),
+    sigma=values.optional(values.positive),
+    correlation_sites=values.each(values.length, 0),
+    **_READERS,
+)
 def estimate(
     model: Model,
     tau: float | Sequence[float],
@@ -65,7 +81,11 @@ def estimate(
     """
     task = _task(model, sector, comm, tau=tau, sites=sites)
     grid = Grid.of(task.table.tau, sigma)
-    readings = [correlation_at(Block(model, s, sector), grid.tau) for s in np.ravel(correlation_sites).tolist()]
+    readings = values.read(
+        "correlation_sites",
+        values.each(lambda s: correlation_at(Block(model, s, sector), grid.tau), 0),
+        correlation_sites,
+    )
     flows = stored_sizes(_studied(task.given, task.study, Spacing(model).points(task.table.tau), comm), "flow")
     searches = [crossings] if isinstance(crossings, Crossings) else crossings
     columns = rule.estimate(
@@ -78,7 +98,7 @@ def estimate(
 def _task(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> HeatingTask:
     if comm is not None:
         require_same(comm, "heating", model=model, sector=sector, **keys)
-    given = {key: np.asarray(value, object).tolist() for key, value in keys.items() if value is not None}
+    given = {key: value for key, value in keys.items() if value is not None}
     return HeatingTask(Input("", model, sector, {}, {"heating": checked_table("heating", given)}))
 
 

@@ -9,14 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from floqhpc.errors import InputError, unknown
+from floqhpc.heating.curve import READERS
+from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model
+from floqhpc.model.values import length, optional, positive, swept, text
+from floqhpc.model.values import path as as_path
 from floqhpc.storage.record import Record, Table, stacked
 from floqhpc.storage.saves import read_result
 
 if TYPE_CHECKING:
     from floqhpc.spectroscopy.crossings import Crossings
 
+_CHANGES: dict[str, Any] = {name: optional(reader) for name, reader in (READERS | {"tau": swept(positive)}).items()}
 
+
+@reads(path=as_path)
 def load(path: str | Path) -> Result:
     """Read a whole result file into memory; the file is closed again."""
     return Result(read_result(Path(path))[0])
@@ -31,6 +38,7 @@ class Result:
         self.input = record.input
         self.tables = sorted({path.split("/")[0] for path in record.tables} - {"superseded"})
 
+    @reads(name=text)
     def table(self, name: str) -> np.ndarray:
         """A structured array with the columns that `floqhpc export` writes; pandas.DataFrame takes it as it is.
 
@@ -39,21 +47,24 @@ class Result:
         found = self._record.under(name) if name != "superseded" else []
         if not found:
             older = [path for path in self._record.tables if path.startswith("superseded/")]
-            raise InputError(f"in this result: {unknown('table', name, self.tables + older)}")
+            raise InputError(f"in this result: {unknown('table name', name, self.tables + older)}")
         return structured(stacked(table.keys | _requested_rows(table) for table in found))
 
+    @reads(sites=length)
     def crossings(self, sites: int) -> Crossings:
         """The finished search at one size, as `find_crossings` returns it."""
         from floqhpc.jobs.stored import stored_crossings
 
         return stored_crossings(self._record, sites)
 
+    @reads(**_CHANGES)
     def rates(
         self, sigma: float | None = None, tau: Sequence[float] | None = None, beta: float | None = None
     ) -> np.ndarray:
         """The `rates` table at another σ, τ or β, without diagonalising again. None keeps the stored choice."""
         return self._recomputed("rates", sigma=sigma, tau=tau, beta=beta)
 
+    @reads(**_CHANGES)
     def estimate(self, sigma: float | None = None, tau: Sequence[float] | None = None) -> np.ndarray:
         """The `estimate` table at another σ or τ. The flow is interpolated, and correlations have only their own τ."""
         return self._recomputed("estimate", sigma=sigma, tau=tau)

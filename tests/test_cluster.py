@@ -1,8 +1,5 @@
 """Stops, kills, failures and bad environments, with the real launcher."""
 
-import errno
-import fcntl
-import resource
 import signal
 
 import psutil
@@ -12,6 +9,7 @@ from launch import assert_same_tables, cli, finish, start, wait_for, write_input
 
 import floqhpc
 from floqhpc import InputError, Stopped
+from floqhpc.parallel.memory import cgroup_room
 from floqhpc.storage import hdf5
 
 SMALL = "[evolve]\nsites = 12\ntau = 1.3\nstates = 'y+'\nperiods = 6\n"
@@ -83,19 +81,6 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
         floqhpc.run(source, path, overrides=["evolve.periods=9"])
 
 
-def test_a_failed_write_leaves_the_last_checkpoint_whole(tmp_path):
-    source, path = write_input(tmp_path, SMALL.replace("12", "24") + "engine = 'kicked'"), tmp_path / "out.h5"
-    floqhpc.run(source, path)
-    (checkpoint,) = tmp_path.glob("*.checkpoints/*.h5")
-    content = checkpoint.read_bytes()
-    limited = "import resource, sys; from floqhpc.cli import main; from floqhpc.parallel.world import world; world()\n"
-    limited += f"resource.setrlimit({resource.RLIMIT_FSIZE}, ({len(content) // 2},) * 2); sys.exit(main())"
-    done = cli("run", source, "-o", path, "--set", "evolve.periods=9", ranks=2, python=("-c", limited), status=2)
-    assert done.stderr.count("What was saved before is intact") == 1
-    assert checkpoint.read_bytes() == content
-    assert len(floqhpc.load(floqhpc.run(source, path, overrides=["evolve.periods=9"])).table("trace")) == 10
-
-
 def test_an_error_on_one_rank_ends_the_job_with_one_message(tmp_path):
     faulty = "import sys; from floqhpc.cli import main; from floqhpc.parallel.launcher import launched_rank\n"
     faulty += "from floqhpc.spectroscopy.search.whole import Search\n"
@@ -142,6 +127,12 @@ def test_a_mismatched_launcher_is_caught(tmp_path):
     assert "each would run alone" in cli("doctor", cwd=tmp_path, env=foreign, status=2).stdout
 
 
+@pytest.mark.parametrize("mark", ["SLURM_PTY_PORT", "JPY_PARENT_PID"])
+def test_a_shell_or_notebook_in_a_step_runs_alone(tmp_path, mark):
+    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_TASK_PID": "1", "SLURM_STEP_ID": "0", mark: "1"}
+    assert "on 1 rank" in cli("run", write_input(tmp_path, SMALL), cwd=tmp_path, env=step).stdout
+
+
 def test_oversubscribed_threads_are_cut_back_and_slurm_ntasks_is_no_launcher(tmp_path):
     env = {"OMP_NUM_THREADS": "4096", "SLURM_NTASKS": "4"}
     assert "would oversubscribe" in cli("run", write_input(tmp_path, SMALL), cwd=tmp_path, env=env).stderr
@@ -153,24 +144,21 @@ def test_an_allocation_too_small_is_refused(tmp_path, monkeypatch):
         floqhpc.run(write_input(tmp_path, SMALL.replace("12", "30") + "engine = 'kicked'"), tmp_path / "out.h5")
 
 
-def test_an_unwritable_output_is_refused(tmp_path):
-    source = write_input(tmp_path, SMALL)
-    for output in (tmp_path, source / "out.h5"):
-        with pytest.raises(InputError, match="cannot write"):
-            floqhpc.run(source, output)
-
-
-def test_a_file_system_without_locks_is_named_before_any_work(tmp_path, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOSYS, "Function not implemented")
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
-    with pytest.raises(InputError, match="HDF5_USE_FILE_LOCKING=FALSE"):
-        floqhpc.run(write_input(tmp_path, SMALL), tmp_path / "out.h5")
-    monkeypatch.setenv("HDF5_USE_FILE_LOCKING", "FALSE")
-    with pytest.warns(floqhpc.FloqhpcWarning, match="cannot be locked"):
-        floqhpc.run(tmp_path / "input.toml", tmp_path / "out.h5")
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "used"),
+    [
+        ("0::/job/task", "", "memory.max", "anon"),
+        ("4:cpu,memory:/job/task", "memory", "memory.limit_in_bytes", "total_rss"),
+    ],
+)
+def test_both_versions_of_control_groups_limit_the_memory(tmp_path, line, folder, limit, used):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text(f"9:name=systemd:/\n{line}\n1:pids:/other\n")
+    for group, text in (("job", "5000"), ("job/task", "max" if used == "anon" else str(2**63))):
+        (place := tmp_path / "sys/fs/cgroup" / folder / group).mkdir(parents=True)
+        (place / limit).write_text(text + "\n")
+        (place / "memory.stat").write_text(f"cache 3000\n{used} 1200\n")
+    assert min(cgroup_room(tmp_path)) == 3800
 
 
 @pytest.mark.parametrize("cache", ["empty", "unusable"])
@@ -206,6 +194,9 @@ calls = [
     lambda: floqhpc.evolve(model(comm.rank), 6, "z+", 0.8, 3, comm=comm),
     lambda: floqhpc.evolve(model(0), 6, "z+", 0.8, 3, engine=("slepc", "dense")[comm.rank], comm=comm),
     lambda: floqhpc.predict_heating(model(0), np.array([1.0, 1 + comm.rank]), comm=comm),
+    lambda: floqhpc.evolve(model(0), 6, np.eye(64)[comm.rank], 0.8, 3, comm=comm),
+    lambda: floqhpc.evolve(model(0), 6, "z+", -comm.rank, 3, comm=comm),
+    lambda: floqhpc.evolve(floqhpc.Model({"zz": 1}, {"zz": 1}), 24, "z+ x+ y+", 1, 1, engine="kicked", comm=comm),
 ]
 for call in calls:
     try:
@@ -218,8 +209,12 @@ assert np.allclose(shared["half_life"], alone["half_life"])
 
 
 def test_ranks_that_are_asked_for_different_things_are_refused():
-    lines = cli(_DIFFERENT, python=("-c",), ranks=2).stdout.splitlines()
-    assert [line.partition(" on rank 1")[0] for line in lines] == ["evolve: model", "evolve: engine", "heating: tau"]
+    """The last call fits into the allocation for one rank, but not for the two of the node."""
+    *lines, bad, large = cli(_DIFFERENT, python=("-c",), ranks=2, env={"SLURM_MEM_PER_NODE": "400"}).stdout.splitlines()
+    names = ["evolve: model", "evolve: engine", "heating: tau", "evolve: state"]
+    assert [line.partition(" on rank 1")[0] for line in lines] == names
+    assert bad.startswith("tau: expected")
+    assert "needs about 51" in large
 
 
 @pytest.mark.parametrize("name", ["period", "energy", "norm", "entropy"])

@@ -8,7 +8,7 @@ import shutil
 import numpy as np
 import pytest
 import reference as ref
-from launch import EVERYTHING, ISING_TOML, ROOT, cli
+from launch import EVERYTHING, ISING_TOML, ROOT, cli, write_input
 
 import floqhpc
 from floqhpc import InputError
@@ -42,6 +42,22 @@ def test_xarray_opens_every_table(full):
         assert tree.attrs["format_version"] == 1
         assert json.loads(tree["crossings/L8"].attrs["keys"]) == {"sites": 8}
         assert tree["about"]["input"].item().decode() == ISING_TOML + EVERYTHING
+
+
+def test_many_observables_and_text_in_any_script_are_stored(tmp_path):
+    names = [f"observable_with_a_long_name_{number:03}" for number in range(600)]
+    text = "# größe π\n[observables]\n" + "".join(
+        f"{name} = {{ z = {k}, xx = 0.123456789, zz = 1.23456789e-3, yy = 0.987654321, x = 0.12345678912345 }}\n"
+        for k, name in enumerate(names)
+    )
+    text += f"[evolve]\nsites = 4\ntau = 1\nstates = 'z+'\nperiods = 1\nobservables = {names}"
+    path = floqhpc.run(write_input(tmp_path, text), tmp_path / "out.h5")
+    np.testing.assert_allclose(np.diff(floqhpc.load(path).table("trace")[names][0].tolist()), 0.5)
+    with hdf5.library().File(path) as file:
+        assert len(file["trace/L4/z+/tau=1.0"].attrs["settings"]) > 2**16
+        for kind in (file["about/input"].dtype, file.attrs.get_id("conventions").dtype):
+            assert hdf5.library().check_string_dtype(kind).encoding == "utf-8"
+        assert "größe π" in file["about/input"].asstr()[0]
 
 
 def test_plot_draws_all_that_the_file_has(full, tmp_path):

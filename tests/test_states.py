@@ -7,6 +7,7 @@ from engine_cases import EIGENSTATES, assert_eigenstate, evolve
 from launch import write_input
 from reference import ISING
 
+import floqhpc
 from floqhpc import InputError, Model, Sector, System, check
 from floqhpc.dynamics.initial import eigenstate
 
@@ -72,3 +73,17 @@ def test_a_level_in_a_tight_multiplet():
     model = Model({"xx": 1, "yy": 1, "zz": 1, "z": 1e-6}, {"x": 0.3}, boundary="open")
     trace = evolve(model, 10, "eigenstate(-1)", 0.5, 0, sector=Sector(), observables="z")
     assert trace["z"] == pytest.approx([0.5], abs=1e-9)
+
+
+@pytest.mark.parametrize(("sites", "doubted"), [(10, True), (8, False), (18, True)])
+def test_eigenstate_zero_names_its_sector_and_warns_if_another_lies_lower(tmp_path, recwarn, sites, doubted):
+    model = "[model]\naverage = { xx = 1, yy = 1, zz = 1.5 }\ndrive = { zz = 0.3 }\n"
+    source = write_input(tmp_path, f"[evolve]\nsites = {sites}\ntau = 1\nstates = 'eigenstate(0)'\nperiods = 1", model)
+    assert "eigenstate(0) of momentum 0, parity 1" in floqhpc.check(source)
+    assert any("another sector reaches" in str(warning.message) for warning in recwarn) == doubted
+    if sites <= 10:
+        path = floqhpc.run(source, tmp_path / "out.h5")
+        result, shown = floqhpc.load(path), floqhpc.show(path)
+        ground = np.linalg.eigvalsh(ref.average(result.model, sites))[0] / sites
+        assert (result.table("trace")["energy"][0] > ground + 1e-9) == doubted == (f"reaches {ground:.6f}" in shown)
+        assert "momentum 0, parity 1" in shown

@@ -11,6 +11,7 @@ from common import COMM, INPUTS, answer, evolution, peaks, timed
 import floqhpc
 from floqhpc.config.input import parse_input
 from floqhpc.dynamics.slepc import krylov
+from floqhpc.jobs.calibration import calibrated
 from floqhpc.jobs.job import Job
 from floqhpc.jobs.task import Resources
 from floqhpc.parallel.memory import available_memory
@@ -92,7 +93,7 @@ def forecast(path: str) -> dict[str, Any]:
     """What `check` expects of an input, and the peak memory of running it."""
     tasks = plan(parse_input(Path(path).read_text()))
     resources = Resources(COMM.size, available_memory() / COMM.size)
-    seconds, peak = totals([line for task in tasks for line in task.forecasts(resources)])
+    seconds, peak = totals(calibrated([line for task in tasks for line in task.forecasts(resources)]))
     floqhpc.run(path, Path(path).with_suffix(".h5"), overwrite=True)
     return {"expected seconds": seconds, "expected peak": peak, "peak": max(peaks())}
 

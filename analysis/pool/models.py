@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from floqhpc import Model
-from floqhpc.config.input import checked_model
+from floqhpc.model.model import as_model
 
 FOLDER = Path(__file__).parent
 HALVES = ("tuning", "test")
@@ -17,7 +17,7 @@ TRUTH = FOLDER / "truth.csv"
 
 def pool(half: str) -> dict[str, dict[str, Any]]:
     entries = tomllib.loads((FOLDER / f"{half}.toml").read_text())
-    return {name: entry | {"model": checked_model(entry["model"])} for name, entry in entries.items()}
+    return {name: entry | {"model": as_model(entry["model"])} for name, entry in entries.items()}
 
 
 def points(half: str) -> Iterator[tuple[str, Model, list[int], float, str, int]]:

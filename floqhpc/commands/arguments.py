@@ -22,10 +22,6 @@ def _part(text: str) -> tuple[int, int]:
     return int(match[1]), int(match[2])
 
 
-def _checkpoints(text: str) -> str | bool:
-    return {"off": False, "none": False, "no": False, "false": False}.get(text.lower(), text)
-
-
 def parser() -> argparse.ArgumentParser:
     whole = argparse.ArgumentParser(prog="floqhpc", description=(floqhpc.__doc__ or "").split("\n")[0], epilog=_STATUS)
     whole.add_argument("--version", action="version", version=f"floqhpc {floqhpc.__version__}")
@@ -49,9 +45,7 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--time-limit", type=_duration, metavar="H:MM:SS", help="save and exit with 75 by then")
     run.add_argument("--save-every", type=_duration, default=300.0, metavar="H:MM:SS", help="default: 0:05:00")
     run.add_argument("--part", type=_part, metavar="K/N", help="do share K of N of the real-time runs, for job arrays")
-    run.add_argument(
-        "--checkpoints", type=_checkpoints, default=True, metavar="DIR|off", help="default: beside the result"
-    )
+    run.add_argument("--checkpoints", default=True, metavar="DIR|off", help="default: beside the result")
     check.add_argument("--ranks", type=int, metavar="N", help="plan for N ranks (default: 1)")
     command("show", "what a result holds, how far each task got, and the heating times", "OUT.h5")
     plot = command("plot", "draw every plot that a result has data for", "OUT.h5")

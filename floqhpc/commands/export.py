@@ -1,15 +1,29 @@
 """`floqhpc export`: one table as CSV."""
 
 import csv
+import io
 import sys
 from pathlib import Path
 from typing import Any, TextIO
 
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
 from floqhpc.results import load
 
 _BLOCK = 10_000
 
 
+def _stream(value: Any) -> Any:
+    if (
+        not hasattr(value, "write")
+        or isinstance(value, io.RawIOBase | io.BufferedIOBase)
+        or getattr(value, "closed", False)
+    ):
+        raise values.expected("a file that is open for writing text", value)
+    return value
+
+
+@reads(result=values.path, table=values.text, stream=values.optional(_stream))
 def export(result: str | Path, table: str, stream: TextIO | None = None) -> None:
     """Write to `stream` (standard output by default), with every digit of each number, and flags as 0 or 1."""
     rows = load(result).table(table)

@@ -11,7 +11,10 @@ from floqhpc.errors import InputError
 from floqhpc.heating.study import TABLES as STUDY_TABLES
 from floqhpc.jobs.derived import DERIVED, finished_sizes, store_derived, stored_choices
 from floqhpc.jobs.flows import PREDICTED, add_rows, prediction_choices, store_prediction
+from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model
+from floqhpc.model.values import each
+from floqhpc.model.values import path as as_path
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record, Table, differences, stacked
@@ -20,6 +23,7 @@ from floqhpc.storage.saves import fold, read_result
 _BOOKKEEPING = ("runs", "progress")
 
 
+@reads(output=as_path, parts=each(as_path, 0))
 def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     """Add the tables of `parts` to `output`, which is created if need be. The parts are left as they are.
 
@@ -31,6 +35,8 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
     claim = Claim(path.resolve())
     try:
         records = [(source, read_result(source)[0]) for source in [path] * path.exists() + sources]
+        if not records:
+            raise InputError("parts: the list is empty")
         merged = Record(records[0][1].system, records[0][1].input)
         _check_parts([record for _, record in records])
         for source, record in records:

@@ -17,16 +17,34 @@ from floqhpc.jobs.job import Job
 from floqhpc.jobs.output import open_output
 from floqhpc.jobs.run_log import RunLog
 from floqhpc.jobs.task import Resources, Task
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
 from floqhpc.parallel.memory import node_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
-from floqhpc.parallel.world import node_of, on_root, world
+from floqhpc.parallel.world import node_of, on_root, require_same, world
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.writing import require_reachable
 from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.plan import check_memory, plan
 
 
+def _checkpoints(value: Any) -> bool | Path:
+    if isinstance(value, str) and values.word(value) in ("off", "none", "no", "false"):
+        return False
+    return value if isinstance(value, bool) else values.path(value)
+
+
+@reads(
+    input=values.path,
+    output=values.optional(values.path),
+    overrides=values.each(values.text, 0),
+    overwrite=values.flag,
+    time_limit=values.optional(values.endless),
+    save_every=values.endless,
+    part=values.optional(values.pair(values.whole)),
+    checkpoints=_checkpoints,
+)
 def run(
     input: str | Path,
     output: str | Path | None = None,
@@ -47,13 +65,14 @@ def run(
     Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
     """
     comm = world() if comm is None else comm
+    require_same(comm, "run", overrides=overrides, part=part, checkpoints=bool(checkpoints))
     stop = Stop(time_limit)
     with stop.listening():
         given = parse_input(on_root(comm, lambda: read_text(Path(input))), overrides)
         path = Path(Path(input).with_suffix(".h5").name if output is None else output)
         if on_root(comm, lambda: os.path.exists(path) and path.samefile(input)):
             raise InputError(f"the output {path} is the input file")
-        tasks = _selected(plan(given), part, checkpoints if isinstance(checkpoints, bool) else Path(checkpoints))
+        tasks = _selected(plan(given), part, _checkpoints(checkpoints))
         threads = _check_machine(tasks, comm)
         with threadpoolctl.threadpool_limits(threads), ExitStack() as claims:
             log, own = RunLog(given, tasks, part, comm.size), dict[str, Any](record=None, confirm=lambda: None)

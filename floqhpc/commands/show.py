@@ -7,6 +7,8 @@ import numpy as np
 
 from floqhpc.commands.layout import aligned
 from floqhpc.heating.trust import untrusted
+from floqhpc.model.arguments import reads
+from floqhpc.model.values import path
 from floqhpc.parallel.progress import duration_text
 from floqhpc.results import Result, load, record_of
 from floqhpc.storage.record import spans
@@ -14,6 +16,7 @@ from floqhpc.storage.record import spans
 _MOST_ROWS, _MOST_BANDS = 21, 4
 
 
+@reads(result=path)
 def show(result: str | Path) -> str:
     """The summary as text."""
     loaded = load(result)

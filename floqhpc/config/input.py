@@ -11,13 +11,12 @@ from pydantic import ValidationError
 from floqhpc.config.tables import NEEDS, TABLES
 from floqhpc.config.text import apply_overrides, parse_tables
 from floqhpc.errors import InputError, unknown
-from floqhpc.model.model import Model
-from floqhpc.model.numbers import parse_number
+from floqhpc.model.model import Model, as_model
 from floqhpc.model.observables import BUILT_IN, Definitions
 from floqhpc.model.terms import Terms, checked_terms, is_word
-from floqhpc.sector.choice import Sector
+from floqhpc.sector.choice import Sector, as_sector
 
-_TEXT_KEYS = ("drive_scaling", "boundary", "operators", "waveform")
+_NAMES = ("model", "observables", "sector", *TABLES)
 _RESERVED = (*BUILT_IN, "entropy", "norm", "sites", "state", "tau", "period", "level", "angle", "row")
 
 
@@ -49,54 +48,25 @@ def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
     given = parse_tables(text)
     apply_overrides(given, overrides)
     for name, table in given.items():
-        if name not in ("model", "observables", *TABLES):
-            owners = [
-                f"[{t}]" for t, kind in TABLES.items() if name in kind.model_fields and not isinstance(table, dict)
-            ]
+        if name not in _NAMES:
+            keys = {"sector": vars(Sector()), **{t: kind.model_fields for t, kind in TABLES.items()}}
+            owners = [f"[{t}]" for t in keys if name in keys[t] and not isinstance(table, dict)]
             hint = f"; the key {name} belongs under {' or '.join(owners)}" if owners else ""
-            raise InputError(unknown("table", name, ("model", "observables", *TABLES)) + hint)
+            raise InputError(unknown("table", name, _NAMES) + hint)
         if not isinstance(table, dict):
             raise InputError(f"{name}: expected one table, written [{name}]")
     if "model" not in given:
         raise InputError("the input has no [model] table")
-    model = checked_model(given["model"])
+    model = as_model(given["model"])
     tables: dict[str, Any] = {name: checked_table(name, given[name]) for name in TABLES if name in given}
-    sector = Sector(**dict(tables.pop("sector"))) if "sector" in tables else None
+    sector = as_sector(given.get("sector"))
     if not tables:
-        raise InputError(f"the input has no task; add one of {', '.join(f'[{n}]' for n in TABLES if n != 'sector')}")
+        raise InputError(f"the input has no task; add one of {', '.join(f'[{n}]' for n in TABLES)}")
     for name, needed in NEEDS.items():
         if name in tables and not any(other in tables for other in needed):
             raise InputError(f"{name}: this task also needs {' or '.join(f'[{other}]' for other in needed)}")
     notes = "".join(f"\n# --set {' '.join(override.splitlines())}" for override in overrides)
     return Input(text + notes, model, sector, _observables(given.get("observables", {})), tables)
-
-
-def _numbers(value: Any, key: str, depth: int = 0) -> Any:
-    """The same nested value, with numbers in place of text."""
-    if depth > 5:
-        raise InputError(f"{key}: nested too deeply")
-    if isinstance(value, dict):
-        return {name: _numbers(item, f"{key}.{name}", depth + 1) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_numbers(item, key, depth + 1) for item in value]
-    try:
-        return parse_number(value) if isinstance(value, str) else value
-    except ValueError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
-def checked_model(table: dict[str, Any]) -> Model:
-    names = [item.name for item in dataclasses.fields(Model)]
-    arguments = {}
-    for key, value in table.items():
-        if key not in names:
-            raise InputError(f"model: {unknown('key', key, names)}")
-        is_text = key in _TEXT_KEYS and isinstance(value, str)
-        arguments[key] = value.strip().lower() if is_text else _numbers(value, f"model.{key}")
-    for key in ("average", "drive"):
-        if key not in arguments and "steps" not in arguments:
-            raise InputError(f"model.{key}: missing; give average and drive, or steps")
-    return Model(**arguments)
 
 
 def _observables(table: dict[str, Any]) -> dict[str, Terms]:
@@ -107,7 +77,7 @@ def _observables(table: dict[str, Any]) -> dict[str, Terms]:
             raise InputError(f"{key}: a name starts with a letter, and has up to 40 letters, digits or _")
         if name in _RESERVED or name in observables:
             raise InputError(f"{key}: this name is taken; choose another")
-        observables[name] = checked_terms(_numbers(terms, key) if isinstance(terms, dict) else terms, key)
+        observables[name] = checked_terms(terms, key)
     return observables
 
 

@@ -6,35 +6,28 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from floqhpc.config.values import (
     AnyStates,
+    Count,
     GridPoints,
-    Lower,
+    Grids,
     Names,
     Positive,
     PositiveTaus,
-    QuantumNumber,
     Real,
     Sites,
     States,
     Tau,
     Taus,
-    Whole,
-    as_list,
-    whole,
+    Window,
+    Word,
 )
+from floqhpc.dynamics.evolution import require_samples
+from floqhpc.model.values import word
 
-MAX_SAMPLES = 10_000_000
 MAX_CURVES, MAX_FLOW_SITES = 100_000, 18
-_Count = Annotated[int, Field(ge=1, le=10**15), BeforeValidator(whole)]
 
 
 class InputTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
-
-
-class SectorTable(InputTable):
-    momentum: QuantumNumber = None
-    parity: QuantumNumber = None
-    spin_flip: QuantumNumber = None
 
 
 class SizesTable(InputTable):
@@ -61,9 +54,9 @@ class RangeTable(SizesTable):
 
 
 class CrossingsTable(RangeTable):
-    method: Annotated[Literal["adaptive", "grid"], Lower] = "adaptive"
+    method: Annotated[Literal["adaptive", "grid"], BeforeValidator(word)] = "adaptive"
     points: GridPoints | None = None
-    compare_grids: Annotated[list[GridPoints], BeforeValidator(as_list)] = Field(default_factory=list)
+    compare_grids: Grids = Field(default_factory=list)
     observables: Names = Field(default_factory=list)
 
     @model_validator(mode="after")
@@ -95,7 +88,7 @@ class HeatingTable(InputTable):
 
 
 class GoldenRuleTable(SizesTable):
-    harmonics: _Count | None = None
+    harmonics: Count | None = None
 
 
 class FloquetHamiltonianTable(SizesTable):
@@ -110,24 +103,22 @@ class RabiTable(SizesTable):
 
 class EvolveTable(SweepTable):
     states: States
-    periods: _Count
-    every: _Count = 1
-    engine: Annotated[str, Lower] = "auto"
-    solver: Annotated[str, Lower] | None = None
+    periods: Count
+    every: Count = 1
+    engine: Word = "auto"
+    solver: Word | None = None
     observables: Names = Field(default_factory=list)
-    fit: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
+    fit: Window | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.periods // self.every > MAX_SAMPLES:
-            raise ValueError(f"periods / every is above the limit of {MAX_SAMPLES} measurements; raise every")
+        require_samples(self.periods, self.every)
         if self.fit and not 0 <= self.fit[0] <= self.fit[1] - 3 * self.every <= self.periods - 3 * self.every:
             raise ValueError(f"fit = {self.fit} must span at least 4 measurements within 0 to periods = {self.periods}")
         return self
 
 
 TABLES: dict[str, type[InputTable]] = {
-    "sector": SectorTable,
     "diagram": DiagramTable,
     "crossings": CrossingsTable,
     "heating": HeatingTable,

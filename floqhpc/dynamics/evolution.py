@@ -10,12 +10,19 @@ from floqhpc.dynamics.initial.edges import edge_doubt
 from floqhpc.dynamics.initial.eigenstate import SMALL, check_index, dense_eigenstate, eigenstate, eigenstate_cost
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Cost, Engine
-from floqhpc.errors import FloqhpcWarning
+from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.model.model import Chain, Model
 from floqhpc.model.observables import Definitions, resolve
-from floqhpc.model.states import Eigenstate, State, parse_state
+from floqhpc.model.states import Eigenstate, State, Vector, parse_state
 from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, default_sector, sector_group
+
+MAX_SAMPLES = 10_000_000
+
+
+def require_samples(periods: int, every: int) -> None:
+    if periods // every > MAX_SAMPLES:
+        raise InputError(f"periods / every is above the limit of {MAX_SAMPLES} measurements; raise every")
 
 
 @dataclass(frozen=True)
@@ -30,10 +37,12 @@ class Evolution:
     periods: int
     every: int
     observables: Definitions
+    vector: Vector | None = None
+    """In place of the state that `state` names."""
 
     def _setting(self) -> tuple[Chain, State, Sector]:
         chain = self.model.chain(self.sites)
-        return chain, parse_state(self.state), self.sector or default_sector(chain)
+        return chain, self.vector or parse_state(self.state), self.sector or default_sector(chain)
 
     def state_notes(self) -> dict[str, str]:
         """For an eigenstate its `sector`, and any `doubt` that it is the ground state, which is also a warning."""
@@ -45,6 +54,7 @@ class Evolution:
 
     def problem(self) -> Problem:
         chain, state, sector = self._setting()
+        chain.require_phase(self.tau)
         named = {"energy": None} | {name: t for name, t in self.observables.items() if name != "entropy"}
         operators = resolve(self.model, self.sites, named, per_site=True)
         return Problem(chain, self.tau, shared_group(chain, state, sector), operators, "entropy" in self.observables)
@@ -69,7 +79,7 @@ class Evolution:
     def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
         """Of the engine, and of finding the initial state before it starts."""
         cost = engine.cost(problem, self.periods, self.periods // self.every + 1, ranks)
-        state = parse_state(self.state)
+        state = self.vector or parse_state(self.state)
         if not isinstance(state, Eigenstate):
             return cost
         chain = problem.chain

@@ -1,21 +1,15 @@
 """The trace of a real-time run, made in batches between which it may be saved."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
-from floqhpc.errors import ConvergenceError, InputError
-from floqhpc.model.model import Model
-from floqhpc.model.observables import Definitions, definitions
-from floqhpc.parallel.memory import node_memory, require_memory
-from floqhpc.parallel.world import alone, require_same
-from floqhpc.sector.choice import Sector
+from floqhpc.errors import ConvergenceError
 
 _BATCH_SECONDS = 1.0
 _NORM_DRIFT = 1e-7
@@ -57,48 +51,3 @@ def trace_columns(problem: Problem, periods: np.ndarray, rows: np.ndarray) -> di
     names = [*problem.observables, *["entropy"] * problem.entropy]
     measured = dict(zip(names, rows.T[1:], strict=True))
     return {"period": periods, "energy": measured.pop("energy"), "norm": np.sqrt(rows[:, 0]), **measured}
-
-
-def evolve(
-    model: Model,
-    sites: int,
-    state: str,
-    tau: float,
-    periods: int,
-    *,
-    every: int = 1,
-    engine: str = "auto",
-    solver: str | None = None,
-    observables: Definitions | Iterable[str] = (),
-    sector: Sector | None = None,
-    comm: Any = None,
-) -> dict[str, np.ndarray]:
-    """A real-time trace as columns: `period`, `energy` (⟨H₀⟩/L), `norm`, and the `observables`.
-
-    The arguments are the keys of `[evolve]`. With an MPI communicator `comm`, its ranks share the state.
-    """
-    comm, named = alone() if comm is None else comm, definitions(observables)
-    arguments = {"model": model, "sites": sites, "state": state, "tau": tau, "periods": periods, "every": every}
-    require_same(
-        comm, "evolve", **arguments, engine=engine, solver=solver, observables=list(named.items()), sector=sector
-    )
-    for name in ("period", "energy", "norm", "entropy"):
-        if named.get(name) is not None:
-            raise InputError(f"observables.{name}: this name is taken by a column of the trace; choose another")
-    if not (0 <= tau < np.inf and periods == int(periods) >= 0 and every == int(every) >= 1):
-        raise InputError(f"evolve: need tau >= 0 and whole periods >= 0, every >= 1; got {tau}, {periods}, {every}")
-    evolution = Evolution(model, sector, sites, state, tau, int(periods), int(every), named)
-    nodes = node_memory(comm)
-    problem, memory = evolution.problem(), min(memory / ranks for ranks, memory in nodes.items())
-    evolution.state_notes()
-    name = evolution.fastest(problem, engine, solver, comm.size, memory)
-    cost = evolution.cost(problem, ENGINES[name], comm.size)
-    for ranks, available in nodes.items():
-        require_memory(ranks * cost.bytes_per_rank, f"evolve on {sites} sites with the {name} engine", available)
-    ENGINES[name].check_size(problem, comm.size)
-    running = evolution.start(problem, name, comm)
-    try:
-        parts = [(np.zeros(1, np.int64), running.measure()[None]), *batches(running, evolution, 0, comm)]
-    finally:
-        running.close()
-    return trace_columns(problem, *joined(parts, evolution.every))

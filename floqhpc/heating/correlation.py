@@ -6,10 +6,12 @@ import numpy as np
 
 from floqhpc.heating.curve import Curve, Grid
 from floqhpc.heating.estimate import Reading
+from floqhpc.model.arguments import reads
+from floqhpc.model.values import positive, swept
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
-from floqhpc.spectroscopy.system import System, block_of
+from floqhpc.spectroscopy.system import System, as_system, block_of
 
 _NO_DECAY = np.nan, np.inf, np.inf, np.inf, 0.0
 _SHORTEST = 8.0
@@ -82,6 +84,7 @@ def correlation_at(block: Block, tau: np.ndarray) -> Reading:
     return correlation_reading(block.sites, table, tau)
 
 
+@reads(system=as_system, tau=swept(positive))
 def correlation(system: System, tau: Sequence[float]) -> Curve:
     """Heating times at high temperature, from the decay of G's autocorrelation at each of the half periods `tau`."""
     return correlation_at(block_of(system), Grid.of(tau, None).tau).curve

@@ -7,6 +7,8 @@ import numpy as np
 from floqhpc.errors import InputError
 from floqhpc.heating import verdict
 from floqhpc.heating.half_life import early_mean, half_life
+from floqhpc.model.arguments import reads
+from floqhpc.model.values import column, count, endless, not_negative, optional, pair
 
 _BLOCKS = 12
 _FEWEST = 12
@@ -32,6 +34,7 @@ class Fit:
     half_life: float = np.nan
 
 
+@reads(period=column, energy=column, window=optional(pair(endless)), sites=optional(count), scale=not_negative)
 def fit_decay(
     period: np.ndarray,
     energy: np.ndarray,
@@ -46,7 +49,7 @@ def fit_decay(
     deviation of H₀ for one site as the `scale`, make the verdict surer.
     """
     period, energy = np.asarray(period), np.asarray(energy, float)
-    if period.shape != energy.shape or period.ndim != 1 or not len(period) or (np.diff(period) <= 0).any():
+    if len(period) != len(energy) or (period[1:] <= period[:-1]).any():
         raise InputError("a fit needs one energy for each period, with the periods in rising order")
     if window is not None:
         fit = _fit(period, energy, *window)
@@ -112,7 +115,8 @@ def _fit(period: np.ndarray, energy: np.ndarray, first: int, last: int) -> Fit:
     inside = (period >= first) & (period <= last)
     period, energy = period[inside], energy[inside]
     if len(period) < 4:
-        return Fit(np.nan, np.nan, int(first), int(last), False)
+        first, last = (int(min(max(end, -(2**62)), 2**62)) for end in (first, last))  # a window may be endless
+        return Fit(np.nan, np.nan, first, last, False)
     rate, residuals = _line(period, energy)
     # Residuals are correlated in time, so the error comes from block means, and from the two halves.
     blocks = [block.mean() for block in np.array_split(residuals, min(_BLOCKS, len(period)))]

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.heating.curve import FAR, NEAR, Curve, Grid
+from floqhpc.heating.curve import FAR, NEAR, READERS, Curve, Grid
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
 from floqhpc.model.drives import WEAK_KICK, Drive
-from floqhpc.spectroscopy.system import System, block_of
+from floqhpc.spectroscopy.system import System, as_system, block_of
 from floqhpc.spectroscopy.transitions import Transitions, transitions
 
 _MOST_HARMONICS = 100_000
@@ -18,8 +20,8 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
 
     It is valid if a transition is near, the drive's kicks are small, and heating takes more than a period.
     """
-    if grid.sigma.min() < 3 * found.frequency[1]:
-        raise InputError(f"rates.sigma: the golden rule's bins need sigma >= {3 * found.frequency[1]:.2g}")
+    if grid.sigma.min(initial=np.inf) < 3 * found.frequency[1]:
+        raise InputError(f"rates.sigma: the golden rule's bins need {3 * found.frequency[1]:.2g} or more at every tau")
     used = found.weights.any(axis=(0, 1))
     frequency, weights, resonant = (found.frequency[used], found.weights[..., used], found.frequency[found.counts > 0])
     rate, distance = np.zeros(len(grid.tau)), np.full(len(grid.tau), np.inf)
@@ -37,6 +39,7 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
     return Curve(grid.tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < WEAK_KICK))
 
 
+@reads(system=as_system, harmonics=values.optional(values.between(0, 10**15)), **READERS)
 def golden_rule(
     system: System, tau: Sequence[float], sigma: float | None = None, *, harmonics: int | None = None, beta: float = 0.0
 ) -> Curve:

@@ -69,7 +69,8 @@ def default_sites(model: Model, longest: float, states: Sequence[str] = (), most
     """The two largest sizes up to `most` that take seconds, and two that each pattern fills."""
     if length := fixed_length(model):
         return [length]
-    shortest = max(FEWEST_SITES, *(len(word) for word, _ in terms_of(model)))
+    shortest = max([FEWEST_SITES, *(len(word) for word, _ in terms_of(model))])
+    model.chain(max(most, shortest)).require_phase(longest)
     sizes = range(most, shortest, -1)
     top = next((s for s in sizes if is_affordable(model, s, longest)), shortest + 1)
     fitting = {s for name in states for s in [s for s in range(top - 3, top + 1) if s % _cell(name) == 0][-2:]}
@@ -99,6 +100,7 @@ class Study:
         if min(sites, default=FEWEST_SITES) < FEWEST_SITES:
             raise InputError(f"heating.sites: {self.sites[0]} is below the {FEWEST_SITES} spins that a flow needs")
         for chain in self.chains.values():
+            chain.require_phase(longest, "heating.tau")
             require_solvable(max(group.dimension for group, _ in all_sectors(chain)))
         for name in states:
             state = parse_state(name)

@@ -29,6 +29,7 @@ class DenseTask(Task):
 
     def forecast(self, sites: int, longest: float, count: float, items: float, resources: Resources) -> Forecast:
         """For work like `count` diagonalisations of U, shared out as `items`."""
+        self.block(sites).chain.require_phase(longest, f"{self.name}.tau")
         busy = int(max(1, min(resources.ranks, items)))
         memory, seconds = sweep_cost(self.block(sites), longest, math.ceil(count / busy))
         return Forecast(self.name, sites, self.spaces[sites], memory, busy, seconds)

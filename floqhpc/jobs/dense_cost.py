@@ -2,26 +2,11 @@
 
 import numpy as np
 
-from floqhpc.errors import InputError
 from floqhpc.model.drives import WEAK_KICK
-from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.factored import can_factor
 from floqhpc.spectroscopy.propagator import MANY_STEPS
 from floqhpc.spectroscopy.search.pieces import piece_width
-
-_LARGEST_PHASE = 1e4
-"""Of τ·‖dU/dτ‖. Rounding grows with it; the paper's 8π at L=12 is 250."""
-
-
-def checked_speed(block: Block, tau_max: float, task: str) -> float:
-    """An estimate of ‖dU/dτ‖ that needs no diagonalisation."""
-    speed = 0.85 * sum(step.rate.norm_bound for step in block.chain.drive.steps(tau_max))
-    if not 0 < tau_max * speed <= _LARGEST_PHASE:
-        raise InputError(
-            f"{task}.tau_max: levels turn by {tau_max * speed:.3g} radians up to tau = {tau_max:g} on "
-            f"{block.sites} sites; that must be above 0 and at most {_LARGEST_PHASE:g}"
-        )
-    return speed
 
 
 def _diagonalisation_seconds(block: Block, longest: float) -> float:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from numbers import Integral
 from typing import Any
 
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.drives import Drive, Smooth, Square, Stepped
 from floqhpc.model.pauli import PauliSum
-from floqhpc.model.terms import Terms, checked_terms, place_terms, real_number
+from floqhpc.model.terms import Terms, checked_terms, place_terms
+from floqhpc.model.values import each, expected, is_many, length, read, real, word
 
-MAX_SITES = 62
-"""A spin configuration is one signed 64-bit integer."""
+_LARGEST_PHASE = 1e10
+"""In radians, over one period. Rounding is then about 1e-6."""
 
 _CHOICES = {
     "drive_scaling": ("constant", "frequency"),
@@ -36,6 +36,15 @@ class Chain:
     def final_energy(self) -> float:
         """The value of ⟨H₀⟩/L at infinite temperature, if nothing is conserved."""
         return self.average.constant / self.sites
+
+    def require_phase(self, tau: float, key: str = "tau") -> None:
+        """Refuse a half period at which rounding would be all that is left of the levels' phases."""
+        phase = 2 * tau * self.average.norm_bound + max(2 * tau, 1) * sum(part.norm_bound for part in self.drive.parts)
+        if phase > _LARGEST_PHASE:
+            raise InputError(
+                f"{key}: at {tau:g} the model turns a level by up to {phase:.3g} radians in a period, "
+                f"and the limit is {_LARGEST_PHASE:g}"
+            )
 
 
 @dataclass(frozen=True)
@@ -60,14 +69,15 @@ class Model:
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
-            if getattr(self, key) not in choices:
-                raise InputError(f"model.{key}: {unknown('value', str(getattr(self, key)), choices)}")
+            if (choice := read(f"model.{key}", word, getattr(self, key))) not in choices:
+                raise InputError(f"model.{key}: {unknown('value', choice, choices)}")
+            object.__setattr__(self, key, choice)
         checked = {
             "average": checked_terms(self.average, "model.average"),
             "drive": checked_terms(self.drive, "model.drive"),
-            "drive_strength": real_number(self.drive_strength, "model.drive_strength"),
-            "waveform": _checked_waveform(self.waveform),
-            "tolerance": real_number(self.tolerance, "model.tolerance"),
+            "drive_strength": read("model.drive_strength", real, self.drive_strength),
+            "waveform": read("model.waveform", _waveform, self.waveform),
+            "tolerance": read("model.tolerance", real, self.tolerance),
             "steps": _checked_steps(self.steps),
         }
         for key, value in checked.items():
@@ -83,9 +93,7 @@ class Model:
 
     def chain(self, sites: int) -> Chain:
         """The operators of this model on `sites` spins."""
-        if not isinstance(sites, Integral) or not 1 <= sites <= MAX_SITES:
-            raise InputError(f"sites: {sites!r} is not a whole number from 1 to {MAX_SITES}")
-        sites = int(sites)
+        sites = read("sites", length, sites)
         if self.steps:
             return self._stepped_chain(sites)
         terms = {
@@ -115,10 +123,26 @@ class Model:
 
     def operator(self, terms: Terms, sites: int, key: str = "operator") -> PauliSum:
         """Any sum of terms, with this model's boundary and spin convention."""
-        return PauliSum.total(self._placed(checked_terms(terms, key), sites, key).values())
+        return PauliSum.total(self._placed(checked_terms(terms, key), read("sites", length, sites), key).values())
 
     def _placed(self, terms: Terms, sites: int, key: str) -> dict[str, PauliSum]:
         return place_terms(terms, sites, self.boundary == "periodic", 0.5 if self.operators == "spin" else 1.0, key)
+
+
+def as_model(value: Any) -> Model:
+    """A model, or the keys of `[model]`."""
+    if isinstance(value, Model):
+        return value
+    if not isinstance(value, Mapping):
+        raise expected("a Model", value)
+    names = [item.name for item in fields(Model)]
+    for key in value:
+        if key not in names:
+            raise InputError(f"model: {unknown('key', str(key), names)}")
+    for key in ("average", "drive"):
+        if key not in value and "steps" not in value:
+            raise InputError(f"model.{key}: missing; give average and drive, or steps")
+    return Model(**value)
 
 
 def terms_of(model: Model) -> list[tuple[str, Any]]:
@@ -133,14 +157,14 @@ def fixed_length(model: Model) -> int | None:
     return next((len(value) + (len(word) - 1) * (model.boundary == "open") for word, value in lists), None)
 
 
-def _checked_waveform(waveform: Any) -> str | tuple[float, ...]:
-    if isinstance(waveform, str):
-        if waveform not in ("square", "sine"):
-            raise InputError(f"model.waveform: {unknown('value', waveform, ('square', 'sine'))}, or a list")
-        return waveform
-    if isinstance(waveform, Mapping) or not hasattr(waveform, "__len__") or not 1 <= len(waveform) <= 200:
-        raise InputError("model.waveform: expected 'square', 'sine', or 1 to 200 amplitudes of sin(mωt)")
-    return tuple(real_number(amplitude, "model.waveform") for amplitude in waveform)
+def _waveform(value: Any) -> str | tuple[float, ...]:
+    if isinstance(value, str):
+        if word(value) not in ("square", "sine"):
+            raise ValueError(f"{unknown('value', value, ('square', 'sine'))}, or a list")
+        return word(value)
+    if not is_many(value) or len(amplitudes := each(real)(value)) > 200:
+        raise expected("'square', 'sine', or 1 to 200 amplitudes of sin(mωt)", value)
+    return tuple(amplitudes)
 
 
 def _checked_steps(steps: Any) -> tuple[dict[str, Any], ...]:
@@ -155,7 +179,7 @@ def _checked_steps(steps: Any) -> tuple[dict[str, Any], ...]:
         if set(step) == {"kick"}:
             checked.append({"kick": checked_terms(step["kick"], f"{key}.kick")})
         elif set(step) == {"terms", "share"}:
-            share = real_number(step["share"], f"{key}.share")
+            share = read(f"{key}.share", real, step["share"])
             if share <= 0:
                 raise InputError(f"{key}.share: must be positive; write an instantaneous step as a kick")
             checked.append({"terms": checked_terms(step["terms"], f"{key}.terms"), "share": share})

@@ -22,6 +22,6 @@ def parse_number(text: str) -> float:
         for part in match.groups()[1:]
     )
     value = first * second * bare_pi / divisor * last if divisor else math.inf
-    if not math.isfinite(value):
-        raise ValueError(f"{text!r} is not finite")
+    if not abs(value) < 1e100:
+        raise ValueError(f"{text!r} is not finite, or too large")
     return -value if match[1] == "-" else value

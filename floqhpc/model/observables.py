@@ -1,11 +1,13 @@
 """Observables by name: built in, a single word, or defined by the user."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.model import Model
 from floqhpc.model.pauli import PauliSum, place
-from floqhpc.model.terms import Terms, is_word
+from floqhpc.model.terms import Terms, checked_terms, is_word
+from floqhpc.model.values import each, text, word
 
 Definitions = Mapping[str, Terms | None]
 """Name → terms. None stands for a built-in name, or for a word that is its own definition."""
@@ -13,10 +15,14 @@ Definitions = Mapping[str, Terms | None]
 BUILT_IN = ("energy", "spin_flip")
 
 
-def definitions(observables: Definitions | Iterable[str]) -> Definitions:
-    if isinstance(observables, str):
-        return {observables: None}
-    return observables if isinstance(observables, Mapping) else dict.fromkeys(observables)
+def definitions(observables: Any) -> Definitions:
+    """A name, several, or a dict from names to terms."""
+    if not isinstance(observables, Mapping):
+        return dict.fromkeys(each(word, 0)(() if observables is None else observables))
+    return {
+        text(name): None if terms is None else checked_terms(terms, f"observables.{name}")
+        for name, terms in observables.items()
+    }
 
 
 def resolve(model: Model, sites: int, observables: Definitions, per_site: bool) -> dict[str, PauliSum]:
@@ -32,5 +38,5 @@ def resolve(model: Model, sites: int, observables: Definitions, per_site: bool) 
         elif name == "spin_flip":
             operators[name] = PauliSum({place("x" * sites, 0, sites): 1.0})
         else:
-            raise InputError(f"{unknown('observable', name, BUILT_IN)}, words such as zz, and those you define")
+            raise InputError(f"observables: {unknown('name', name, BUILT_IN)}, words such as zz, and those you define")
     return operators

@@ -4,10 +4,13 @@ import cmath
 import math
 import re
 from dataclasses import dataclass
+from numbers import Number
+from typing import Any
 
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.model import values
 from floqhpc.model.numbers import parse_number
 
 _AXES = {
@@ -53,7 +56,31 @@ class Eigenstate:
     index: int
 
 
-State = Product | Random | Eigenstate
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """All 2^L amplitudes. Bit i of an index is 0 where site i is up."""
+
+    amplitudes: np.ndarray
+    name: str = "array"
+
+
+State = Product | Random | Eigenstate | Vector
+_NORM_TOLERANCE = 1e-3
+
+
+def state_name(value: Any) -> str:
+    return parse_state(values.text(value)).name
+
+
+def as_vector(value: Any) -> Vector | None:
+    """None if `value` is no list of numbers."""
+    is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
+    if not (is_numeric or (isinstance(value, list | tuple) and any(isinstance(item, Number) for item in value))):
+        return None
+    amplitudes = values.column(np.squeeze(value) if is_numeric else value, "iufc").astype(complex)
+    if abs((norm := np.linalg.norm(amplitudes)) - 1) > _NORM_TOLERANCE:
+        raise ValueError(f"the amplitudes have the norm {norm:.6g}, not 1")
+    return Vector(amplitudes / norm)
 
 
 def parse_state(text: str) -> State:

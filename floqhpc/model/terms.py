@@ -1,27 +1,22 @@
 """Terms as users write them, and their Pauli strings on a chain."""
 
 import math
+import reprlib
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.pauli import PauliSum, place
+from floqhpc.model.values import each, is_many, read, real
 
 Terms = Mapping[str, Any]
 """Word → one coupling, a list with one per position, or a power law {"strength": J, "power": α}."""
 
 
-def real_number(value: object, key: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e100:  # type: ignore[operator]
-        raise InputError(f"{key}: {value!r} is not a finite real number")
-    return float(value)
-
-
 def checked_terms(terms: Terms, key: str) -> Terms:
     """A copy with lower-case words and float couplings; anything else is refused, naming `key`."""
     if not isinstance(terms, Mapping):
-        raise InputError(f"{key}: expected a table of terms such as {{ x = 0.5, zz = 1.0 }}, got {terms!r}")
+        raise InputError(f"{key}: expected a table of terms such as {{ x = 0.5, zz = 1.0 }}, got {reprlib.repr(terms)}")
     checked: dict[str, Any] = {}
     for given, value in terms.items():
         word = str(given).strip().lower()
@@ -31,10 +26,10 @@ def checked_terms(terms: Terms, key: str) -> Terms:
             raise InputError(f"{key}.{given}: the term '{word}' is given twice")
         if isinstance(value, Mapping):
             checked[word] = _checked_power_law(word, value, f"{key}.{word}")
-        elif isinstance(value, str) or not hasattr(value, "__iter__"):
-            checked[word] = real_number(value, f"{key}.{word}")
+        elif is_many(value):
+            checked[word] = tuple(read(f"{key}.{word}", each(real, 0), value))
         else:
-            checked[word] = tuple(real_number(item, f"{key}.{word}") for item in value)
+            checked[word] = read(f"{key}.{word}", real, value)
     return checked
 
 
@@ -51,7 +46,7 @@ def _checked_power_law(word: str, law: Mapping[str, Any], key: str) -> dict[str,
         raise InputError(f"{key}: a power law needs both strength and power")
     if len(word) != 2 or "i" in word:
         raise InputError(f"{key}: a power law couples two spins, so its word has two letters from x, y and z")
-    checked = {name: real_number(law[name], f"{key}.{name}") for name in names}
+    checked = {name: read(f"{key}.{name}", real, law[name]) for name in names}
     if checked["power"] < 0:
         raise InputError(f"{key}.power: must not be negative; the coupling is strength / distance^power")
     return checked

@@ -1,5 +1,6 @@
 """The ranks of a job, and work that one of them does for all."""
 
+import hashlib
 import json
 import os
 from collections.abc import Callable, Iterator
@@ -95,7 +96,9 @@ def require_same(comm: Any, call: str, **arguments: Any) -> None:
 
 
 def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else getattr(value, "__dict__", None) or repr(value)
+    if hasattr(value, "tobytes"):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    return getattr(value, "__dict__", None) or repr(value)
 
 
 def alone() -> Any:

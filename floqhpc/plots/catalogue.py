@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -10,10 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from floqhpc.errors import InputError, unknown
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
 from floqhpc.plots import gaps, heating, levels, predictions, traces
 from floqhpc.plots.available import available
 from floqhpc.plots.style import STYLE
-from floqhpc.results import Result
+from floqhpc.results import Result, load
 
 PLOTS: dict[str, Callable[..., None]] = {
     "heating_times": heating.heating_times,
@@ -34,13 +37,29 @@ PLOTS: dict[str, Callable[..., None]] = {
 }
 
 
-def draw(result: Result, name: str, axes: Axes | None = None, **options: Any) -> Axes:
+_OPTIONS: dict[str, Callable[[Any], Any]] = {
+    "sites": values.whole,
+    "points": values.whole,
+    "side": values.whole,
+    "tau": values.real,
+}
+"""The others are text."""
+
+
+def _result(value: Any) -> Result:
+    return value if isinstance(value, Result) else load(values.path(value))
+
+
+@reads(result=_result, name=values.word, axes=values.optional(values.instance(Axes, "axes of matplotlib")))
+def draw(result: Result | str | Path, name: str, axes: Axes | None = None, **options: Any) -> Axes:
     """Draw one plot on `axes`, or on a new pyplot figure. docs/python.md lists the names and options.
 
-    >>> draw(load("ising.h5"), "gaps", sites=8)  # doctest: +SKIP
+    >>> draw("ising.h5", "gaps", sites=8)  # doctest: +SKIP
     """
     if name not in PLOTS:
-        raise InputError(unknown("plot", name, PLOTS))
+        raise InputError(unknown("plot name", name, PLOTS))
+    result = _result(result)
+    options = {key: values.read(key, values.optional(_OPTIONS.get(key, values.text)), options[key]) for key in options}
     # Options left out take the last value that the file has, such as its largest size.
     offered = [panel for _, plot, panels in available(result) if plot == name for panel in panels]
     if name == "heating_curves" and "tau" in options and offered:  # any τ of the table, not just those of `plot`

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import cmath
+from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
+from typing import Any
 
-from floqhpc.errors import InputError
+from floqhpc.errors import InputError, unknown
 from floqhpc.model.model import Chain
 from floqhpc.model.pauli import PauliSum, place
 from floqhpc.model.symmetry import Symmetry, breaking_term, lattice_symmetries
+from floqhpc.model.values import expected, read, whole, word
 from floqhpc.sector.group import Group
 
 
@@ -26,8 +28,9 @@ class Sector:
     spin_flip: int | None = None
 
     def __post_init__(self) -> None:
-        if self.momentum is not None and not isinstance(self.momentum, Integral):
-            raise InputError(f"sector.momentum: {self.momentum!r} is not a whole number (units of 2π/L)")
+        for key, value in list(vars(self).items()):
+            unused = value is None or (isinstance(value, str) and word(value) == "none")
+            object.__setattr__(self, key, None if unused else read(f"sector.{key}", whole, value))
         for key in ("parity", "spin_flip"):
             if getattr(self, key) not in (None, 1, -1):
                 raise InputError(f"sector.{key}: {getattr(self, key)!r} is neither 1 nor -1")
@@ -35,6 +38,18 @@ class Sector:
     def __str__(self) -> str:
         named = [f"{key.replace('_', ' ')} {value}" for key, value in vars(self).items() if value is not None]
         return ", ".join(named) or "no symmetry used"
+
+
+def as_sector(value: Any) -> Sector | None:
+    """A sector, the keys of `[sector]`, or None for the default."""
+    if value is None or isinstance(value, Sector):
+        return value
+    if not isinstance(value, Mapping):
+        raise expected("a Sector, or a dict of its keys", value)
+    for key in value:
+        if key not in vars(Sector()):
+            raise InputError(f"sector: {unknown('key', str(key), vars(Sector()))}")
+    return Sector(**value)
 
 
 def _generators(sites: int) -> dict[str, Symmetry]:

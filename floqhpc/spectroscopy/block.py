@@ -1,6 +1,5 @@
 """A model at one length in one sector: where all dense work starts."""
 
-import math
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +18,9 @@ from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.levels import distances, lift, wrap
 from floqhpc.spectroscopy.linalg import column_products, dagger, require_solvable, runs_of
 from floqhpc.spectroscopy.propagator import Propagator
+
+_LARGEST_PHASE = 1e4
+"""Of τ·‖dU/dτ‖ in a search. Rounding grows with it; the paper's 8π at L=12 is 250."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Block:
                 f"the sector ({self.sector}) leaves a symmetry unresolved: {', '.join(left)}. "
                 "Levels of different symmetry cross exactly; such crossings are listed with resolved = 0",
                 FloqhpcWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
 
     @cached_property
@@ -68,8 +70,7 @@ class Block:
 
     def propagator(self, longest: float) -> Propagator:
         """Good for half periods up to `longest`, which matters only for smooth drives."""
-        if not 0 <= longest < math.inf:
-            raise InputError(f"tau: {longest!r} is negative or not finite")
+        self.chain.require_phase(longest)
         steps = self.chain.drive.steps(longest)
         if self._cached is None or self._cached[0] != steps:
             self._cached = steps, make_propagator(steps, self.basis)
@@ -92,3 +93,15 @@ class Block:
             among = vectors[:, block]
             vectors[:, block] = among @ np.linalg.eigh(dagger(among) @ (self.average @ among))[1]
         return Spectrum(wrap(angles), vectors, column_products(vectors, self.average @ vectors).real)
+
+
+def checked_speed(block: Block, tau_max: float, task: str) -> float:
+    """An estimate of ‖dU/dτ‖ that needs no diagonalisation."""
+    block.chain.require_phase(tau_max, f"{task}.tau_max")
+    speed = 0.85 * sum(step.rate.norm_bound for step in block.chain.drive.steps(tau_max))
+    if not 0 < tau_max * speed <= _LARGEST_PHASE:
+        raise InputError(
+            f"{task}.tau_max: levels turn by {tau_max * speed:.3g} radians up to tau = {tau_max:g} on "
+            f"{block.sites} sites; that must be above 0 and at most {_LARGEST_PHASE:g}"
+        )
+    return speed

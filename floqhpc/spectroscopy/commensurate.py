@@ -5,10 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floqhpc.errors import InputError
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
+from floqhpc.spectroscopy.block import checked_speed
 from floqhpc.spectroscopy.levels import TURN, wrap
 from floqhpc.spectroscopy.linalg import column_products
 from floqhpc.spectroscopy.propagator import Propagator
-from floqhpc.spectroscopy.system import System, block_of
+from floqhpc.spectroscopy.system import System, as_system, block_of
 
 MAX_ORDER = 8
 _TOLERANCE = 1e-9
@@ -24,8 +28,13 @@ class Commensurate:
     dimensions: np.ndarray
 
 
+@reads(system=as_system, tau_min=values.real, tau_max=values.not_negative)
 def commensurate_points(system: System, tau_min: float, tau_max: float) -> list[Commensurate]:
     """Every point in the range, ends included, with an order up to 8."""
+    if abs(tau_min) > tau_max:
+        raise InputError(f"tau_min = {tau_min:g} is larger in size than tau_max = {tau_max:g}")
+    if tau_max:
+        checked_speed(block_of(system), tau_max, "commensurate")
     return scan_for_points(block_of(system).propagator(tau_max), tau_min, tau_max)
 
 

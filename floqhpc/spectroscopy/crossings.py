@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floqhpc.model.values import instance
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -50,3 +52,6 @@ class Crossings:
     @property
     def dimension(self) -> int:
         return len(self.energies)
+
+
+as_crossings = instance(Crossings, "what find_crossings or result.crossings returns")

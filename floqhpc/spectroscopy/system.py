@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from floqhpc.errors import InputError
-from floqhpc.model.model import Model
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
+from floqhpc.model.model import Model, as_model
 from floqhpc.model.terms import Terms
-from floqhpc.sector.choice import Sector
+from floqhpc.sector.choice import Sector, as_sector
 from floqhpc.spectroscopy.block import Block, Spectrum
 from floqhpc.spectroscopy.linalg import dagger
 
@@ -20,6 +21,7 @@ class System:
     (30, 30)
     """
 
+    @reads(model=as_model, sector=as_sector)
     def __init__(self, model: Model, sites: int, sector: Sector | None = None) -> None:
         self._block = block = Block(model, sites, sector)
         self.model, self.sites, self.sector, self.dimension = model, block.sites, block.sector, block.dimension
@@ -28,22 +30,26 @@ class System:
         """The block of a sum of terms in this sector; H₀ by default."""
         if terms is None:
             return self._block.average.toarray()
-        return self._block.basis.dense(self.model.operator(terms, self.sites))
+        return self._block.basis.dense(self.model.operator(terms, self.sites, "terms"))
 
+    @reads(tau=values.not_negative)
     def propagator(self, tau: float) -> np.ndarray:
         """U over one period 2τ, shape (dimension, dimension)."""
         return self._block.propagator(tau).unitary(tau)
 
+    @reads(tau=values.not_negative)
     def spectrum(self, tau: float) -> Spectrum:
         """Where levels are degenerate, the vectors are those that diagonalise H₀ among them."""
         return self._block.spectrum(tau)
 
+    @reads(tau=values.positive)
     def floquet_hamiltonian(self, tau: float) -> np.ndarray:
         """H_Fl with U = exp(−2iτ·H_Fl) and eigenangles in (−π, π]."""
-        if not tau > 0:
-            raise InputError(f"tau: the Floquet Hamiltonian needs a positive half period, not {tau!r}")
         spectrum = self.spectrum(tau)
         return (spectrum.vectors * (spectrum.angles / (2 * tau))) @ dagger(spectrum.vectors)
+
+
+as_system = values.instance(System, "a System(model, sites)")
 
 
 def block_of(system: System) -> Block:

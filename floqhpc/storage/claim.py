@@ -34,7 +34,7 @@ class Claim:
     """
 
     def __init__(self, path: Path) -> None:
-        self._path, self.lock = path, path.with_name(f"{path.name}.lock")
+        self._path, self.lock = path, path.parent / f"{path.name}.lock"
         self._owner = f"{socket.gethostname()} {secrets.token_hex(8)}\n"
         try:
             if path.is_dir():

@@ -79,5 +79,5 @@ def reading(path: Path, kind: str, newest: int) -> Iterator[Any]:
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         if "lock" in str(error).replace("block", ""):
             raise InputError(f"{path} cannot be locked ({error}); set HDF5_USE_FILE_LOCKING=FALSE") from None
-        cause = "cannot be read" if isinstance(error, PermissionError) else "is truncated or damaged"
+        cause = "cannot be read" if getattr(error, "errno", None) else "is truncated or damaged"
         raise InputError(f"{path} {cause}: {error}") from None

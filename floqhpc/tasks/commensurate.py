@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from floqhpc.jobs.dense_cost import checked_speed
 from floqhpc.jobs.sweeps import SizeSweep
 from floqhpc.jobs.task import Forecast, Resources
-from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.commensurate import MAX_ORDER, scan_for_points
 from floqhpc.storage.record import stacked
 

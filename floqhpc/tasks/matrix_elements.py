@@ -3,10 +3,9 @@
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.jobs.dense_cost import checked_speed
 from floqhpc.jobs.sweeps import SizeSweep
 from floqhpc.jobs.task import Forecast, Resources
-from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.transitions import resonances
 
 _MOST = 5_000_000

@@ -8,9 +8,10 @@ import numpy as np
 from floqhpc.compiled import kernel
 from floqhpc.dynamics.initial.eigenstate import eigenstate
 from floqhpc.dynamics.problem import Amplitudes
+from floqhpc.errors import InputError
 from floqhpc.model.model import Chain
-from floqhpc.model.states import Eigenstate, Product, Random, State
-from floqhpc.model.symmetry import lattice_symmetries
+from floqhpc.model.states import Eigenstate, Product, Random, State, Vector
+from floqhpc.model.symmetry import Symmetry, lattice_symmetries
 from floqhpc.sector.choice import Sector, sector_group
 from floqhpc.sector.group import Group
 from floqhpc.sector.orbits import representative
@@ -24,6 +25,12 @@ def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
         group = sector_group(chain, sector)
         kept = [g for g, c in zip(group.elements, group.characters, strict=True) if c == 1 and not g.flip]
         return Group.invariant(list({tuple(map(g.site, range(chain.sites))): g for g in kept}.values()))
+    if isinstance(state, Vector):
+        if len(state.amplitudes) != 2**chain.sites:
+            raise InputError(
+                f"state: {len(state.amplitudes)} amplitudes, but {chain.sites} sites have {2**chain.sites}"
+            )
+        return Group.invariant([Symmetry(chain.sites)])
     elements = lattice_symmetries(chain)
     if isinstance(state, Product):
         spinors = state.spinors(chain.sites)
@@ -42,6 +49,8 @@ def product_amplitudes(spinors: np.ndarray) -> Amplitudes:
 def amplitudes(chain: Chain, state: State, sector: Sector, comm: Any) -> Amplitudes:
     if isinstance(state, Product):
         return product_amplitudes(state.spinors(chain.sites))
+    if isinstance(state, Vector):
+        return state.amplitudes.take
     if isinstance(state, Random):
         return partial(random_amplitudes, state.seed, shared_group(chain, state, sector).table, chain.sites)
     return eigenstate(chain.average, state, sector_group(chain, sector), comm)

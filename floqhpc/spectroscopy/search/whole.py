@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model import values
+from floqhpc.model.arguments import reads
 from floqhpc.model.charges import commuting_field
 from floqhpc.model.drives import WEAK_KICK
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.parallel.threads import blas_threads
-from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.commensurate import confirmed
 from floqhpc.spectroscopy.crossings import Crossings, Reference
 from floqhpc.spectroscopy.generator import GeneratorVariance
@@ -19,7 +21,7 @@ from floqhpc.spectroscopy.propagator import Propagator
 from floqhpc.spectroscopy.search.adaptive import search_piece
 from floqhpc.spectroscopy.search.grid import grid_piece
 from floqhpc.spectroscopy.search.pieces import Findings, cut_into_pieces
-from floqhpc.spectroscopy.system import System, block_of
+from floqhpc.spectroscopy.system import System, as_system, block_of
 
 _COLUMNS = {
     "tau": float,
@@ -43,8 +45,8 @@ class Search:
     ) -> None:
         if not 0 <= tau_min < tau_max:
             raise InputError(f"crossings.tau_max: need 0 <= tau_min < tau_max, got {tau_min:g} and {tau_max:g}")
-        if points is not None and points < 3:
-            raise InputError(f"crossings.points: a grid needs at least 3 points, got {points}")
+        if observables.get("energy") is not None:
+            raise InputError("observables.energy: this name is taken by the column transfer_energy; choose another")
         self._block, self._range, self._points = block, (tau_min, tau_max), points
         self._observables = block.observables({"energy": None, **observables}, per_site=False)
 
@@ -96,6 +98,14 @@ class Search:
         return tuple(references)
 
 
+@reads(
+    system=as_system,
+    tau_min=values.not_negative,
+    tau_max=values.positive,
+    references=values.optional(values.swept(values.not_negative, 0)),
+    observables=definitions,
+    points=values.optional(values.grid_points),
+)
 def find_crossings(
     system: System,
     tau_min: float,
@@ -111,7 +121,7 @@ def find_crossings(
     Each of `observables` adds a column `transfer_<name>`.
     """
     block = block_of(system)
-    references = None if references is None else np.atleast_1d(references).astype(float).tolist()
+    checked_speed(block, tau_max, "crossings")
     if any(not tau_min <= tau <= tau_max for tau in references or ()):
         raise InputError(f"references: {references} must lie in the searched range {tau_min:g} to {tau_max:g}")
     with blas_threads(block.dimension):
@@ -128,4 +138,4 @@ def find_crossings(
 def warn_if_undecided(sites: int, intervals: int) -> None:
     if intervals:
         message = f"L={sites}: the search could not rule out further minima in {intervals} intervals"
-        warnings.warn(message, FloqhpcWarning, stacklevel=3)
+        warnings.warn(message, FloqhpcWarning, stacklevel=4)

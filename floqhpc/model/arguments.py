@@ -1,0 +1,45 @@
+"""The arguments of public functions, read as the keys of an input file are."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+from floqhpc.errors import InputError
+from floqhpc.model.values import expected, read
+from floqhpc.parallel.world import any_text
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _communicator(value: Any) -> Any:
+    comm = value.tompi4py() if hasattr(value, "tompi4py") else value  # one of petsc4py
+    if comm is not None and not (hasattr(comm, "Split") and comm):
+        raise expected("a communicator of mpi4py that holds this rank", value)
+    return comm
+
+
+def reads(**readers: Callable[[Any], Any]) -> Callable[[Callable[P, T]], Callable[P, T]]:
+    """Pass the named arguments through their readers. With `comm`, a refusal on one rank is one on all."""
+
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
+        signature = inspect.signature(function)
+
+        @functools.wraps(function)
+        def call(*positional: P.args, **named: P.kwargs) -> T:
+            bound, refusal = signature.bind(*positional, **named), ""
+            given = bound.arguments
+            if "comm" in given:
+                given["comm"] = read("comm", _communicator, given["comm"])
+            try:
+                given.update({name: read(name, readers[name], given[name]) for name in readers if name in given})
+            except InputError as error:
+                refusal = str(error)
+            if refusal := any_text(given["comm"], refusal) if given.get("comm") else refusal:
+                raise InputError(refusal)
+            return function(*bound.args, **bound.kwargs)
+
+        return call
+
+    return decorate
