@@ -23,6 +23,7 @@ launch() {
   else
     export SRUN_CPUS_PER_TASK=$threads # some versions of srun do not inherit --cpus-per-task
   fi
+  unset JPY_PARENT_PID SLURM_PTY_PORT # or ranks in a container would take themselves for an interactive shell
   exec "${LAUNCHER[@]}" "$@"
 }
 

@@ -186,5 +186,10 @@ def test_an_array_is_a_state(engine):
             floqhpc.evolve(model, 5, wrong, 0.8, 3)
 
 
+def test_a_fit_leaves_gaps_out():
+    energy = np.where(np.arange(60) % 50 == 9, np.nan, np.exp(-np.arange(60) / 50))
+    assert floqhpc.fit_decay(np.arange(60), energy, (0, np.inf)).heating_time == pytest.approx(50)
+
+
 def test_draw_takes_a_path():
     assert floqhpc.draw(_RESULT, "gaps", Figure().add_subplot(), sites="6").get_title().startswith("L=6")

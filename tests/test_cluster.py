@@ -1,5 +1,6 @@
 """Stops, kills, failures and bad environments, with the real launcher."""
 
+import os
 import signal
 
 import psutil
@@ -129,8 +130,19 @@ def test_a_mismatched_launcher_is_caught(tmp_path):
 
 @pytest.mark.parametrize("mark", ["SLURM_PTY_PORT", "JPY_PARENT_PID"])
 def test_a_shell_or_notebook_in_a_step_runs_alone(tmp_path, mark):
-    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_TASK_PID": "1", "SLURM_STEP_ID": "0", mark: "1"}
+    step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_STEP_ID": "0", mark: "1"}
     assert "on 1 rank" in cli("run", write_input(tmp_path, SMALL), cwd=tmp_path, env=step).stdout
+    # Here the step began after the notebook or the shell, and this test is the wrapper that srun started.
+    wrapped = step | {"SLURM_TASK_PID": str(os.getpid())}
+    assert "would run alone" in cli("doctor", cwd=tmp_path, env=wrapped, status=2, start_new_session=True).stdout
+
+
+def test_ranks_that_work_apart_need_not_agree_on_petsc(petsc):
+    apart = "import floqhpc; from floqhpc.parallel.world import world; comm = world()\n"
+    apart += "model = floqhpc.Model({'zz': 1}, {'x': 1})\n"
+    apart += "def last(**how): return floqhpc.evolve(model, 8, 'z+', 1, 2, **how)['energy'][-1]\n"
+    apart += "found = [*comm.allgather(last(engine=('dense', 'slepc')[comm.rank])), last(engine='slepc', comm=comm)]\n"
+    assert float(cli(apart + "comm.rank or print(max(found) - min(found))", python=("-c",), ranks=2).stdout) < 1e-12
 
 
 def test_oversubscribed_threads_are_cut_back_and_slurm_ntasks_is_no_launcher(tmp_path):
@@ -195,8 +207,9 @@ calls = [
     lambda: floqhpc.evolve(model(0), 6, "z+", 0.8, 3, engine=("slepc", "dense")[comm.rank], comm=comm),
     lambda: floqhpc.predict_heating(model(0), np.array([1.0, 1 + comm.rank]), comm=comm),
     lambda: floqhpc.evolve(model(0), 6, np.eye(64)[comm.rank], 0.8, 3, comm=comm),
+    lambda: floqhpc.run(f"{comm.rank}.toml"),
     lambda: floqhpc.evolve(model(0), 6, "z+", -comm.rank, 3, comm=comm),
-    lambda: floqhpc.evolve(floqhpc.Model({"zz": 1}, {"zz": 1}), 24, "z+ x+ y+", 1, 1, engine="kicked", comm=comm),
+    lambda: floqhpc.evolve(floqhpc.Model({"zz": 1}, {"zz": 1}), 24, "z+ x+ y+ z- x-", 1, 1, engine="kicked", comm=comm),
 ]
 for call in calls:
     try:
@@ -211,7 +224,7 @@ assert np.allclose(shared["half_life"], alone["half_life"])
 def test_ranks_that_are_asked_for_different_things_are_refused():
     """The last call fits into the allocation for one rank, but not for the two of the node."""
     *lines, bad, large = cli(_DIFFERENT, python=("-c",), ranks=2, env={"SLURM_MEM_PER_NODE": "400"}).stdout.splitlines()
-    names = ["evolve: model", "evolve: engine", "heating: tau", "evolve: state"]
+    names = ["evolve: model", "evolve: engine", "heating: tau", "evolve: state", "run: input"]
     assert [line.partition(" on rank 1")[0] for line in lines] == names
     assert bad.startswith("tau: expected")
     assert "needs about 51" in large

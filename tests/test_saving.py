@@ -35,6 +35,7 @@ def unfolded(tmp_path, monkeypatch):
 def test_a_save_holds_only_what_is_new_and_is_read_with_the_result(unfolded, tmp_path):
     saves = list(tmp_path.glob("out.h5.saves/*.h5"))
     assert len(saves) >= 30
+    assert "still in out.h5.saves" in floqhpc.show(unfolded)
     assert np.ptp([path.stat().st_size for path in saves]) < 4096
     assert_same_tables(floqhpc.run(tmp_path / "input.toml", tmp_path / "whole.h5"), unfolded)
     floqhpc.run(tmp_path / "input.toml", unfolded)
@@ -128,6 +129,15 @@ def test_checkpoints_elsewhere_are_found_again(tmp_path, capfd):
     shutil.rmtree(scratch)
     with pytest.raises(InputError, match="cannot be found; remove the link"):
         floqhpc.run(source, path, overrides=["evolve.periods=9"])
+    floqhpc.run(source, path, overwrite=True, checkpoints=scratch)
+
+
+def test_a_stopped_job_has_refitted_the_finished_runs(tmp_path):
+    source, path = write_input(tmp_path, RUN), tmp_path / "out.h5"
+    floqhpc.run(source, path, overrides=["evolve.fit=[0, 4]"])
+    with pytest.raises(Stopped):
+        floqhpc.run(source, path, overrides=["evolve.fit=[2, 6]", "evolve.tau=[1.3, 1.4]"], time_limit=0)
+    assert floqhpc.load(path).table("fits")[["first", "last"]].tolist() == [(2, 6)]
 
 
 def test_an_unwritable_output_is_refused(tmp_path):
@@ -154,11 +164,12 @@ def test_jobs_keep_apart_where_a_lock_is_seen_by_its_own_node_only(tmp_path, mon
     other._heart.kill()
     mine = Claim(path)
     with pytest.raises(InputError, match="has taken over"):
-        other.confirm()
+        other.ticket.confirm()
     other.release()
-    assert mine.lock.exists()
+    mine.ticket.confirm()
     mine.release()
-    assert not mine.lock.exists()
+    with pytest.raises(InputError, match="has taken over"):
+        other.ticket.confirm()
 
 
 def test_a_file_system_without_locks_is_named_and_still_keeps_jobs_apart(tmp_path, monkeypatch, brief_lease):

@@ -54,7 +54,7 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
         merged.tables["runs"] = Table({name: values[rows] for name, values in runs.items()})
         tasks = list(dict.fromkeys(task for _, record in records for task in record.tables["progress"]["task"]))
         merged.tables["progress"] = Table({"task": np.array(tasks, str), "done": np.ones(len(tasks))})
-        claim.confirm()
+        claim.ticket.confirm()
         fold(path.resolve(), merged)
         for source in sources:
             _link_checkpoints(source, path)

@@ -23,7 +23,7 @@ from floqhpc.parallel.memory import node_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, require_same, world
-from floqhpc.storage.claim import Claim
+from floqhpc.storage.claim import Claim, Ticket
 from floqhpc.storage.writing import require_reachable
 from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.plan import check_memory, plan
@@ -65,7 +65,8 @@ def run(
     Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
     """
     comm = world() if comm is None else comm
-    require_same(comm, "run", overrides=overrides, part=part, checkpoints=bool(checkpoints))
+    files = {"input": str(input), "output": str(output), "checkpoints": str(checkpoints)}
+    require_same(comm, "run", **files, overrides=overrides, overwrite=overwrite, part=part)
     stop = Stop(time_limit)
     with stop.listening():
         given = parse_input(on_root(comm, lambda: read_text(Path(input))), overrides)
@@ -75,19 +76,19 @@ def run(
         tasks = _selected(plan(given), part, _checkpoints(checkpoints))
         threads = _check_machine(tasks, comm)
         with threadpoolctl.threadpool_limits(threads), ExitStack() as claims:
-            log, own = RunLog(given, tasks, part, comm.size), dict[str, Any](record=None, confirm=lambda: None)
+            log, own = RunLog(given, tasks, part, comm.size), []
 
-            def begin() -> tuple[Path, Path, str]:
+            def begin() -> tuple[Path, Ticket, str]:
                 claim = Claim(path.resolve())
                 claims.callback(claim.release)
                 record, stem = open_output(given, tasks, path, overwrite)
                 log.begin(record)
-                own.update(record=record, confirm=claim.confirm)
-                return path.resolve(), claim.lock, stem
+                own.append(record)
+                return path.resolve(), claim.ticket, stem
 
-            resolved, lock, stem = on_root(comm, begin)
-            require_reachable(lock, comm)
-            job = Job(comm, resolved, stem, stop, save_every, log.update, **own)
+            resolved, ticket, stem = on_root(comm, begin)
+            require_reachable(ticket.lock, comm)
+            job = Job(comm, resolved, stem, stop, save_every, log.update, own[0] if own else None, ticket)
             with before_compiling(lambda: job.say("compiling kernels; later runs take them from the cache")):
                 _work(job, tasks)
     return path

@@ -12,6 +12,7 @@ from floqhpc.model.values import path
 from floqhpc.parallel.progress import duration_text
 from floqhpc.results import Result, load, record_of
 from floqhpc.storage.record import spans
+from floqhpc.storage.saves import saves_folder
 
 _MOST_ROWS, _MOST_BANDS = 21, 4
 
@@ -19,7 +20,7 @@ _MOST_ROWS, _MOST_BANDS = 21, 4
 @reads(result=path)
 def show(result: str | Path) -> str:
     """The summary as text."""
-    loaded = load(result)
+    loaded, saves = load(result), saves_folder(Path(result).resolve())
     runs, progress = loaded.table("runs"), loaded.table("progress")
     ranks = ", ".join(map(str, dict.fromkeys(runs["ranks"].tolist())))
     tasks = ", ".join(f"{task} {'done' if done >= 1 else f'{int(100 * done)}%'}" for task, done in progress.tolist())
@@ -28,6 +29,7 @@ def show(result: str | Path) -> str:
         f"{result}: {duration_text(runs['seconds'].sum())} of computing in {len(runs)} run(s), on {ranks} rank(s)",
         f"Tasks: {tasks}" + ("" if all(progress["done"] >= 1) else ". Unfinished: the same command resumes"),
         *([f"This is part {part[0]} of {part[1]}; floqhpc merge joins them"] if part else []),
+        *[f"Some of it is still in {saves.name}: copy both, or run the input again"] * any(saves.glob("*.h5")),
         f"Tables: {', '.join(loaded.tables)}",
     ]
     for name, section in (

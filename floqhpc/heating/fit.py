@@ -1,6 +1,7 @@
 """The heating time of a real-time trace: a straight line through ln|energy|."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,13 @@ class Fit:
     half_life: float = np.nan
 
 
-@reads(period=column, energy=column, window=optional(pair(endless)), sites=optional(count), scale=not_negative)
+@reads(
+    period=column,
+    energy=partial(column, gaps=True),
+    window=optional(pair(endless)),
+    sites=optional(count),
+    scale=not_negative,
+)
 def fit_decay(
     period: np.ndarray,
     energy: np.ndarray,
@@ -46,11 +53,12 @@ def fit_decay(
     """Fit |energy| ∝ exp(−period/heating_time), where `energy` is measured from its value at β = 0.
 
     Without `window` one is chosen, and a fit that is not valid gives NaN. The number of `sites`, and the standard
-    deviation of H₀ for one site as the `scale`, make the verdict surer.
+    deviation of H₀ for one site as the `scale`, make the verdict surer. Energies that are NaN are left out.
     """
     period, energy = np.asarray(period), np.asarray(energy, float)
     if len(period) != len(energy) or (period[1:] <= period[:-1]).any():
         raise InputError("a fit needs one energy for each period, with the periods in rising order")
+    period, energy = period[~np.isnan(energy)], energy[~np.isnan(energy)]
     if window is not None:
         fit = _fit(period, energy, *window)
     else:

@@ -10,6 +10,7 @@ from floqhpc.parallel.progress import progress
 from floqhpc.parallel.rounds import rounds
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.world import alone, on_root
+from floqhpc.storage.claim import Ticket
 from floqhpc.storage.record import Change, Record
 from floqhpc.storage.result_file import writing_seconds
 from floqhpc.storage.saves import fold, read_saves, saves_folder, write_save
@@ -21,8 +22,8 @@ U = TypeVar("U")
 class Job:
     """Each rank saves the rows that it computed. Only rank 0 holds the record, and learns of rows from their saves.
 
-    `stem` starts the names of the saves, and is empty if there is no result file yet. Rank 0 calls `confirm` before
-    anything is written, and `log` before it writes the record's own changes.
+    `stem` starts the names of the saves, and is empty if there is no result file yet. Rank 0 calls `log` before it
+    writes the record's own changes.
     """
 
     def __init__(
@@ -34,10 +35,10 @@ class Job:
         interval: float,
         log: Callable[[Record], None],
         record: Record | None,
-        confirm: Callable[[], None],
+        ticket: Ticket,
     ) -> None:
         self.comm, self.path, self.stop, self.pace = comm, path, stop, Pace(interval)
-        self._record, self._stem, self._confirm, self._log = record, stem, confirm, log
+        self._record, self._stem, self.ticket, self._log = record, stem, ticket, log
         self._waiting: list[Change] = []
         self._unread: list[Path] = []
         self._count = 0
@@ -81,7 +82,7 @@ class Job:
 
         def whole(record: Record) -> None:
             if saves_folder(self.path).exists():
-                self._confirm()
+                self.ticket.confirm()
                 self._log(record)
                 fold(self.path, record)
 
@@ -89,7 +90,7 @@ class Job:
         self.with_record(whole)
 
     def _write(self, changes: list[Change], comm: Any) -> Path:
-        on_root(comm, self._confirm)
+        on_root(comm, self.ticket.confirm)
         path = saves_folder(self.path) / comm.bcast(f"{self._stem}.{self.comm.rank}.{self._count}.h5")
         write_save(path, changes, comm)
         self._count += comm.rank == 0
@@ -103,6 +104,7 @@ class Job:
         """Take in the rows of `saves`, and save the record's own changes. Returns the stem."""
         record.apply(read_saves(saves))
         if not self._stem:
+            self.ticket.confirm()
             self._log(record)
             return fold(self.path, record)
         if saves or record.unsaved:

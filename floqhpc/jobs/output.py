@@ -18,7 +18,9 @@ def open_output(given: Input, tasks: list[Task], path: Path, overwrite: bool) ->
     if path.exists() and not overwrite:
         return _resumed(given, tasks, path)
     checkpoints = checkpoint_folder(path.resolve())
-    if overwrite and checkpoints.is_symlink():  # its target may hold other things
+    if checkpoints.is_symlink() and not checkpoints.exists():
+        checkpoints.unlink()
+    elif overwrite and checkpoints.is_symlink():  # its target may hold other things
         for checkpoint in checkpoints.glob("[0-9a-f]" * 20 + ".h5"):
             checkpoint.unlink()
     elif overwrite:

@@ -159,15 +159,15 @@ def _range(given: Mapping[Any, Any]) -> list[float]:
     return [short if math.isclose(short := round(v, 10), v, rel_tol=1e-15) else v for v in values]
 
 
-def column(value: Any, kinds: str = "iuf") -> np.ndarray:
-    """Finite numbers along one axis, of any length. `kinds` are NumPy's."""
+def column(value: Any, kinds: str = "iuf", gaps: bool = False) -> np.ndarray:
+    """Finite numbers along one axis, of any length, or NaN in `gaps`. `kinds` are NumPy's."""
     try:
         values = np.asarray(value.tolist() if getattr(value, "dtype", None) == "O" else value)
     except (ValueError, TypeError, OverflowError, MemoryError):
         values = np.array(None)
     if values.dtype.kind not in kinds or values.ndim != 1 or not len(values):
         raise expected("a list of numbers", value)
-    if not (abs(values) < 1e100).all():
+    if not ((abs(values) < 1e100) | (gaps & np.isnan(values))).all() or np.isnan(values).all():
         raise ValueError("a number is not finite, or too large")
     return values
 

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psutil
+
 # SLURM_NTASKS is left out: a serial program in a batch script sees it too.
 _LAUNCHERS = (
     ("Open MPI's mpirun", "OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
@@ -22,8 +24,15 @@ def _is_alone_in_step() -> bool:
         return False
     if "ipykernel" in sys.modules or found["SLURM_STEP_NUM_TASKS"] == "1":
         return True
-    is_task = found.get("SLURM_TASK_PID") == str(os.getpid())
-    return not is_task and any(name in found for name in _INTERACTIVE_MARKS)
+    if not any(name in found for name in _INTERACTIVE_MARKS):
+        return False
+    # A step also inherits these marks from the shell or the notebook that submitted it.
+    me = psutil.Process()
+    lineage, task = [str(process.pid) for process in (me, *me.parents())], found.get("SLURM_TASK_PID")
+    if task not in lineage:
+        return True
+    within = lineage[1 : lineage.index(task) + 1]
+    return found.get("JPY_PARENT_PID") in within or bool(within and me.terminal())
 
 
 def _found() -> tuple[str, int, int] | None:

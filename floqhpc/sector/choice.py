@@ -30,7 +30,9 @@ class Sector:
     def __post_init__(self) -> None:
         for key, value in list(vars(self).items()):
             unused = value is None or (isinstance(value, str) and word(value) == "none")
-            object.__setattr__(self, key, None if unused else read(f"sector.{key}", whole, value))
+            object.__setattr__(
+                self, key, None if unused else read(f"sector.{key}", whole, 1 if value is True else value)
+            )
         for key in ("parity", "spin_flip"):
             if getattr(self, key) not in (None, 1, -1):
                 raise InputError(f"sector.{key}: {getattr(self, key)!r} is neither 1 nor -1")

@@ -95,13 +95,13 @@ class Block:
         return Spectrum(wrap(angles), vectors, column_products(vectors, self.average @ vectors).real)
 
 
-def checked_speed(block: Block, tau_max: float, task: str) -> float:
+def checked_speed(block: Block, tau_max: float, task: str, key: str = "tau_max") -> float:
     """An estimate of ‖dU/dτ‖ that needs no diagonalisation."""
-    block.chain.require_phase(tau_max, f"{task}.tau_max")
+    block.chain.require_phase(tau_max, f"{task}.{key}")
     speed = 0.85 * sum(step.rate.norm_bound for step in block.chain.drive.steps(tau_max))
     if not 0 < tau_max * speed <= _LARGEST_PHASE:
         raise InputError(
-            f"{task}.tau_max: levels turn by {tau_max * speed:.3g} radians up to tau = {tau_max:g} on "
+            f"{task}.{key}: levels turn by {tau_max * speed:.3g} radians up to tau = {tau_max:g} on "
             f"{block.sites} sites; that must be above 0 and at most {_LARGEST_PHASE:g}"
         )
     return speed

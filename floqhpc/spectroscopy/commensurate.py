@@ -31,10 +31,11 @@ class Commensurate:
 @reads(system=as_system, tau_min=values.real, tau_max=values.not_negative)
 def commensurate_points(system: System, tau_min: float, tau_max: float) -> list[Commensurate]:
     """Every point in the range, ends included, with an order up to 8."""
-    if abs(tau_min) > tau_max:
-        raise InputError(f"tau_min = {tau_min:g} is larger in size than tau_max = {tau_max:g}")
-    if tau_max:
-        checked_speed(block_of(system), tau_max, "commensurate")
+    if tau_min > tau_max:
+        raise InputError(f"tau_max = {tau_max:g} is below tau_min = {tau_min:g}")
+    for key, end in (("tau_min", tau_min), ("tau_max", tau_max)):
+        if end:
+            checked_speed(block_of(system), abs(end), "commensurate", key)
     return scan_for_points(block_of(system).propagator(tau_max), tau_min, tau_max)
 
 

@@ -10,6 +10,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from floqhpc.errors import InputError
 from floqhpc.storage.checkpoint import checkpoint_folder
@@ -26,6 +27,27 @@ while not select.select([0], [], [], float(sys.argv[2]))[0]:
 """
 
 
+def _read(lock: Path) -> tuple[str, int]:
+    """The owner, and the last touch. NFS refreshes both only when the file is opened."""
+    try:
+        with lock.open(errors="replace") as file:
+            return file.read(), os.fstat(file.fileno()).st_mtime_ns
+    except FileNotFoundError:
+        return "", 0
+
+
+class Ticket(NamedTuple):
+    """With which any rank can see that its job still owns the output."""
+
+    lock: Path
+    owner: str
+
+    def confirm(self) -> None:
+        """Before each write. A job that was suspended, or began in the same instant as another, may have lost it."""
+        if _read(self.lock)[0] != self.owner:
+            raise InputError(f"{self.lock} was removed, or another job has taken over; this one saves nothing more")
+
+
 class Claim:
     """A lock file beside the output, which names its owner.
 
@@ -36,6 +58,7 @@ class Claim:
     def __init__(self, path: Path) -> None:
         self._path, self.lock = path, path.parent / f"{path.name}.lock"
         self._owner = f"{socket.gethostname()} {secrets.token_hex(8)}\n"
+        self.ticket = Ticket(self.lock, self._owner)
         try:
             if path.is_dir():
                 raise InputError(f"cannot write {path}: it is a folder")
@@ -75,22 +98,14 @@ class Claim:
                 return descriptor, True
             os.close(descriptor)
 
-    def _read(self) -> tuple[str, int]:
-        """The owner, and the last touch. NFS refreshes both only when the file is opened."""
-        try:
-            with self.lock.open(errors="replace") as file:
-                return file.read(), os.fstat(file.fileno()).st_mtime_ns
-        except FileNotFoundError:
-            return "", 0
-
     def _take(self, is_locked: bool) -> None:
-        found = self._read()
+        found = _read(self.lock)
         host = found[0].partition(" ")[0]
         if host and not (is_locked and host == socket.gethostname()):
             deadline = time.monotonic() + SILENCE  # by our own clock, since the other node's may be off
             while time.monotonic() < deadline:
                 time.sleep(BEAT / 4)
-                if self._read() != found:
+                if _read(self.lock) != found:
                     raise self._taken(f", on {host},")
         os.ftruncate(self._descriptor, 0)
         os.write(self._descriptor, self._owner.encode())
@@ -104,15 +119,10 @@ class Claim:
             command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
 
-    def confirm(self) -> None:
-        """Before each save. A job that was suspended, or began in the same instant as another, may have lost it."""
-        if self._read()[0] not in (self._owner, ""):
-            raise InputError(f"another job has taken over {self._path}, so this one saves nothing more")
-
     def release(self) -> None:
         self._heart.kill()
         self._heart.communicate()
         with suppress(OSError):
-            if self._read()[0] == self._owner:
+            if _read(self.lock)[0] == self._owner:
                 self.lock.unlink()
         os.close(self._descriptor)

@@ -109,11 +109,12 @@ def test_a_job_that_is_killed_at_its_limit_is_requeued(cluster, tmp_path):
 @both_launchers
 def test_only_the_last_part_of_an_array_is_requeued(cluster, tmp_path, launcher):
     write_input(tmp_path, RUNS, name=AWKWARD)
-    options = 2, *ACROSS, "--time=1", "--signal=B:USR1@10"
+    options = 2, *ACROSS, "--time=1", "--signal=B:USR1@10", "--", "--checkpoints", tmp_path / "scratch"
     job = cluster.submit(tmp_path, launcher, "array", AWKWARD, "out.h5", *options, prelude=SLOW_AT_FIRST.format(8))
     logs = finished(cluster, tmp_path)
     assert [logs[f"{job}_{part}"].count("evolve L=20: kicked") for part in (1, 2)] == [1, 2]
     assert logs[f"{job}_1"].count("Tasks:") == 1
+    assert len(list(tmp_path.glob("scratch/*/*.h5"))) == 2
     assert_equals_an_unbroken_run(tmp_path)
 
 

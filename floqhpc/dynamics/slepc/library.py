@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.parallel.world import world
+from floqhpc.parallel.world import alone, world
 
 _HOW = (
     "Load your cluster's complex PETSc and SLEPc modules, or use conda (petsc=*=complex_* slepc=*=complex_* "
@@ -19,23 +20,30 @@ _options: list[str] = []
 
 
 def pass_options(arguments: Sequence[str]) -> None:
-    """Command-line options for PETSc, such as -mfn_type or -log_view. Call before the first use."""
+    """Command-line options for PETSc, such as -mfn_type or -log_view. Collective; call before the first use."""
     _options[:] = arguments
+    if arguments:
+        with suppress(InputError):  # raised again if PETSc is needed
+            load()
 
 
 @cache
 def load() -> tuple[Any, Any]:
     """The modules PETSc and SLEPc. Raises InputError if they are missing or not complex."""
-    world()  # so that mpi4py owns MPI, and finalises it after PETSc
+    everyone = world()  # so that mpi4py owns MPI, and finalises it after PETSc
     try:
+        import petsc4py
         import slepc4py
 
         # PETSc's own handlers would abort on the signals that ask for a checkpoint.
-        slepc4py.init([sys.argv[0], "-no_signal_handler", *_options])
+        # Each rank starts it alone, since others may never need it. Options such as -log_view want all ranks.
+        petsc4py.init([sys.argv[0], "-no_signal_handler", *_options], comm=everyone if _options else alone())
+        slepc4py.init()
         from petsc4py import PETSc
         from slepc4py import SLEPc
     except ImportError as error:
         raise InputError(f"PETSc and SLEPc cannot be loaded ({error}). {_HOW}") from None
+    PETSc.Sys.setDefaultComm(everyone)
     if np.dtype(PETSc.ScalarType) != np.complex128:
         scalar = np.dtype(PETSc.ScalarType).name
         raise InputError(f"this PETSc has {scalar} scalars, but time evolution needs complex128. {_HOW}")

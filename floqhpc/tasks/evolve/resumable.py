@@ -67,6 +67,7 @@ def run_with_checkpoints(
 
     def save_state() -> None:
         parts[:] = [joined(parts, run.every)]
+        on_root(comm, job.ticket.confirm)
         try:
             with pace.saving():
                 write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
-from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.errors import ConvergenceError, InputError, Stopped
 from floqhpc.heating.fit import fit_decay
@@ -102,15 +101,10 @@ class EvolveTask(Task):
         self._stored = {_path("trace", run): period for run, period in zip(self.runs, reached, strict=True)}
         runs = [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
 
-        def examine() -> set[str]:
-            return {saved.engine for run in runs if (saved := read_checkpoint(self._checkpoint(job, run)))}
-
+        on_root(job.comm, lambda: sum(bool(read_checkpoint(self._checkpoint(job, run))) for run in runs))
         self._planned = self._batches(runs)
         if runs and self.checkpoints:
             self._prepare_disk(job)
-        # Asking for an obstacle starts PETSc. That is collective, so it cannot be left to one group.
-        for engine in sorted(on_root(job.comm, examine)):
-            ENGINES[engine].obstacle(self.runs[0].problem())
         for run in {(run.sites, run.state): run for run in runs}.values():
             run.check_state(job.comm)
 
@@ -128,11 +122,11 @@ class EvolveTask(Task):
             self._speed = writing_speed(job.path, at_once, job.comm)
 
     def run(self, job: Job) -> None:
+        job.with_record(self._refit)
         self._got_on = job.stop.worked
         for batch in self._planned:
             job.say(f"evolve L={batch.runs[0].sites}: {self._described(batch)}, {batch.groups} at a time")
             self._side_by_side(job, batch)
-        job.with_record(self._refit)
 
     def _side_by_side(self, job: Job, batch: Batch) -> None:
         """The groups save on their own, so that none waits for another."""
