@@ -18,7 +18,9 @@ ENDLESS = "[evolve]\nsites = 14\ntau = 1.3\nstates = 'y+'\nperiods = 1e13\nevery
 
 
 @pytest.mark.parametrize("work", WORK)
-def test_a_few_kills(petsc, tmp_path, work):
+def test_a_few_kills(request, tmp_path, work):
+    if work == "slepc":
+        request.getfixturevalue("petsc")
     assert survive_kills(tmp_path, work, 2, seed=0)["kills"] == 2
 
 

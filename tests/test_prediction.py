@@ -230,7 +230,7 @@ def test_the_estimate_is_interpolated_only_between_near_half_periods(ising):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"tau": 0}, "heating.tau"),
+        ({"tau": 0}, "tau: .*greater than 0"),
         ({"sites": 3}, "below the 4 spins"),
         ({"sites": 19}, "above the limit of 18"),
         ({"sites": 18}, "of memory"),
