@@ -21,7 +21,8 @@ $(VENV)/.ready: setup.cfg .ci/setup .ci/adopt.py
 	touch $@
 
 test: setup
-	$(BIN)/python -m pytest
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m "not ranks" --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest -m ranks
 
 lint: setup
 	$(BIN)/ruff check .
@@ -45,7 +46,7 @@ test-kills test-pool test-slurm test-install: test-%: setup
 	$(BIN)/python -m pytest -s tests/extended/test_$*.py
 
 test-values: setup
-	FLOQHPC_THOROUGH=1 $(BIN)/python -m pytest tests/test_arguments.py
+	FLOQHPC_THOROUGH=1 $(BIN)/python -m pytest tests/model/test_arguments.py
 
 test-current: .venv-current/.built
 	$(MAKE) test VENV=.venv-current

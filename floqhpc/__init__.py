@@ -1,4 +1,4 @@
-"""Heating times of periodically driven spin chains, from avoided crossing spectroscopy.
+"""Heating times of periodically driven spin systems, from avoided crossing spectroscopy.
 
 The names listed here are the public interface; docs/python.md shows them in use. They are imported on
 first use, so that the command line starts quickly and a notebook loads neither MPI nor PETSc unasked.

@@ -76,18 +76,12 @@ def _count_bits(context: Any, bits: Any) -> Any:
     return numba.int64(numba.int64), lambda _, builder, __, args: builder.ctpop(args[0])
 
 
-@intrinsic
-def _reverse_bits(context: Any, bits: Any) -> Any:
-    return numba.int64(numba.int64), lambda _, builder, __, args: builder.bitreverse(args[0])
+@kernel
+def count_bits(bits: int) -> int:
+    return _count_bits(bits)  # type: ignore[call-arg]
 
 
 @kernel
 def sign(bits: int) -> float:
     """(−1) to the number of set bits."""
     return 1.0 - 2.0 * (_count_bits(bits) & 1)  # type: ignore[call-arg]
-
-
-@kernel
-def mirror(bits: int, sites: int) -> int:
-    """The lowest `sites` bits in reverse order."""
-    return (_reverse_bits(bits) >> (64 - sites)) & ((1 << sites) - 1)  # type: ignore[call-arg]

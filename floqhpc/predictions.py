@@ -9,18 +9,20 @@ from floqhpc.config.input import Input, checked_table
 from floqhpc.heating import estimate as rule
 from floqhpc.heating.correlation import correlation_at
 from floqhpc.heating.curve import Grid
+from floqhpc.heating.sizes import default_sites
 from floqhpc.heating.spacing import Spacing
 from floqhpc.heating.study import Study
 from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
-from floqhpc.jobs.flows import store_prediction, stored_sizes, study_changes, study_forecasts
-from floqhpc.jobs.task import Resources
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, as_model
+from floqhpc.model.model import Model, as_model, size_reader
+from floqhpc.model.size import any_size
 from floqhpc.parallel.memory import available_memory, node_memory, require_memory
 from floqhpc.parallel.world import require_same
 from floqhpc.results import Result, structured
+from floqhpc.runner.flows import store_prediction, stored_sizes, study_changes, study_forecasts
+from floqhpc.runner.task import Resources
 from floqhpc.sector.choice import Sector, as_sector
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.crossings import Crossings, as_crossings
@@ -30,7 +32,7 @@ from floqhpc.tasks.heating import HeatingTask
 _READERS: dict[str, Any] = {
     "model": as_model,
     "tau": values.swept(values.positive),
-    "sites": values.optional(values.each(values.length)),
+    "sites": values.optional(values.each(any_size)),
     "sector": as_sector,
 }
 
@@ -41,7 +43,7 @@ def predict_heating(
     tau: float | Sequence[float],
     states: str | Sequence[str] = (),
     *,
-    sites: int | Sequence[int] | None = None,
+    sites: int | str | Sequence[int | str] | None = None,
     sector: Sector | None = None,
     comm: Any = None,
 ) -> Result:
@@ -60,17 +62,17 @@ def predict_heating(
 @reads(
     crossings=lambda value: [value] if isinstance(value, Crossings) else values.each(as_crossings, 0)(value),
     sigma=values.optional(values.positive),
-    correlation_sites=values.each(values.length, 0),
+    correlation_sites=values.each(any_size, 0),
     **_READERS,
 )
 def estimate(
     model: Model,
     tau: float | Sequence[float],
     *,
-    sites: int | Sequence[int] | None = None,
+    sites: int | str | Sequence[int | str] | None = None,
     crossings: Crossings | Sequence[Crossings] = (),
     sigma: float | None = None,
-    correlation_sites: int | Sequence[int] = (),
+    correlation_sites: int | str | Sequence[int | str] = (),
     sector: Sector | None = None,
     comm: Any = None,
 ) -> np.ndarray:
@@ -79,6 +81,10 @@ def estimate(
     It is checked against any `crossings` of the same model, broadened by `sigma`, and against the correlation at
     `correlation_sites` in `sector`.
     """
+    searches = [crossings] if isinstance(crossings, Crossings) else crossings
+    if sites is None and model.lattice == "ladder":
+        others = values.read("correlation_sites", values.each(size_reader(model), 0), correlation_sites)
+        sites = default_sites(model, float(np.max(tau)), like=[*others, *(search.sites for search in searches)])
     task = _task(model, sector, comm, tau=tau, sites=sites)
     grid = Grid.of(task.table.tau, sigma)
     readings = values.read(
@@ -86,11 +92,11 @@ def estimate(
         values.each(lambda s: correlation_at(Block(model, s, sector), grid.tau), 0),
         correlation_sites,
     )
-    flows = stored_sizes(_studied(task.given, task.study, Spacing(model).points(task.table.tau), comm), "flow")
-    searches = [crossings] if isinstance(crossings, Crossings) else crossings
-    columns = rule.estimate(
-        model, grid.tau, flows, [*(slope_reading(c, grid, 0.0, flows) for c in searches), *readings]
+    flows = stored_sizes(
+        _studied(task.given, task.study, Spacing(model, task.study.sites).points(task.table.tau), comm), "flow"
     )
+    readings = [*(slope_reading(search, grid, 0.0, flows) for search in searches), *readings]
+    columns = rule.estimate(model, grid.tau, flows, readings, magnetisation=sector.magnetisation if sector else None)
     warn_untrusted("estimate", columns)
     return structured(columns)
 
@@ -99,7 +105,7 @@ def _task(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> Heatin
     if comm is not None:
         require_same(comm, "heating", model=model, sector=sector, **keys)
     given = {key: value for key, value in keys.items() if value is not None}
-    return HeatingTask(Input("", model, sector, {}, {"heating": checked_table("heating", given)}))
+    return HeatingTask(Input("", model, sector, {}, {"heating": checked_table("heating", given, model)}))
 
 
 def _studied(given: Input, study: Study, taus: Sequence[float], comm: Any) -> Record:

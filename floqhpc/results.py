@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import reprlib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from floqhpc.errors import InputError, unknown
+from floqhpc.errors import FloqhpcWarning, InputError, unknown
 from floqhpc.heating.curve import READERS
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model
-from floqhpc.model.values import length, optional, positive, swept, text
+from floqhpc.model.model import Model, size_reader
+from floqhpc.model.size import any_size, label
+from floqhpc.model.values import optional, positive, read, real, swept, text
 from floqhpc.model.values import path as as_path
-from floqhpc.storage.record import Record, Table, stacked
+from floqhpc.runner.points import by_point, point_keys, record_at
+from floqhpc.storage.record import Record, Table, differences, stacked
 from floqhpc.storage.saves import read_result
 
 if TYPE_CHECKING:
     from floqhpc.spectroscopy.crossings import Crossings
 
+_DERIVED = ("heating", "heating_curves", "rates", "estimate", "absorption", "fits")
+"""A point that a later input left out keeps these as they were."""
+_FIRST_KEYS = ("sites", "points", "state", "tau")
 _CHANGES: dict[str, Any] = {name: optional(reader) for name, reader in (READERS | {"tau": swept(positive)}).items()}
 
 
@@ -48,14 +55,38 @@ class Result:
         if not found:
             older = [path for path in self._record.tables if path.startswith("superseded/")]
             raise InputError(f"in this result: {unknown('table name', name, self.tables + older)}")
-        return structured(stacked(table.keys | _requested_rows(table) for table in found))
+        compared = found if name in _DERIVED and point_keys(self._record.system) else []
+        if changes := [line for table in compared for line in differences(found[0].settings, table.settings, name)]:
+            message = f"the points were made by different inputs: {min(changes)}; run one input with all of them"
+            warnings.warn(message, FloqhpcWarning, stacklevel=3)
+        return structured(stacked(map(_with_keys, found)))
 
-    @reads(sites=length)
-    def crossings(self, sites: int) -> Crossings:
+    def at(self, /, **point: float) -> Result:
+        """The result at one value of each parameter and one `realisation`, as if it had been run alone."""
+        names, stored = point_keys(self._record.system), by_point(self._record).values()
+        for name in point.keys() - set(names):
+            raise InputError(f"in this result: {unknown('parameter', name, names)}")
+        if not names:
+            return self
+        for name in names:
+            known = np.unique([found[name] for found, _ in stored])
+            if name not in point and len(known) > 1:
+                raise InputError(f"{name}: missing; this result has {reprlib.repr(known.tolist())}")
+            near = known[np.isclose(known, read(name, real, point[name]), 1e-9, 1e-15)] if name in point else known
+            if not len(near):
+                raise InputError(f"{name}: this result has only {reprlib.repr(known.tolist())} there")
+            stored = [item for item in stored if item[0][name] == near[0]]  # type: ignore[assignment]
+        return Result(record_at(self._record, *next(iter(stored))))
+
+    @reads(sites=any_size)
+    def crossings(self, sites: int | str) -> Crossings:
         """The finished search at one size, as `find_crossings` returns it."""
-        from floqhpc.jobs.stored import stored_crossings
+        from floqhpc.runner.stored import stored_crossings
 
-        return stored_crossings(self._record, sites)
+        found = stored_crossings(record_of(self.at()), size := _stored_size(self.model, sites))
+        if found.sites != size:
+            raise InputError(f"sites: the search of {size} spins was on {label(found.sites)}")
+        return found
 
     @reads(**_CHANGES)
     def rates(
@@ -71,8 +102,10 @@ class Result:
 
     def _recomputed(self, name: str, **changes: Any) -> np.ndarray:
         from floqhpc.heating.trust import warn_untrusted
-        from floqhpc.jobs.derived import derived_tables, stored_choices
+        from floqhpc.runner.derived import derived_tables, stored_choices
 
+        if point_keys(self._record.system):
+            return self.at()._recomputed(name, **changes)
         choices = stored_choices(self._record) | {key: value for key, value in changes.items() if value is not None}
         if "tau" not in choices and "heating" in self.tables:
             choices["tau"] = np.unique(self.table("heating")["tau"])
@@ -89,6 +122,22 @@ class Result:
 def record_of(result: Result) -> Record:
     """The tables with their keys and notes, which are not part of the public interface."""
     return result._record
+
+
+def first_point(result: Result) -> Result:
+    """The result itself, if it has no sweep."""
+    record = record_of(result)
+    return next((Result(record_at(record, *found)) for found in by_point(record).values()), result)
+
+
+def _stored_size(model: Model, sites: int | str) -> int:
+    """A number of spins is enough, since a result has one search for each."""
+    return read("sites", size_reader(model), sites) if isinstance(sites, str) else sites
+
+
+def _with_keys(table: Table) -> dict[str, Any]:
+    """Keys that only some results have go last, so that the other columns keep their places."""
+    return {key: table.keys[key] for key in table.keys if key in _FIRST_KEYS} | _requested_rows(table) | table.keys
 
 
 def _requested_rows(table: Table) -> dict[str, np.ndarray]:

@@ -17,6 +17,7 @@ dependencies:
   - scipy
   - numba
   - matplotlib-base
+  - python-igraph
   - psutil
   - pydantic>=2.5
   - threadpoolctl

@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 import shutil
 from functools import cache
 
@@ -17,6 +19,12 @@ from floqhpc.storage import hdf5
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_itemcollected(item):
+    """Ranks that wait for each other crawl beside other work, so make test runs their tests alone."""
+    if re.search(r"ranks=(?!1\b|4096)|survive_kills", inspect.getsource(item.function)):
+        item.add_marker("ranks")
 
 
 def _unavailable(reason):

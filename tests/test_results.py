@@ -72,7 +72,7 @@ def test_plot_draws_all_that_the_file_has(full, tmp_path):
         "trace_entropy",
         "rabi_L8",
     }
-    assert len(names) == 21
+    assert len(names) == 22
     axes = floqhpc.draw(floqhpc.load(full), "gaps", Figure().add_subplot(), sites=8)
     assert len(axes.collections[0].get_offsets()) == 190
     assert "rad" in axes.get_ylabel()

@@ -1,5 +1,6 @@
 """What the measurements that run under mpirun share."""
 
+import dataclasses
 import json
 import resource
 import sys
@@ -8,8 +9,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import floqhpc
 from floqhpc.config.input import parse_input
 from floqhpc.dynamics.evolution import Evolution
+from floqhpc.model.size import size_on
 from floqhpc.parallel.world import world
 
 COMM = world()
@@ -17,9 +20,16 @@ INPUTS = Path(__file__).parents[2] / "inputs"
 TAU = {"ising": 1.3, "frequency": 1.3, "flip": 0.5}
 
 
-def evolution(model: str, sites: int) -> Evolution:
-    given = parse_input((INPUTS / f"{model}.toml").read_text())
-    return Evolution(given.model, None, sites, "x+", TAU[model], 1, 1, {})
+def evolution(model: str, sites: int | str) -> Evolution:
+    """`model` is an input's name; "torus" is the Ising model on the square lattice, and "xxz" starts from Néel."""
+    if model == "xxz":
+        xxz = floqhpc.Model({"xx": 1.0, "yy": 1.0, "zz": 0.6}, {"zz": 0.4})
+        return Evolution(xxz, None, int(sites), "z+ z-", TAU["ising"], 1, 1, {})
+    name, lattice = ("ising", "square") if model == "torus" else (model, "chain")
+    given = parse_input((INPUTS / f"{name}.toml").read_text()).model
+    return Evolution(
+        dataclasses.replace(given, lattice=lattice), None, size_on(lattice, sites), "x+", TAU[name], 1, 1, {}
+    )
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

@@ -1,7 +1,9 @@
 """floqhpc itself."""
 
+import itertools
 import tempfile
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,10 @@ from common import COMM, INPUTS, answer, evolution, peaks, timed
 import floqhpc
 from floqhpc.config.input import parse_input
 from floqhpc.dynamics.slepc import krylov
-from floqhpc.jobs.calibration import calibrated
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.task import Resources
 from floqhpc.parallel.memory import available_memory
+from floqhpc.runner.calibration import calibrated
+from floqhpc.runner.job import Job
+from floqhpc.runner.task import Resources
 from floqhpc.tasks.plan import plan, totals
 
 
@@ -78,7 +80,7 @@ def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | N
     """Seconds per period with the energy measured in each, after one period that loads the kernels."""
     if krylov_size:
         krylov.KRYLOV_SIZE = int(krylov_size)
-    small, run = evolution(model, 12), evolution(model, int(sites))
+    small, run = evolution(model, "4x3" if model == "torus" else 12), evolution(model, sites)
     small.start(small.problem(), name, COMM).close()
     setup, engine = timed(lambda: run.start(run.problem(), name, COMM))
     first = engine.advance(np.ones(1, int))
@@ -87,6 +89,19 @@ def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | N
     found |= {"entries": engine.share().total, "memory": sum(peaks())}
     engine.close()
     return found
+
+
+def dimensions(side: str) -> dict[str, Any]:
+    warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)  # of the rotations that these sectors leave
+    model, cases = (
+        floqhpc.Model({"zz": 1.0}, {}, lattice="square"),
+        itertools.product((None, 0), *[range(int(side))] * 2),
+    )
+    return {
+        "values": [
+            floqhpc.System(model, f"{side}x{side}", floqhpc.Sector(k, magnetisation=m)).dimension for m, *k in cases
+        ]
+    }
 
 
 def forecast(path: str) -> dict[str, Any]:

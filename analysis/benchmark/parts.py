@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 from measuring import HERE, RANKS, measure, report
 
+import floqhpc
+
 GRID_POINTS = 1.6e7
 """Diagonalisations per size in the paper."""
 
@@ -56,6 +58,48 @@ def slepc(peers: str) -> None:
             report("  QuSpin expm_multiply_parallel", measure("peers.quspin_evolve", 24, python=peers), ours)
 
 
+def lattices(peers: str) -> None:
+    ours, theirs = measure("ours.dimensions", 4, ranks=1), measure("peers.quspin_dimensions", 4, python=peers)
+    if ours != theirs:
+        sys.exit(f"the sectors of the 4x4 torus differ: {ours}, and QuSpin {theirs}")
+    print(f"4x4 torus: all {len(ours['values'])} sectors have QuSpin's dimensions")
+    for width, height in ((5, 5), (6, 5)):
+        ours = measure("ours.evolve", "torus", f"{width}x{height}", "kicked", 20)
+        report(f"kicked, ising {width}x{height}, per period", ours)
+        report(
+            "  qsim (single precision, no measuring)", measure("peers.qsim", width, height, python=peers), ours, 1e-3
+        )
+
+
+def magnetisation(peers: str) -> None:
+    ours, theirs = (
+        measure("ours.evolve", "xxz", 28, "slepc/chebyshev", 2),
+        measure("peers.quspin_xxz", 28, python=peers),
+    )
+    report(f"XXZ L=28, Sz=0, {ours['entries']} states, per period", ours)
+    report(f"  QuSpin, {theirs['entries']} states", theirs, ours)
+
+
+def sweeps(peers: str) -> None:
+    """Whole commands, with their start-up."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("disorder", "heating_map"):
+            paths, seconds = [Path(folder, f"{name}{ranks}.h5") for ranks in (1, RANKS)], []
+            for ranks, path in zip((1, RANKS), paths, strict=True):
+                command = ["-m", "floqhpc", "run", HERE.parents[1] / f"inputs/{name}.toml", "-o", path]
+                start = time.perf_counter()
+                subprocess.run(["mpirun", "-n", str(ranks), sys.executable, *command], check=True, capture_output=True)
+                seconds.append(time.perf_counter() - start)
+            first, second = map(floqhpc.load, paths)
+            tables = sorted(set(first.tables) - {"runs"})
+            same = all(first.table(table).tobytes() == second.table(table).tobytes() for table in tables)
+            print(
+                f"inputs/{name}.toml: {seconds[0]:.3g} s on 1 rank, {seconds[1]:.3g} s on {RANKS}; speed-up "
+                f"{seconds[0] / seconds[1]:.2f}; the tables are {'the same' if same else 'NOT the same'} bit for bit",
+                flush=True,
+            )
+
+
 def krylov(peers: str) -> None:
     for size in (4, 8, 16, 30):
         seconds = [
@@ -67,6 +111,7 @@ def krylov(peers: str) -> None:
 def large(peers: str) -> None:
     for sites in (32, 34):
         report(f"kicked, ising L={sites}, per period", measure("ours.evolve", "ising", sites, "kicked", 4))
+    report("kicked, ising 6x6, per period", measure("ours.evolve", "torus", "6x6", "kicked", 2))
 
 
 def search14(peers: str) -> None:
@@ -150,5 +195,20 @@ def startup(peers: str) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (startup, search, kicked, slepc, krylov, traffic, saves, vectors, forecasts, large, search14)
+    for part in (
+        startup,
+        search,
+        kicked,
+        slepc,
+        lattices,
+        magnetisation,
+        sweeps,
+        krylov,
+        traffic,
+        saves,
+        vectors,
+        forecasts,
+        large,
+        search14,
+    )
 }

@@ -1,5 +1,6 @@
-"""The peers, each set up as its manual advises for speed. All evolve x+ under the Ising drive at τ = 1.3."""
+"""The peers, each set up as its manual advises for speed. Most evolve x+ under the Ising drive at τ = 1.3."""
 
+import itertools
 import json
 import os
 import sys
@@ -55,36 +56,76 @@ def quspin_evolve(sites: int) -> dict[str, Any]:
     return {"seconds": (time.perf_counter() - start) / 2, "setup": setup, "values": values}
 
 
-def _energy(state: np.ndarray, sites: int) -> float:
-    """⟨H₀⟩/L of a translation-invariant state, from its two highest qubits."""
+def quspin_dimensions(side: int) -> dict[str, Any]:
+    """Of every momentum on a torus, without a fixed Sz and then at Sz = 0."""
+    from quspin.basis import spin_basis_general
+
+    y, x = np.divmod(np.arange(side**2), side)
+    right, up = (x + 1) % side + side * y, x + side * ((y + 1) % side)
+    cases = itertools.product((None, side**2 // 2), range(side), range(side))
+    return {"values": [spin_basis_general(side**2, Nup=n, kx=(right, k), ky=(up, m)).Ns for n, k, m in cases]}
+
+
+def quspin_xxz(sites: int) -> dict[str, Any]:
+    """The Néel state under XX + YY + 0.6 ZZ ± 0.4 ZZ, with its translations, its reflection and Sz = 0."""
+    from quspin.basis import spin_basis_general
+    from quspin.operators import hamiltonian
+    from quspin.tools.evolution import expm_multiply_parallel
+
+    start, index = time.perf_counter(), np.arange(sites)
+    moves = {"shift": ((index + 2) % sites, 0), "mirror": (-index % sites, 0)}
+    basis = spin_basis_general(sites, Nup=sites // 2, pauli=False, **moves)
+    options = {"basis": basis, "dtype": np.float64, "check_symm": False, "check_herm": False, "check_pcon": False}
+
+    def ring(coupling: float) -> list[list[float]]:
+        return [[coupling, i, (i + 1) % sites] for i in range(sites)]
+
+    hopping = hamiltonian([["+-", ring(0.5)], ["-+", ring(0.5)]], [], **options).tocsr()
+    ising = hamiltonian([["zz", ring(1.0)]], [], **options).tocsr()
+    steps = [expm_multiply_parallel((hopping + zz * ising).tocsr(), a=-1j * TAU) for zz in (1.0, 0.2)]
+    state, values = np.zeros(basis.Ns, complex), []
+    state[basis.index(int("10" * (sites // 2), 2))] = 1
+    work, setup, start = np.zeros(2 * basis.Ns, complex), time.perf_counter() - start, time.perf_counter()
+    for _ in range(2):
+        for step in steps:
+            step.dot(state, work_array=work, overwrite_v=True)
+        values.append(np.vdot(state, hopping @ state + 0.6 * (ising @ state)).real / sites)
+    return {"seconds": (time.perf_counter() - start) / 2, "setup": setup, "values": values, "entries": basis.Ns}
+
+
+def _energy(state: np.ndarray, bonds: float) -> float:
+    """⟨H₀⟩/L of a translation-invariant state, from its two highest qubits. There are `bonds` per site, all alike."""
     gram = np.zeros((4, 4), complex)
     for block in np.array_split(state.reshape(4, -1), 256, axis=1):
         block = block.astype(complex)
         gram += block.conj() @ block.T
     p = gram.diagonal().real
     return float(
-        (2 * (gram[0, 2] + gram[1, 3]).real / 2 + p @ [1, 1, -1, -1] / 2 + p @ [1, -1, -1, 1] / 4) / 2 / p.sum()
+        (2 * (gram[0, 2] + gram[1, 3]).real / 2 + p @ [1, 1, -1, -1] / 2 + bonds * p @ [1, -1, -1, 1] / 4) / 2 / p.sum()
     )
 
 
-def qsim(sites: int) -> dict[str, Any]:
+def qsim(width: int, height: int = 1) -> dict[str, Any]:
     """The difference between three periods and one leaves out allocation; the best fusion size is taken."""
     import cirq
     import qsimcirq
 
+    sites = width * height
     qubits = cirq.LineQubit.range(sites)
+    pairs = [(i, i - i % width + (i + 1) % width) for i in range(sites)]
+    pairs += [(i, (i + width) % sites) for i in range(sites)] * (height > 1)
     period = [cirq.rx(TAU)(q) for q in qubits] + [cirq.rz(TAU)(q) for q in qubits]
-    period += [cirq.ZZPowGate(exponent=TAU / (2 * np.pi))(qubits[i - 1], qubits[i]) for i in range(sites)]
+    period += [cirq.ZZPowGate(exponent=TAU / (2 * np.pi))(qubits[i], qubits[j]) for i, j in pairs]
 
     def run(fusion: int, periods: int) -> tuple[float, float]:
         simulator = qsimcirq.QSimSimulator(qsimcirq.QSimOptions(max_fused_gate_size=fusion, cpu_threads=THREADS))
         start = time.perf_counter()
         state = simulator.simulate_into_1d_array(cirq.Circuit(cirq.H.on_each(qubits), period * periods))[1]
-        return time.perf_counter() - start, _energy(state, sites) if periods == 1 else 0.0
+        return time.perf_counter() - start, _energy(state, len(pairs) / sites) if periods == 1 else 0.0
 
     run(4, 0)  # touches the memory once
-    pairs = [(run(fusion, 1), run(fusion, 3)) for fusion in (3, 4, 5)]
-    return {"seconds": min(three[0] - one[0] for one, three in pairs) / 2, "values": [pairs[0][0][1]]}
+    runs = [(run(fusion, 1), run(fusion, 3)) for fusion in (3, 4, 5)]
+    return {"seconds": min(three[0] - one[0] for one, three in runs) / 2, "values": [runs[0][0][1]]}
 
 
 def qulacs(sites: int) -> dict[str, Any]:
@@ -108,8 +149,8 @@ def qulacs(sites: int) -> dict[str, Any]:
         start = time.perf_counter()
         circuit.update_quantum_state(state)
         best = min(best, time.perf_counter() - start)
-    return {"seconds": best, "values": [_energy(state.get_vector(), sites)]}
+    return {"seconds": best, "values": [_energy(state.get_vector(), 1)]}
 
 
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](int(sys.argv[2]))))
+    print(json.dumps(globals()[sys.argv[1]](*map(int, sys.argv[2:]))))

@@ -26,7 +26,7 @@ TRACES = FOLDER.parents[1] / "results/pool"
 def real_half_life(name: str, model: Model, sites: int, tau: float, state: str, periods: int) -> float:
     """The run ends once it has shown its half-life."""
     path = TRACES / f"{name} L{sites} tau={tau} {state.replace('/', ' over ')}.npy"
-    final = final_energy(model.chain(sites), tau, parse_state(state))
+    final = final_energy(model.sample(sites), tau, parse_state(state))
 
     def of(energy: np.ndarray) -> float:
         return half_life(np.arange(len(energy)), energy - final)

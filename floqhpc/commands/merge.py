@@ -9,18 +9,20 @@ import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.heating.study import TABLES as STUDY_TABLES
-from floqhpc.jobs.derived import DERIVED, finished_sizes, store_derived, stored_choices
-from floqhpc.jobs.flows import PREDICTED, add_rows, prediction_choices, store_prediction
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model
 from floqhpc.model.values import each
 from floqhpc.model.values import path as as_path
+from floqhpc.runner.derived import DERIVED, finished_sizes, store_derived, stored_choices
+from floqhpc.runner.disorder import store_mean_traces
+from floqhpc.runner.flows import PREDICTED, add_rows, prediction_choices, store_prediction
+from floqhpc.runner.points import by_point, point_keys, record_at, relocated
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
-from floqhpc.storage.record import Record, Table, differences, stacked
+from floqhpc.storage.record import Change, Record, Table, differences, stacked
 from floqhpc.storage.saves import fold, read_result
 
-_BOOKKEEPING = ("runs", "progress")
+_BOOKKEEPING = ("runs", "progress", "points")
 
 
 @reads(output=as_path, parts=each(as_path, 0))
@@ -37,18 +39,10 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
         records = [(source, read_result(source)[0]) for source in [path] * path.exists() + sources]
         if not records:
             raise InputError("parts: the list is empty")
-        merged = Record(records[0][1].system, records[0][1].input)
         _check_parts([record for _, record in records])
         for source, record in records:
-            _add(merged, record, source, keep_derived=source == path)
-        with_rates = [record for _, record in records if "tau" in stored_choices(record)]
-        if predicted := [choices for _, record in records if (choices := prediction_choices(record))]:
-            alike = [choices for choices in predicted if choices | {"tau": []} == predicted[-1] | {"tau": []}]
-            taus = sorted({tau for choices in alike for tau in choices["tau"]})
-            store_prediction(merged, Model(**merged.system["model"]), predicted[-1] | {"tau": taus})
-        if with_rates:
-            choices = stored_choices(with_rates[-1]) | finished_sizes(merged)
-            store_derived(merged, Model(**merged.system["model"]), choices)
+            _check_record(records[0][1], record, source)
+        merged = (_joined_points if point_keys(records[0][1].system) else _joined)(records, path)
         runs = stacked(record.tables["runs"].columns for _, record in records)
         _, rows = np.unique(np.char.add(runs["started"], runs["seconds"].astype(str)), return_index=True)
         merged.tables["runs"] = Table({name: values[rows] for name, values in runs.items()})
@@ -71,16 +65,45 @@ def _check_parts(records: list[Record]) -> None:
             raise InputError(f"parts of the array are missing: {', '.join(first)}")
 
 
-def _add(merged: Record, record: Record, source: Path, keep_derived: bool) -> None:
-    if changes := differences(merged.system, record.system, ""):
+def _check_record(first: Record, record: Record, source: Path) -> None:
+    if changes := differences(first.system, record.system, ""):
         raise InputError(f"{source} belongs to another model: {'; '.join(changes)}")
     progress = record.tables["progress"]
     if unfinished := progress["task"][progress["done"] < 1].tolist():
         raise InputError(f"{source} is unfinished ({', '.join(unfinished)}); run its job again first")
+
+
+def _joined(records: list[tuple[Path, Record]], output: Path) -> Record:
+    merged = Record(records[0][1].system, records[0][1].input)
+    model = Model(**merged.system["model"])
+    for source, record in records:
+        _add(merged, record, source, keep_derived=source == output)
+    if predicted := [choices for _, record in records if (choices := prediction_choices(record))]:
+        alike = [choices for choices in predicted if choices | {"tau": []} == predicted[-1] | {"tau": []}]
+        taus = sorted({tau for choices in alike for tau in choices["tau"]})
+        store_prediction(merged, model, predicted[-1] | {"tau": taus})
+    if with_rates := [record for _, record in records if "tau" in stored_choices(record)]:
+        store_derived(merged, model, stored_choices(with_rates[-1]) | finished_sizes(merged))
+    return merged
+
+
+def _joined_points(records: list[tuple[Path, Record]], output: Path) -> Record:
+    """Each point on its own. One that only one file has is taken as it is."""
+    merged = Record(records[0][1].system, records[0][1].input)
+    stored = [(source, by_point(record)) for source, record in records]
+    for name, point in {name: point for _, points in stored for name, (point, _) in points.items()}.items():
+        having = [(source, record_at(merged, *points[name])) for source, points in stored if name in points]
+        own = having[0][1] if len(having) == 1 else _joined(having, output)
+        merged.apply(relocated(Change("put", path, table), point) for path, table in own.tables.items())
+    store_mean_traces(merged)
+    return merged
+
+
+def _add(merged: Record, record: Record, source: Path, keep_derived: bool) -> None:
     for name, table in record.tables.items():
         if name.split("/")[0] in (*DERIVED, *PREDICTED, "superseded") and not keep_derived:
             continue
-        if name.split("/")[0] in STUDY_TABLES:
+        if name.split("/")[0] in STUDY_TABLES and merged.tables.get(name, table).keys == table.keys:
             add_rows(merged, name, table)
             continue
         known = merged.tables.setdefault(name, table)

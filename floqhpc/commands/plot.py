@@ -17,7 +17,7 @@ def plot(result: str | Path, folder: str | Path | None = None) -> list[Path]:
     for name, figure in figures(loaded):
         paths.append(target / f"{name}.png")
         try:
-            target.mkdir(parents=True, exist_ok=True)
+            paths[-1].parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(paths[-1], dpi=150)
         except OSError as error:
             raise InputError(f"cannot write {paths[-1]}: {error.strerror}") from None

@@ -13,19 +13,18 @@ from floqhpc.compiled import before_compiling
 from floqhpc.config.input import parse_input
 from floqhpc.config.text import read_text
 from floqhpc.errors import FloqhpcWarning, InputError, Stopped
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.output import open_output
-from floqhpc.jobs.run_log import RunLog
-from floqhpc.jobs.task import Resources, Task
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
 from floqhpc.parallel.memory import node_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, require_same, world
+from floqhpc.runner.job import Job
+from floqhpc.runner.output import open_output
+from floqhpc.runner.run_log import RunLog
+from floqhpc.runner.task import Resources, Task
 from floqhpc.storage.claim import Claim, Ticket
 from floqhpc.storage.writing import require_reachable
-from floqhpc.tasks.evolve.task import EvolveTask
 from floqhpc.tasks.plan import check_memory, plan
 
 
@@ -61,6 +60,7 @@ def run(
 
     The default output has the input's name with .h5, in the current folder. Times are in seconds.
     `part` = (k, n) does only every n-th real-time run, from the k-th on; other tasks go with part 1.
+    In a sweep it does every n-th point.
     `checkpoints` is False for none, or a folder to keep them in.
     Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
     """
@@ -98,10 +98,7 @@ def _selected(tasks: list[Task], part: tuple[int, int] | None, checkpoints: bool
     number, parts = part or (1, 1)
     if not 1 <= number <= parts:
         raise InputError(f"--part {number}/{parts}: parts count from 1 to {parts}")
-    for task in tasks:
-        if isinstance(task, EvolveTask):
-            task.runs, task.checkpoints = task.runs[number - 1 :: parts], checkpoints
-    return [task for task in tasks if number == 1 or isinstance(task, EvolveTask)]
+    return [task for task in tasks if task.select(number, parts, checkpoints)]
 
 
 def _check_machine(tasks: list[Task], comm: Any) -> int:

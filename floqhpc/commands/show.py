@@ -8,9 +8,11 @@ import numpy as np
 from floqhpc.commands.layout import aligned
 from floqhpc.heating.trust import untrusted
 from floqhpc.model.arguments import reads
+from floqhpc.model.size import label, size_in
 from floqhpc.model.values import path
 from floqhpc.parallel.progress import duration_text
-from floqhpc.results import Result, load, record_of
+from floqhpc.results import Result, first_point, load, record_of
+from floqhpc.runner.points import by_point
 from floqhpc.storage.record import spans
 from floqhpc.storage.saves import saves_folder
 
@@ -32,6 +34,21 @@ def show(result: str | Path) -> str:
         *[f"Some of it is still in {saves.name}: copy both, or run the input again"] * any(saves.glob("*.h5")),
         f"Tables: {', '.join(loaded.tables)}",
     ]
+    if points := list(by_point(record_of(loaded))):
+        lines += [*_sweep(loaded, points), "", f"At {points[0]}; floqhpc export and plot give all points"]
+    return "\n".join(lines + _sections(first_point(loaded)))
+
+
+def _sweep(result: Result, points: list[str]) -> list[str]:
+    lines = [f"Sweep: {len(points)} point(s), from {points[0]} to {points[-1]}"]
+    for name in sorted({"heating", "estimate"} & set(result.tables)):
+        trusted = result.table(name)["trusted"]
+        lines.append(f"{name}: {trusted.sum()} of {len(trusted)} rows are trusted")
+    return lines
+
+
+def _sections(loaded: Result) -> list[str]:
+    lines = []
     for name, section in (
         ("crossings", _crossings),
         ("commensurate", _commensurate),
@@ -44,7 +61,7 @@ def show(result: str | Path) -> str:
     lines += _eigenstates(loaded)
     if "estimate" not in loaded.tables and "rates" in loaded.tables:
         lines += ["", *_golden_rule(loaded)]
-    return "\n".join(lines)
+    return lines
 
 
 def _crossings(result: Result) -> list[str]:
@@ -54,7 +71,7 @@ def _crossings(result: Result) -> list[str]:
         mine = table[table["sites"] == sites]
         span = ", ".join(f"{start:.4g} to {stop:.4g}" for start, stop in spans(searched))
         counts = len(mine), np.count_nonzero(~mine["resolved"]), searched["diagonalisations"].sum()
-        rows.append([sites, span, *counts, searched["undecided"].sum()])
+        rows.append([label(size_in(searched.keys)), span, *counts, searched["undecided"].sum()])
     return [
         "Crossings",
         *aligned(["sites", "tau searched", "found", "unresolved", "diagonalisations", "undecided"], rows),
@@ -123,14 +140,15 @@ def _golden_rule(result: Result) -> list[str]:
     shown, remark = _thinned(table[table["sites"] == table["sites"].max()])
     rows = [
         [f"{tau:.4g}", f"{time:.3g}" if valid else "not valid", method, sites]
-        for method, sites, tau, time, valid in shown.tolist()
+        for method, sites, tau, time, valid, *_ in shown.tolist()
     ]
     return [f"Heating time, in periods{remark}", *aligned(["tau", "heating time", "method", "sites"], rows)]
 
 
 def _eigenstates(result: Result) -> list[str]:
     lines = [
-        trace.notes.get("doubt") or f"{trace.keys['state']} on {trace.keys['sites']} sites: {trace.notes['sector']}"
+        trace.notes.get("doubt")
+        or f"{trace.keys['state']} on {label(size_in(trace.keys))} sites: {trace.notes['sector']}"
         for trace in record_of(result).under("trace")
         if "sector" in trace.notes
     ]
@@ -149,5 +167,6 @@ def _fits(result: Result) -> list[str]:
         time = _with_error(row["heating_time"], row["error"]) if row["valid"] else row["verdict"]
         half_life = row["half_life"] if "half_life" in row.dtype.names else np.nan
         half = "" if np.isnan(half_life) else f"{half_life:.6g}"
-        rows.append([row["sites"], row["state"], f"{row['tau']:.6g}", half, time, f"{row['first']} to {row['last']}"])
+        size = row["shape"] if "shape" in row.dtype.names else row["sites"]
+        rows.append([size, row["state"], f"{row['tau']:.6g}", half, time, f"{row['first']} to {row['last']}"])
     return ["Real time, in periods", *aligned(["sites", "state", "tau", "half-life", "heating time", "window"], rows)]

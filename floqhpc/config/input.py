@@ -8,15 +8,19 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from floqhpc.config.sweep import Point, Sweep, checked_sweep, model_at
 from floqhpc.config.tables import NEEDS, TABLES
 from floqhpc.config.text import apply_overrides, parse_tables
 from floqhpc.errors import InputError, unknown
-from floqhpc.model.model import Model, as_model
+from floqhpc.model.couplings import parameters_in, substituted
+from floqhpc.model.model import Model, as_model, has_disorder, size_reader, stored_model
 from floqhpc.model.observables import BUILT_IN, Definitions
+from floqhpc.model.period import with_tau
 from floqhpc.model.terms import Terms, checked_terms, is_word
-from floqhpc.sector.choice import Sector, as_sector
+from floqhpc.model.values import each, read
+from floqhpc.sector.choice import Sector, as_sector, stored_sector
 
-_NAMES = ("model", "observables", "sector", *TABLES)
+_NAMES = ("model", "observables", "sector", "parameters", "disorder", *TABLES)
 _RESERVED = (*BUILT_IN, "entropy", "norm", "sites", "state", "tau", "period", "level", "angle", "row")
 
 
@@ -29,11 +33,24 @@ class Input:
     sector: Sector | None
     observables: Mapping[str, Terms]
     tables: Mapping[str, Any]
+    sweep: Sweep = dataclasses.field(default_factory=Sweep)
 
     @property
     def system(self) -> dict[str, Any]:
         """What all numbers in a result file have in common."""
-        return {"model": dataclasses.asdict(self.model), "sector": self.sector and dataclasses.asdict(self.sector)}
+        system = {"model": stored_model(self.model), "sector": self.sector and stored_sector(self.sector)}
+        swept: dict[str, Any] = {"parameters": list(self.sweep.parameters)} if self.sweep.parameters else {}
+        return system | swept | ({} if self.sweep.seed is None else {"disorder": {"seed": self.sweep.seed}})
+
+    @property
+    def sizes(self) -> list[int]:
+        """All that the tasks name."""
+        return [size for table in self.tables.values() for size in getattr(table, "sites", None) or ()]
+
+    def at(self, point: Point) -> "Input":
+        """The input without a sweep that stands for one of its points."""
+        model = model_at(self.model, point, self.sweep.seed)
+        return Input(self.text, model, self.sector, substituted(self.observables, point), self.tables)
 
     def definitions(self, task: str) -> Definitions:
         """The observables that a task names, besides the energy."""
@@ -58,7 +75,7 @@ def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
     if "model" not in given:
         raise InputError("the input has no [model] table")
     model = as_model(given["model"])
-    tables: dict[str, Any] = {name: checked_table(name, given[name]) for name in TABLES if name in given}
+    tables: dict[str, Any] = {name: checked_table(name, given[name], model) for name in TABLES if name in given}
     sector = as_sector(given.get("sector"))
     if not tables:
         raise InputError(f"the input has no task; add one of {', '.join(f'[{n}]' for n in TABLES)}")
@@ -66,7 +83,16 @@ def parse_input(text: str, overrides: Sequence[str] = ()) -> Input:
         if name in tables and not any(other in tables for other in needed):
             raise InputError(f"{name}: this task also needs {' or '.join(f'[{other}]' for other in needed)}")
     notes = "".join(f"\n# --set {' '.join(override.splitlines())}" for override in overrides)
-    return Input(text + notes, model, sector, _observables(given.get("observables", {})), tables)
+    observables = _observables(given.get("observables", {}))
+    observed = {name for table in tables.values() for name in getattr(table, "observables", ())}
+    sweep = checked_sweep(given, {*model.parameters, *parameters_in(observables)}, has_disorder(model), observed)
+    added = ["shape"] * (model.lattice != "chain") + ["realisation", "realisations"] * has_disorder(model)
+    for name in observed & {
+        *added,
+        *(f"{other}_error" for other in ("energy", "norm", *observed) if has_disorder(model)),
+    }:
+        raise InputError(f"observables.{name}: this name is taken; choose another")
+    return Input(text + notes, model, sector, observables, tables, sweep)
 
 
 def _observables(table: dict[str, Any]) -> dict[str, Terms]:
@@ -81,8 +107,13 @@ def _observables(table: dict[str, Any]) -> dict[str, Terms]:
     return observables
 
 
-def checked_table(name: str, table: dict[str, Any]) -> Any:
+def checked_table(name: str, table: dict[str, Any], model: Model) -> Any:
     kind = TABLES[name]
+    table = with_tau(table, kind.model_fields, f"{name}.")
+    if "sites" in kind.model_fields and "sites" in table:
+        table["sites"] = sizes = read(f"{name}.sites", each(size_reader(model)), table["sites"])
+        if name != "evolve" and len(set(sizes)) > len(set(map(int, sizes))):
+            raise InputError(f"{name}.sites: two shapes have the same number of spins; give each a result of its own")
     for key in table:
         if key not in kind.model_fields:
             raise InputError(f"{name}: {unknown('key', key, kind.model_fields)}")

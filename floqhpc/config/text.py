@@ -22,7 +22,7 @@ _LOOKALIKES = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "�
 _QUOTED_OR_COMMENT = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#[^\n]*+"""
 _TOKEN = re.compile(rf"""{_QUOTED_OR_COMMENT}|(?P<bare>[^\s"'#,=\[\]{{}}][^\n"'#,=\[\]{{}}]*+)(?P<key>=?)""")
 _TOML_NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
-_REAL_LIST = re.compile(r"\b(?:tau|references|waveform)\s*=\s*\[([^\[\]]*+)")
+_REAL_LIST = re.compile(r"\b(?:tau|omega|period|references|waveform)\s*=\s*\[([^\[\]]*+)")
 _COMMA_IN_NUMBER = re.compile(r"(?<![\d.eE/*])\d++,\d++(?![.\d/*])")
 
 

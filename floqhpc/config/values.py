@@ -10,7 +10,7 @@ from floqhpc.model.states import state_name
 
 
 def _set(reader: Callable[[Any], list[Any]]) -> PlainValidator:
-    return PlainValidator(lambda value: sorted(set(reader(value))))
+    return PlainValidator(lambda value: sorted(dict.fromkeys(reader(value))))
 
 
 def _states_besides_hot(value: Any) -> list[str]:
@@ -26,7 +26,8 @@ Word = Annotated[str, PlainValidator(values.word)]
 Window = Annotated[list[int], PlainValidator(lambda value: list(values.pair(values.whole)(value)))]
 GridPoints = Annotated[int, PlainValidator(values.grid_points)]
 Grids = Annotated[list[int], _set(values.each(values.grid_points, 0))]
-Sites = Annotated[list[int], _set(values.each(values.length))]
+Sites = Annotated[list[int], _set(list)]
+"""They come as read for the model's lattice."""
 Taus = Annotated[list[float], _set(values.swept(values.not_negative))]
 PositiveTaus = Annotated[list[float], _set(values.swept(values.positive))]
 States = Annotated[list[str], _set(values.each(state_name))]

@@ -23,7 +23,7 @@ class DenseEngine:
         basis = Basis(problem.group)
         self._sizes = basis.sizes
         self._operators = [basis.sparse(operator) for operator in problem.measured]
-        propagator = make_propagator(problem.chain.drive.steps(problem.tau), basis)
+        propagator = make_propagator(problem.sample.drive.steps(problem.tau), basis)
         self._angles, self._vectors = propagator.eigensystem(problem.tau)
         state = amplitudes(basis.states) * np.sqrt(basis.sizes, dtype=float)
         self._weights = dagger(self._vectors) @ (state / np.linalg.norm(state))

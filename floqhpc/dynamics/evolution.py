@@ -11,11 +11,12 @@ from floqhpc.dynamics.initial.eigenstate import SMALL, check_index, dense_eigens
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Cost, Engine
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.model.model import Chain, Model
+from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, resolve
-from floqhpc.model.states import Eigenstate, State, Vector, parse_state
+from floqhpc.model.sample import Sample
+from floqhpc.model.states import Eigenstate, Random, State, Vector, parse_state
 from floqhpc.sector.basis import Basis
-from floqhpc.sector.choice import Sector, default_sector, sector_group
+from floqhpc.sector.choice import Sector, default_sector, sector_group, spins_down
 
 MAX_SAMPLES = 10_000_000
 
@@ -40,38 +41,47 @@ class Evolution:
     vector: Vector | None = None
     """In place of the state that `state` names."""
 
-    def _setting(self) -> tuple[Chain, State, Sector]:
-        chain = self.model.chain(self.sites)
-        return chain, self.vector or parse_state(self.state), self.sector or default_sector(chain)
+    def _setting(self) -> tuple[Sample, State, Sector]:
+        sample = self.model.sample(self.sites)
+        return sample, self.vector or parse_state(self.state), self.sector or default_sector(sample)
 
-    def state_notes(self) -> dict[str, str]:
-        """For an eigenstate its `sector`, and any `doubt` that it is the ground state, which is also a warning."""
-        _, state, sector = self._setting()
+    def state_notes(self) -> dict[str, Any]:
+        """For an eigenstate its `sector`, and any `doubt` that it is the ground state, which is also a warning.
+
+        If the sector sets the state's magnetisation, `down` is its number of spins down.
+        """
+        sample, state, sector = self._setting()
+        notes: dict[str, Any] = {"sector": str(sector)} if isinstance(state, Eigenstate) else {}
         if doubt := edge_doubt(self.model, self.sites, state, self.sector):
             warnings.warn(doubt, FloqhpcWarning, stacklevel=1)
-            return {"sector": str(sector), "doubt": doubt}
-        return {"sector": str(sector)} if isinstance(state, Eigenstate) else {}
+            notes["doubt"] = doubt
+        if isinstance(state, Eigenstate | Random) and sector.magnetisation is not None:
+            notes |= {
+                "sector": notes.get("sector", f"magnetisation {sector.magnetisation}"),
+                "down": spins_down(sample, sector),
+            }
+        return notes
 
     def problem(self) -> Problem:
-        chain, state, sector = self._setting()
-        chain.require_phase(self.tau)
+        sample, state, sector = self._setting()
+        sample.require_phase(self.tau)
         named = {"energy": None} | {name: t for name, t in self.observables.items() if name != "entropy"}
         operators = resolve(self.model, self.sites, named, per_site=True)
-        return Problem(chain, self.tau, shared_group(chain, state, sector), operators, "entropy" in self.observables)
+        return Problem(sample, self.tau, shared_group(sample, state, sector), operators, "entropy" in self.observables)
 
     def check_state(self, comm: Any = None) -> None:
         """Refuse an eigenstate that is degenerate or out of reach.
 
         Without `comm` this examines a small sector, and with it a large one.
         """
-        chain, state, sector = self._setting()
+        sample, state, sector = self._setting()
         if isinstance(state, Eigenstate):
-            group = sector_group(chain, sector)
+            group = sector_group(sample, sector)
             check_index(state, group.dimension)
             if comm is None and group.dimension < SMALL:
-                dense_eigenstate(chain.average, state, Basis(group))
+                dense_eigenstate(sample.average, state, Basis(group))
             elif comm is not None and group.dimension >= SMALL:
-                eigenstate(chain.average, state, group, comm)
+                eigenstate(sample.average, state, group, comm)
 
     def start(self, problem: Problem, engine: str, comm: Any) -> Engine:
         return ENGINES[engine](problem, amplitudes(*self._setting(), comm), comm)
@@ -82,10 +92,10 @@ class Evolution:
         state = self.vector or parse_state(self.state)
         if not isinstance(state, Eigenstate):
             return cost
-        chain = problem.chain
-        group = sector_group(chain, self.sector or default_sector(chain))
+        sample = problem.sample
+        group = sector_group(sample, self.sector or default_sector(sample))
         check_index(state, group.dimension)
-        memory, seconds = eigenstate_cost(chain.average, state, group, ranks if cost.entries else 1)
+        memory, seconds = eigenstate_cost(sample.average, state, group, ranks if cost.entries else 1)
         return Cost(cost.entries, max(cost.bytes_per_rank, memory), cost.core_seconds + seconds)
 
     def fastest(self, problem: Problem, engine: str, solver: str | None, ranks: int, memory: float) -> str:

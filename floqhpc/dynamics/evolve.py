@@ -12,8 +12,9 @@ from floqhpc.dynamics.trace import batches, joined, trace_columns
 from floqhpc.errors import InputError
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, as_model
+from floqhpc.model.model import Model, as_model, size_reader
 from floqhpc.model.observables import Definitions, definitions
+from floqhpc.model.size import any_size, label
 from floqhpc.model.states import Vector, as_vector, state_name
 from floqhpc.parallel.memory import node_memory, require_memory
 from floqhpc.parallel.world import alone, require_same
@@ -33,7 +34,7 @@ def _state(value: Any) -> Any:
 
 @reads(
     model=as_model,
-    sites=_as_given(values.each(values.length)),
+    sites=_as_given(values.each(any_size)),
     state=_state,
     tau=_as_given(values.swept(values.not_negative)),
     periods=values.between(0, 10**15),
@@ -45,7 +46,7 @@ def _state(value: Any) -> Any:
 )
 def evolve(
     model: Model,
-    sites: int | Sequence[int],
+    sites: int | str | Sequence[int | str],
     state: str | Sequence[str] | np.ndarray,
     tau: float | Sequence[float],
     periods: int,
@@ -67,6 +68,7 @@ def evolve(
     require_same(
         comm, "evolve", **arguments, engine=engine, solver=solver, observables=list(named.items()), sector=sector
     )
+    sites = values.read("sites", _as_given(values.each(size_reader(model))), sites)
     vector = state if isinstance(state, Vector) else None
     given: tuple[Any, ...] = sites, vector.name if vector else state, tau
     is_sweep = any(isinstance(value, list) for value in given)
@@ -81,7 +83,8 @@ def evolve(
         for size, name, half in runs
     ]
     columns = {name: np.concatenate([trace[name] for trace in traces]) for name in traces[0]}
-    keys = zip(_KEYS, zip(*runs, strict=True), strict=True) if is_sweep else ()
+    keys: list[Any] = list(zip(_KEYS, zip(*runs, strict=True), strict=True)) if is_sweep else []
+    keys += [("shape", [label(size) for size, *_ in runs])] * (is_sweep and model.lattice != "chain")
     return columns | {name: np.repeat(column, len(traces[0]["period"])) for name, column in keys}
 
 

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from floqhpc.model.model import Chain
 from floqhpc.model.pauli import PauliSum
+from floqhpc.model.sample import Sample
 from floqhpc.model.symmetry import symmetrised
 from floqhpc.sector.group import Group
 
@@ -25,7 +25,7 @@ class Problem:
     A row of measurements is: the squared norm, each of `observables`, then the entropy if asked for.
     """
 
-    chain: Chain
+    sample: Sample
     tau: float
     group: Group
     observables: Mapping[str, PauliSum] = field(default_factory=dict)
@@ -34,7 +34,7 @@ class Problem:
     @cached_property
     def exponents(self) -> list[PauliSum]:
         """One period applies exp(−i·exponent) for each, in order. Steps that are zero are left out."""
-        return [e for step in self.chain.drive.steps(self.tau) if (e := step.exponent(self.tau))]
+        return [e for step in self.sample.drive.steps(self.tau) if (e := step.exponent(self.tau))]
 
     @cached_property
     def measured(self) -> list[PauliSum]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from floqhpc.heating.curve import Curve
 from floqhpc.heating.prediction import Sizes, joined_time
+from floqhpc.heating.sizes import growing
 from floqhpc.heating.spacing import Spacing
 from floqhpc.heating.study import HOT
 from floqhpc.heating.trust import COVERAGE, Doubt, Flow, hot_doubt, hot_error, model_doubt
-from floqhpc.model.model import Model, fixed_length
+from floqhpc.model.model import Model, is_finite
+from floqhpc.model.size import cells_of, label
 
 FLOOR = 0.3
 """In ln(heating time): what no size removes, chiefly that real states are not at infinite temperature."""
@@ -49,15 +51,29 @@ class Voice(NamedTuple):
 
 
 def estimate(
-    model: Model, tau: np.ndarray, flows: Sizes, readings: Sequence[Reading], beta: float = 0.0
+    model: Model,
+    tau: np.ndarray,
+    flows: Sizes,
+    readings: Sequence[Reading],
+    beta: float = 0.0,
+    magnetisation: float | None = None,
 ) -> dict[str, np.ndarray]:
-    """The columns of the `estimate` table. `flows` is the table `flow` at each size."""
+    """The columns of the `estimate` table. `flows` is the table `flow` at each size.
+
+    `magnetisation` is that of the sector that was asked for. Infinite temperature has next to none.
+    """
     hot = {s: {k: v[flows[s]["state"] == HOT] for k, v in flows[s].items()} for s in sorted(flows, reverse=True)}
     readings = sorted(readings, key=lambda reading: -reading.sites)
-    spacing = Spacing(model)
+    spacing = Spacing(model, list(flows))
     rows = [_row(model, spacing.flows_at(hot, at), readings, point, beta) for point, at in enumerate(tau)]
     names = "heating_time", "low", "high", "method", "sites", "advice", "trusted", "reason"
-    return {"tau": tau} | dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+    if magnetisation is not None and abs(magnetisation) > 0.5:
+        other = f"another magnetisation: the flow is that of all sectors together, and not of Sz = {magnetisation:g}"
+        columns |= {"trusted": (False,) * len(tau), "reason": tuple(reason or other for reason in columns["reason"])}
+    if model.lattice != "chain":
+        columns["shape"] = tuple(label(sites) if sites else "" for sites in columns["sites"])
+    return {"tau": tau} | {name: np.array(values) for name, values in columns.items()}
 
 
 def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
@@ -116,14 +132,22 @@ def _averaged(voices: Sequence[Voice]) -> Voice:
     return voices[int(np.argmax(weights))]._replace(value=mean, error=error)
 
 
+def _typed(sites: int) -> str:
+    return f'"{label(sites)}"' if "x" in label(sites) else label(sites)
+
+
+def _larger(model: Model, sites: int, more: int) -> str:
+    return _typed(next(size for size in growing(model, cells_of(sites)) if size >= sites + more))
+
+
 def _advice(
     model: Model, hot: list[Flow], doubt: Doubt | None, voices: list[Voice], readings: Sequence[Reading], point: int
 ) -> str:
     """The next run that would help most."""
     if not hot:
         return "add [heating] at this tau"
-    if doubt and doubt.larger and not fixed_length(model):
-        return f"run [heating] with sites = [{hot[0]['sites']}, {hot[0]['sites'] + 1}]"
+    if doubt and doubt.larger and not is_finite(model):
+        return f"run [heating] with sites = [{_typed(hot[0]['sites'])}, {_larger(model, hot[0]['sites'], 1)}]"
     if voices or (doubt and doubt is not _NO_METHOD):
         return "check with [evolve]"
     slope, correlation = (next((r for r in readings if r.method == m), None) for m in ("slope", "correlation"))
@@ -132,9 +156,9 @@ def _advice(
     if not slope.searched[point]:
         return "widen the tau range of [crossings]"
     if not slope.strain[point]:  # no crossing is near, let alone an overlap
-        return f"add {slope.sites + 2} to crossings.sites"
+        return f"add {_larger(model, slope.sites, 2)} to crossings.sites"
     return (
-        f"add {correlation.sites + 2} to correlation.sites"
+        f"add {_larger(model, correlation.sites, 2)} to correlation.sites"
         if correlation
-        else "add [correlation] with sites = [12, 14]"
+        else "add [correlation]" + " with sites = [12, 14]" * (model.lattice == "chain")
     )

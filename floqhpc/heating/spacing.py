@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from floqhpc.heating.prediction import Sizes
-from floqhpc.heating.study import USUAL_SITES, bulk_model
+from floqhpc.heating.sizes import bulk_model, usual_size
 from floqhpc.heating.trust import Flow
-from floqhpc.model.model import Model, fixed_length, terms_of
+from floqhpc.model.model import Model, is_finite
 
 _STEP, _TURN, _WIDEST = 0.03, 0.1, 1.7
 """The flow is computed at steps of _STEP × τ, or less if that would change the phase of one spin by over _TURN. It is
@@ -15,9 +15,12 @@ interpolated across up to _WIDEST such steps."""
 
 
 class Spacing:
-    def __init__(self, model: Model) -> None:
-        chain = bulk_model(model).chain(fixed_length(model) or max(USUAL_SITES, *(len(w) for w, _ in terms_of(model))))
-        self._speed = sum(step.rate.local_strength for step in chain.drive.steps(0.0))
+    """`sizes` are those of the flow. They matter only for a model that has no others."""
+
+    def __init__(self, model: Model, sizes: Sequence[int]) -> None:
+        sizes = sizes if is_finite(model) else [usual_size(model)]
+        steps = bulk_model(model).sample(max(sizes)).drive.steps(0.0) if sizes else ()
+        self._speed = sum(step.rate.local_strength for step in steps)
 
     def _step(self, tau: float) -> float:
         return _STEP * tau / max(1.0, _STEP * tau * self._speed / _TURN)

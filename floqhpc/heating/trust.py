@@ -10,7 +10,9 @@ import numpy as np
 
 from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.half_life import PERIODS, curve_half_life, early_mean
-from floqhpc.model.model import Model, fixed_length, terms_of
+from floqhpc.heating.sizes import bulk_model
+from floqhpc.model.model import Model, is_finite, terms_of
+from floqhpc.model.size import cells_of, label
 from floqhpc.model.states import Random, parse_state
 
 Flow = Mapping[str, Any]
@@ -26,6 +28,8 @@ _USUAL, _PER_SITE = 12, 0.035
 _FRAGMENTS = 4.5
 """Two spin-flip symmetries make four blocks, and do no harm."""
 _JUDGED_SITES, _RESONANCES, _SIZES_AGREE = 10, 10, np.log(3.0)
+_NARROWEST = 3
+"""With fewer cells along an axis, a spin meets the same neighbours on both sides."""
 _FASTEST = 13.0
 """A shorter half-life is over before the time average is."""
 _OUTLIVES = 6.0
@@ -79,7 +83,7 @@ def spread(rows: Sequence[Flow], column: str) -> float:
 
 def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
     """What holds for every state at one τ, from the `hot` rows of the largest sizes."""
-    row, finite = hot[0], fixed_length(model)
+    row, finite = hot[0], is_finite(model)
     sites, kept = row["sites"], f"(mostly {row['conserved']})"
     short = f", or {sites} spins are too few to tell" * (sites < _JUDGED_SITES)
     if finite and row["memory"] > _LOCALISED:
@@ -100,8 +104,12 @@ def model_doubt(model: Model, hot: Sequence[Flow]) -> Doubt | None:
         return Doubt(
             f"the chain is nearly integrable: a local quantity {kept} hardly relaxes on {sites} spins", larger=True
         )
-    if not finite and any(isinstance(value, Mapping) and value["power"] <= 1 for _, value in terms_of(model)):
-        return Doubt("the couplings reach too far: with a power of 1 or less, the heating time depends on the length")
+    if not finite and min(_powers(model), default=np.inf) <= (dimensions := len(_extent(model, sites))):
+        return Doubt(
+            f"the couplings reach too far: with a power of {dimensions} or less, the heating time depends on the length"
+        )
+    if not finite and min(_extent(model, sites)) < _NARROWEST:
+        return Doubt(f"the lattice is too small: {label(sites)} cells are no piece of a large one")
     if sites < _JUDGED_SITES:
         return Doubt(
             f"the chain is too short: {sites} spins cannot show that it thermalises; that takes {_JUDGED_SITES}",
@@ -171,14 +179,24 @@ def state_error(model: Model, hot: Sequence[Flow], rows: Sequence[Flow], check: 
 
 def _has_ends(model: Model) -> bool:
     """The ends absorb less than the bulk, so the time depends on a length that the input does not give."""
-    return model.boundary == "open" and not fixed_length(model)
+    return bulk_model(model).boundary != model.boundary
+
+
+def _powers(model: Model) -> list[float]:
+    return [] if is_finite(model) else [part["power"] for _, part in terms_of(model) if "power" in part]
+
+
+def _extent(model: Model, sites: int) -> tuple[int, ...]:
+    """The cells along the axes that are endless in a large system."""
+    return cells_of(sites)[: 1 if model.lattice == "ladder" else None]
 
 
 def _missing_range(model: Model, row: Flow) -> float:
-    """The part of a power law's total strength that a ring four times as long would add."""
-    distances = np.arange(1.0, 2 * row["sites"] + 1)
-    powers = [value["power"] for _, value in terms_of(model) if isinstance(value, Mapping) and not fixed_length(model)]
-    return max((np.average(2 * distances > row["sites"], weights=distances**-p) for p in powers), default=0.0)
+    """The part of a power law's total strength that a system four times as long would add."""
+    extent = _extent(model, row["sites"])
+    distances = np.arange(1.0, 2 * min(extent) + 1)
+    weights = (distances ** (len(extent) - 1 - power) for power in _powers(model))
+    return max((float(np.average(2 * distances > min(extent), weights=each)) for each in weights), default=0.0)
 
 
 def untrusted(table: Any) -> list[str]:

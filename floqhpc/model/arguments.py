@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 from floqhpc.errors import InputError
+from floqhpc.model.period import with_tau
 from floqhpc.model.values import expected, read
 from floqhpc.parallel.world import any_text
 
@@ -20,15 +21,27 @@ def _communicator(value: Any) -> Any:
     return comm
 
 
+def _with_tau(signature: inspect.Signature, positional: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+    placed = dict(zip(signature.parameters, positional, strict=False))
+    return {
+        key: value
+        for key, value in with_tau(placed | named, signature.parameters).items()
+        if key not in placed or key in named
+    }
+
+
 def reads(**readers: Callable[[Any], Any]) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Pass the named arguments through their readers. With `comm`, a refusal on one rank is one on all."""
+    """Pass the named arguments through their readers. With `comm`, a refusal on one rank is one on all.
+
+    A function that takes `tau` then also takes `omega` or `period` in its place.
+    """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         signature = inspect.signature(function)
 
         @functools.wraps(function)
         def call(*positional: P.args, **named: P.kwargs) -> T:
-            bound, refusal = signature.bind(*positional, **named), ""
+            bound, refusal = signature.bind(*positional, **_with_tau(signature, positional, named)), ""
             given = bound.arguments
             if "comm" in given:
                 given["comm"] = read("comm", _communicator, given["comm"])

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from floqhpc.model.model import Chain
 from floqhpc.model.pauli import PauliSum, place
-from floqhpc.model.states import Product, State
+from floqhpc.model.sample import Sample
+from floqhpc.model.states import Product, State, parse_state
 
 _ROUNDING = 1e-11
 
@@ -50,17 +50,17 @@ class Charges:
         return self.axes.T @ self.axes @ uniform_field(operator, sites)
 
 
-def charges(chain: Chain, tau: float) -> Charges:
+def charges(sample: Sample, tau: float) -> Charges:
     """A step either acts on the total spin as a rotation, or must leave the axis alone as it then stands."""
     turn, conditions = np.eye(3), np.zeros((0, 3))
-    for step in chain.drive.steps(tau):
+    for step in sample.drive.steps(tau):
         exponent = step.exponent(tau)
-        field = uniform_field(exponent, chain.sites)
+        field = uniform_field(exponent, sample.sites)
         scale = max(map(abs, exponent.strings.values()), default=1.0)
-        if abs(_torques(exponent - total_spin(field, chain.sites), chain.sites)).max() < _ROUNDING * scale:
+        if abs(_torques(exponent - total_spin(field, sample.sites), sample.sites)).max() < _ROUNDING * scale:
             turn = Rotation.from_rotvec(2 * field).as_matrix() @ turn
             continue
-        conditions = np.vstack((conditions, _torques(exponent, chain.sites) @ turn / scale))
+        conditions = np.vstack((conditions, _torques(exponent, sample.sites) @ turn / scale))
         if not len(_null_space(conditions)):
             break
     axes = _null_space(conditions)
@@ -68,12 +68,12 @@ def charges(chain: Chain, tau: float) -> Charges:
     return Charges(axes if returns else axes[:0], turn)
 
 
-def commuting_field(chain: Chain) -> PauliSum:
+def commuting_field(sample: Sample) -> PauliSum:
     """The part of H₀ that is a uniform field and commutes with H(t) at all times."""
-    parts = [part * (1 / part.norm_bound) for part in (chain.average, *chain.drive.parts) if part]
-    axes = _null_space(np.vstack([np.zeros((0, 3)), *(_torques(part, chain.sites) for part in parts)]))
-    field = axes.T @ axes @ uniform_field(chain.average, chain.sites)
-    return total_spin(field * (abs(field) > _ROUNDING * chain.average.local_strength), chain.sites)
+    parts = [part * (1 / part.norm_bound) for part in (sample.average, *sample.drive.parts) if part]
+    axes = _null_space(np.vstack([np.zeros((0, 3)), *(_torques(part, sample.sites) for part in parts)]))
+    field = axes.T @ axes @ uniform_field(sample.average, sample.sites)
+    return total_spin(field * (abs(field) > _ROUNDING * sample.average.local_strength), sample.sites)
 
 
 def mean_spin(state: np.ndarray) -> np.ndarray:
@@ -85,33 +85,35 @@ def mean_spin(state: np.ndarray) -> np.ndarray:
     return np.array([2 * coherence.real, 2 * coherence.imag, along.real]) / sites
 
 
-def final_energy(chain: Chain, tau: float, state: State) -> float:
+def final_energy(sample: Sample, tau: float, state: State, down: int | None = None) -> float:
     """ε∞, the value that ⟨H₀⟩/L of `state` has at infinite temperature.
 
     With a conserved magnetisation that is the mean over its sectors, weighted as a product state weights them. A string
     of k spins then has the mean product of k different spins' components along the axis.
     """
-    found, sites = charges(chain, tau), chain.sites
+    found, sites = charges(sample, tau), sample.sites
+    if down is not None:  # any state with that many spins down will do
+        state = parse_state("z- " * down + "z+ " * (sites - down))
     if not len(found.axes) or not isinstance(state, Product):
-        return chain.final_energy
+        return sample.final_energy
     spins = np.array([mean_spin(spinor) for spinor in state.spinors(sites)])
-    field, mean = found.field(chain.average, sites), spins.mean(axis=0)
+    field, mean = found.field(sample.average, sites), spins.mean(axis=0)
     axis = found.axis if len(found.axes) == 1 else mean if np.linalg.norm(mean) > _ROUNDING else spins[0]
     axis = axis / np.linalg.norm(axis)
     products = np.poly(-spins @ axis) / [math.comb(sites, k) for k in range(sites + 1)]
     if len(found.axes) == 1 and not found.steady.any():
         products[1::2] = 0  # these change sign with every period
     total = 0.0
-    for (x, z), value in (chain.average - total_spin(field, sites)).strings.items():
+    for (x, z), value in (sample.average - total_spin(field, sites)).strings.items():
         counts = np.array([(x & ~z).bit_count(), (x & z).bit_count(), (z & ~x).bit_count()])
         total += value * np.prod(axis**counts) * products[counts.sum()]
     return float(total / sites + field @ found.steady @ mean)
 
 
-def site_deviation(chain: Chain, tau: float) -> float:
+def site_deviation(sample: Sample, tau: float) -> float:
     """√(Var H₀ / L) at infinite temperature, without the field along the charges."""
-    heated = chain.average - total_spin(charges(chain, tau).field(chain.average, chain.sites), chain.sites)
-    return math.sqrt(sum(value**2 for string, value in heated.strings.items() if string != (0, 0)) / chain.sites)
+    heated = sample.average - total_spin(charges(sample, tau).field(sample.average, sample.sites), sample.sites)
+    return math.sqrt(sum(value**2 for string, value in heated.strings.items() if string != (0, 0)) / sample.sites)
 
 
 def _torques(operator: PauliSum, sites: int) -> np.ndarray:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -48,6 +49,10 @@ class Drive(Protocol):
         """Weights of `parts` in the coefficient of exp(−i·order·ωt) in H(t), for order ≥ 1."""
 
 
+def _step(average: PauliSum, drive: PauliSum, scaled: bool) -> Step:
+    return Step(average, drive) if scaled else Step(average + drive, PauliSum())
+
+
 @dataclass(frozen=True)
 class Square:
     """H₀ + V, then H₀ − V. If `scaled`, V is divided by τ."""
@@ -65,53 +70,76 @@ class Square:
         return 2 * self.drive.local_strength * self.scaled
 
     def steps(self, longest: float) -> tuple[Step, ...]:
-        return self._step(1.0, 1.0), self._step(1.0, -1.0)
-
-    def _step(self, duration: float, weight: float) -> Step:
-        if self.scaled:
-            return Step(self.average * duration, self.drive * weight)
-        return Step(self.average * duration + self.drive * weight, PauliSum())
+        return tuple(_step(self.average, self.drive * sign, self.scaled) for sign in (1.0, -1.0))
 
     def harmonic(self, order: int, tau: float) -> np.ndarray:
         return np.array([2j / (np.pi * order) * (order % 2) / (tau if self.scaled else 1.0)])
 
 
+class Tone(NamedTuple):
+    """Adds sine·sin(order·ωt) + cosine·cos(order·ωt) to the weight of one part of a drive."""
+
+    part: int
+    order: int
+    sine: float
+    cosine: float
+
+
 @dataclass(frozen=True)
-class Smooth(Square):
-    """H₀ + f(t)·V with f = Σ_m amplitudes[m−1]·sin(mωt).
+class Smooth:
+    """H₀ + Σ_j f_j(t)·parts[j], where each f is a sum of `tones`. If `scaled`, the parts are divided by τ.
 
     Each slice of the period becomes the two exponentials of the fourth-order commutator-free Magnus
     method (Blanes and Moan, 2006), so every task and engine sees ordinary steps.
     """
 
-    amplitudes: tuple[float, ...]
+    average: PauliSum
+    parts: tuple[PauliSum, ...]
+    scaled: bool
+    tones: tuple[Tone, ...]
     tolerance: float
+
+    @property
+    def kick_angle(self) -> float:
+        return 2 * sum(part.local_strength for part in self.parts) * self.scaled
 
     def steps(self, longest: float) -> tuple[Step, ...]:
         slices = self._slices(longest)
         gauss = np.arange(slices)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)
-        orders = np.arange(1, len(self.amplitudes) + 1)
-        values = np.sin(2 * np.pi * gauss[..., None] / slices * orders) @ np.array(self.amplitudes)
+        values = np.zeros((len(self.parts), *gauss.shape))
+        for part, order, sine, cosine in self.tones:
+            angles = 2 * np.pi * gauss / slices * order
+            values[part] += sine * np.sin(angles) + cosine * np.cos(angles)
         heavy, light = 0.25 + 1 / math.sqrt(12), 0.25 - 1 / math.sqrt(12)
-        weights = values @ np.array([[heavy, light], [light, heavy]]) * 2 / slices
-        return tuple(self._step(1 / slices, float(weight)) for weight in weights.ravel())
+        weights = (values @ np.array([[heavy, light], [light, heavy]]) * 2 / slices).reshape(len(self.parts), -1)
+        drives = (PauliSum.total(map(PauliSum.__mul__, self.parts, column)) for column in weights.T.tolist())
+        return tuple(_step(self.average * (1 / slices), drive, self.scaled) for drive in drives)
 
     def _slices(self, tau: float) -> int:
         """Enough slices to keep a bound on the leading error of ‖U‖ within the tolerance.
 
-        With time in periods, the Hamiltonian is A + f·B. The error of one slice is a sum of nested
+        With time in periods, the Hamiltonian is A + Σ f_j·B_j. The error of one slice is a sum of nested
         commutators; each further commutator multiplies a norm by at most 2·(sites covered)·(local strength).
         """
-        a, b = self.average * (2 * tau), self.drive * (2.0 if self.scaled else 2 * tau)
-        f = [sum(abs(g) * (2 * np.pi * m) ** k for m, g in enumerate(self.amplitudes, 1)) for k in range(5)]
-        inner = a.commutator(b)
-        strength = a.local_strength + f[0] * b.local_strength
-        once = 2 * inner.reach * strength
-        twice = once * 2 * (inner.reach + max(a.reach, b.reach) - 1) * strength
-        nested = f[1] * twice / 2880 + f[2] * once / 720 + f[3] / 1080
-        nested += f[1] ** 2 * 2 * inner.reach * b.local_strength / 2160
-        error = inner.norm_bound * nested + b.norm_bound * f[4] / 4320
-        slices = max(math.ceil((error / self.tolerance) ** 0.25), 4 * len(self.amplitudes), math.ceil(once))
+        a, parts = self.average * (2 * tau), [part * (2.0 if self.scaled else 2 * tau) for part in self.parts]
+        f = np.zeros((len(parts), 5))  # bounds on each f_j and its derivatives
+        for part, order, sine, cosine in self.tones:
+            f[part] += math.hypot(sine, cosine) * (2 * np.pi * order) ** np.arange(5)
+        local = np.array([part.local_strength for part in parts]) @ f
+        strength, reach = a.local_strength + local[0], max(part.reach for part in (a, *parts))
+        error, fastest = np.array([part.norm_bound for part in parts]) @ f[:, 4] / 4320, 0.0
+        for (own, b), (size, other) in itertools.product(
+            zip(f, parts, strict=True), [((1, 0), a), *zip(f, parts, strict=True)]
+        ):
+            inner = other.commutator(b)
+            once = 2 * inner.reach * strength
+            twice = once * 2 * (inner.reach + reach - 1) * strength
+            nested = own[1] * twice / 2880 + own[2] * once / 720 + own[3] / 1080
+            nested += own[1] * 2 * inner.reach * local[1] / 2160
+            error += inner.norm_bound * (size[0] * nested + size[1] * own[2] / 720)
+            fastest = max(fastest, once)
+        highest = max(tone.order for tone in self.tones)
+        slices = max(math.ceil((error / self.tolerance) ** 0.25), 4 * highest, math.ceil(fastest))
         if slices > MAX_SLICES:
             raise InputError(
                 f"model.tolerance: {self.tolerance:g} needs {slices} slices per period at tau = {tau:g}, "
@@ -120,8 +148,10 @@ class Smooth(Square):
         return slices
 
     def harmonic(self, order: int, tau: float) -> np.ndarray:
-        amplitude = self.amplitudes[order - 1] if order <= len(self.amplitudes) else 0.0
-        return np.array([0.5j * amplitude / (tau if self.scaled else 1.0)])
+        weights = np.zeros(len(self.parts), complex)
+        for tone in self.tones:
+            weights[tone.part] += complex(tone.cosine, tone.sine) / 2 * (tone.order == order)
+        return weights / (tau if self.scaled else 1.0)
 
 
 @dataclass(frozen=True)

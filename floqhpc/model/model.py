@@ -1,132 +1,149 @@
-"""A driven chain: the formula for any length, and its operators at one length."""
+"""A driven spin system, as the formula for any size."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 from floqhpc.errors import InputError, unknown
-from floqhpc.model.drives import Drive, Smooth, Square, Stepped
+from floqhpc.model import values
+from floqhpc.model.couplings import amount, parameters_in, substituted
+from floqhpc.model.drives import Drive, Smooth, Square, Stepped, Tone
+from floqhpc.model.lattice import GEOMETRIES, Lattice
 from floqhpc.model.pauli import PauliSum
-from floqhpc.model.terms import Terms, checked_terms, place_terms
-from floqhpc.model.values import each, expected, is_many, length, read, real, word
+from floqhpc.model.placing import Placer
+from floqhpc.model.sample import Sample
+from floqhpc.model.schedule import checked_harmonics, checked_steps, read_waveform
+from floqhpc.model.size import cells_of, size_on
+from floqhpc.model.terms import DISORDER, Terms, checked_terms, parts_of
+from floqhpc.model.values import read
 
-_LARGEST_PHASE = 1e10
-"""In radians, over one period. Rounding is then about 1e-6."""
-
-_CHOICES = {
-    "drive_scaling": ("constant", "frequency"),
-    "boundary": ("periodic", "open"),
-    "operators": ("spin", "pauli"),
+_CHOICES = {"drive_scaling": ("constant", "frequency"), "operators": ("spin", "pauli"), "lattice": tuple(GEOMETRIES)}
+_EXCLUDED = {
+    "steps": ("average", "drive", "drive_strength", "drive_scaling", "waveform", "harmonics"),
+    "harmonics": ("drive", "waveform"),
 }
-_NOT_WITH_STEPS = ("average", "drive", "drive_strength", "drive_scaling", "waveform")
-
-
-@dataclass(frozen=True)
-class Chain:
-    """A model at one length. `terms` keeps each input term under its key, for symmetries and messages."""
-
-    sites: int
-    average: PauliSum
-    drive: Drive
-    terms: Mapping[str, Mapping[str, PauliSum]]
-
-    @property
-    def final_energy(self) -> float:
-        """The value of ⟨H₀⟩/L at infinite temperature, if nothing is conserved."""
-        return self.average.constant / self.sites
-
-    def require_phase(self, tau: float, key: str = "tau") -> None:
-        """Refuse a half period at which rounding would be all that is left of the levels' phases."""
-        phase = 2 * tau * self.average.norm_bound + max(2 * tau, 1) * sum(part.norm_bound for part in self.drive.parts)
-        if phase > _LARGEST_PHASE:
-            raise InputError(
-                f"{key}: at {tau:g} the model turns a level by up to {phase:.3g} radians in a period, "
-                f"and the limit is {_LARGEST_PHASE:g}"
-            )
+_WITH_COUPLINGS = ("average", "drive", "drive_strength", "steps", "harmonics")
+_STORED_IF_SET = ("lattice", "harmonics", "disorder")
+"""Results and the names of checkpoints hold a model's keys, and must stay the same for a model without these."""
+seed_or_number = values.between(0, 2**63)
 
 
 @dataclass(frozen=True)
 class Model:
-    """H(t) = H₀ + f(t)·V with period 2τ, or a list of `steps`. The arguments are the keys of `[model]`.
+    """H(t) = H₀ + f(t)·V with period 2τ, or H₀ with `harmonics`, or `steps`. The arguments are the keys of `[model]`.
 
-    A term is a word over x, y, z and i, placed on consecutive sites and summed along the chain.
+    A term is a word over x, y, z, i, +, - and n, summed over the sites or bonds of the lattice.
+    `disorder` is the seed and the realisation, which `at` sets.
 
     >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
-    >>> crystal = Model(steps=[{"terms": {"zz": 1.0}, "share": 1.0}, {"kick": {"x": 3.0}}])
+    >>> crystal = Model(steps=[{"terms": {"zz": 1.0}, "share": 1.0}, {"kick": {"x": "g"}}], lattice="square")
+    >>> crystal.at(g=3.0).parameters
+    []
     """
 
     average: Terms = field(default_factory=dict)
     drive: Terms = field(default_factory=dict)
-    drive_strength: float = 1.0
+    drive_strength: Any = 1.0
     drive_scaling: str = "constant"
-    boundary: str = "periodic"
+    boundary: str | Sequence[str] = "periodic"
     operators: str = "spin"
     waveform: str | Sequence[float] = "square"
     tolerance: float = 1e-5
     steps: Sequence[Mapping[str, Any]] = ()
+    lattice: str = "chain"
+    harmonics: Sequence[Mapping[str, Any]] = ()
+    disorder: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
-            if (choice := read(f"model.{key}", word, getattr(self, key))) not in choices:
-                raise InputError(f"model.{key}: {unknown('value', choice, choices)}")
-            object.__setattr__(self, key, choice)
+            object.__setattr__(self, key, read(f"model.{key}", values.one_of(choices), getattr(self, key)))
         checked = {
             "average": checked_terms(self.average, "model.average"),
             "drive": checked_terms(self.drive, "model.drive"),
-            "drive_strength": read("model.drive_strength", real, self.drive_strength),
-            "waveform": read("model.waveform", _waveform, self.waveform),
-            "tolerance": read("model.tolerance", real, self.tolerance),
-            "steps": _checked_steps(self.steps),
+            "drive_strength": read("model.drive_strength", amount, self.drive_strength),
+            "boundary": read("model.boundary", self._boundary, self.boundary),
+            "waveform": read("model.waveform", read_waveform, self.waveform),
+            "tolerance": read("model.tolerance", values.real, self.tolerance),
+            "steps": checked_steps(self.steps),
+            "harmonics": checked_harmonics(self.harmonics),
+            "disorder": read("model.disorder", values.optional(values.pair(seed_or_number)), self.disorder),
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
         if not 0 < self.tolerance <= 1e-2:
             raise InputError(f"model.tolerance: {self.tolerance:g} must be above 0 and at most 0.01")
-        if self.steps:
-            for item in fields(self):
-                if item.name in _NOT_WITH_STEPS and getattr(self, item.name) not in ({}, item.default):
-                    raise InputError(f"model.{item.name}: cannot be combined with model.steps")
-        elif not self.average and not self.drive:
+        defaults = {item.name: item.default for item in fields(self)}
+        for key, others in _EXCLUDED.items():
+            for other in others if getattr(self, key) else ():
+                if getattr(self, other) not in ({}, defaults[other]):
+                    raise InputError(f"model.{other}: cannot be combined with model.{key}")
+        if not (self.average or self.drive or self.steps or self.harmonics):
             raise InputError("model.average: the model has no terms; give average and drive, or steps")
 
-    def chain(self, sites: int) -> Chain:
-        """The operators of this model on `sites` spins."""
-        sites = read("sites", length, sites)
+    def _boundary(self, value: Any) -> str | tuple[str, ...]:
+        ends, axes = values.each(values.one_of(("periodic", "open")))(value), len(GEOMETRIES[self.lattice].axes)
+        if len(ends) not in (1, axes):
+            raise ValueError(f"the {self.lattice} lattice takes one value, or one for each of its {axes} axes")
+        return ends[0] if len(ends) == 1 else tuple(ends)
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names that still need a value."""
+        return sorted(parameters_in([getattr(self, key) for key in _WITH_COUPLINGS]))
+
+    def at(self, /, *, realisation: int | None = None, seed: int | None = None, **parameters: float) -> Model:
+        """The model at these values of its parameters, and with one realisation of its disorder."""
+        for name in parameters.keys() - self.parameters:
+            raise InputError(f"model: {unknown('parameter', name, self.parameters)}")
+        given = {name: read(name, values.real, value) for name, value in parameters.items()}
+        changes = {key: substituted(getattr(self, key), given) for key in _WITH_COUPLINGS}
+        if (realisation is None) != (seed is None):
+            raise InputError("realisation and seed go together")
+        if seed is not None:
+            changes["disorder"] = read("seed", seed_or_number, seed), read("realisation", seed_or_number, realisation)
+        return replace(self, **changes)
+
+    def sample(self, sites: int | str) -> Sample:
+        """The operators of this model at one size."""
+        size, placer = read("sites", size_reader(self), sites), placer_of(self, sites)
+        terms = {key: placer.operators(table, key) for key, table in tables_of(self).items()}
+        for key in list(terms)[1:] if not self.steps else ():
+            terms[key] = {word: term * self.drive_strength for word, term in terms[key].items()}
+        average, drive = self._drive([PauliSum.total(table.values()) for table in terms.values()])
+        parts = [part for _, part in terms_of(self)]
+        cell = math.lcm(*(len(part["repeat"]) for part in parts if "repeat" in part))
+        is_plain = self.lattice == "chain" and not any("on" in part or "repeat" in part for part in parts)
+        return Sample(size, placer.lattice, average, drive, terms, cell, is_plain)
+
+    chain = sample
+
+    def _drive(self, tables: list[PauliSum]) -> tuple[PauliSum, Drive]:
+        """H₀ and the drive, from the operators of `tables_of`."""
         if self.steps:
-            return self._stepped_chain(sites)
-        terms = {
-            "model.average": self._placed(self.average, sites, "model.average"),
-            "model.drive": {
-                word: term * self.drive_strength
-                for word, term in self._placed(self.drive, sites, "model.drive").items()
-            },
-        }
-        average, drive = (PauliSum.total(part.values()) for part in terms.values())
-        scaled = self.drive_scaling == "frequency"
-        if self.waveform == "square":
-            return Chain(sites, average, Square(average, drive, scaled), terms)
-        amplitudes = (1.0,) if isinstance(self.waveform, str) else tuple(self.waveform)
-        return Chain(sites, average, Smooth(average, drive, scaled, amplitudes, self.tolerance), terms)
+            shares = tuple(step.get("share", 0.0) for step in self.steps)
+            average = PauliSum.total(part * share for part, share in zip(tables, shares, strict=True))
+            return average, Stepped(tuple(tables), shares)
+        (average, *parts), scaled = tables, self.drive_scaling == "frequency"
+        if self.harmonics:
+            phases = [(k, item["order"], item["phase"]) for k, item in enumerate(self.harmonics)]
+            tones = [Tone(k, order, -math.sin(phase), math.cos(phase)) for k, order, phase in phases]
+        elif self.waveform == "square":
+            return average, Square(average, parts[0], scaled)
+        else:
+            amplitudes = (1.0,) if isinstance(self.waveform, str) else self.waveform
+            tones = [Tone(0, order, amplitude, 0.0) for order, amplitude in enumerate(amplitudes, 1)]
+        return average, Smooth(average, tuple(parts), scaled, tuple(tones), self.tolerance)
 
-    def _stepped_chain(self, sites: int) -> Chain:
-        terms = {}
-        for number, step in enumerate(self.steps, 1):
-            kind = "kick" if "kick" in step else "terms"
-            key = f"model.steps[{number}].{kind}"
-            terms[key] = self._placed(step[kind], sites, key)
-        parts = tuple(PauliSum.total(part.values()) for part in terms.values())
-        shares = tuple(step.get("share", 0.0) for step in self.steps)
-        average = PauliSum.total(part * share for part, share in zip(parts, shares, strict=True))
-        return Chain(sites, average, Stepped(parts, shares), terms)
-
-    def operator(self, terms: Terms, sites: int, key: str = "operator") -> PauliSum:
-        """Any sum of terms, with this model's boundary and spin convention."""
-        return PauliSum.total(self._placed(checked_terms(terms, key), read("sites", length, sites), key).values())
-
-    def _placed(self, terms: Terms, sites: int, key: str) -> dict[str, PauliSum]:
-        return place_terms(terms, sites, self.boundary == "periodic", 0.5 if self.operators == "spin" else 1.0, key)
+    def operator(self, terms: Terms, sites: int | str, key: str = "operator") -> PauliSum:
+        """Any sum of terms, with this model's lattice and spin convention."""
+        checked = checked_terms(terms, key)
+        if names := parameters_in(checked):
+            raise InputError(f"{key}: the parameter {min(names)!r} has no value")
+        return PauliSum.total(replace(placer_of(self, sites), disorder=None).operators(checked, key).values())
 
 
 def as_model(value: Any) -> Model:
@@ -134,58 +151,67 @@ def as_model(value: Any) -> Model:
     if isinstance(value, Model):
         return value
     if not isinstance(value, Mapping):
-        raise expected("a Model", value)
-    names = [item.name for item in fields(Model)]
+        raise values.expected("a Model", value)
+    names = [item.name for item in fields(Model) if item.name != "disorder"]
     for key in value:
         if key not in names:
             raise InputError(f"model: {unknown('key', str(key), names)}")
     for key in ("average", "drive"):
-        if key not in value and "steps" not in value:
+        if key not in value and "steps" not in value and "harmonics" not in value:
             raise InputError(f"model.{key}: missing; give average and drive, or steps")
     return Model(**value)
 
 
-def terms_of(model: Model) -> list[tuple[str, Any]]:
-    """Every word with its value, from all parts of the drive."""
-    parts = [model.average, model.drive, *(step.get("terms", step.get("kick")) for step in model.steps)]
-    return [term for part in parts for term in part.items()]
+def stored_model(model: Model) -> dict[str, Any]:
+    defaults = {item.name: item.default for item in fields(model) if item.name in _STORED_IF_SET}
+    return {key: value for key, value in asdict(model).items() if key not in defaults or value != defaults[key]}
+
+
+def size_reader(model: Model) -> Any:
+    return partial(size_on, model.lattice)
+
+
+def placer_of(model: Model, sites: int | str) -> Placer:
+    if model.parameters:
+        name = model.parameters[0]
+        raise InputError(
+            f"model: {name!r} is no number, and no parameter with a value; set it as in model.at({name}=1)"
+        )
+    cells = cells_of(read("sites", size_reader(model), sites))
+    ends = model.boundary
+    if isinstance(ends, str):
+        ends = (ends, "open") if model.lattice == "ladder" else (ends,) * len(cells)
+    lattice = Lattice(model.lattice, cells, tuple(end == "periodic" for end in ends))
+    return Placer(lattice, 0.5 if model.operators == "spin" else 1.0, model.disorder)
+
+
+def tables_of(model: Model) -> dict[str, Terms]:
+    """Each table of terms under its key: the steps, or H₀ and then the parts of the drive."""
+    if model.steps:
+        kinds = ["kick" if "kick" in step else "terms" for step in model.steps]
+        return {f"model.steps[{k + 1}].{kind}": model.steps[k][kind] for k, kind in enumerate(kinds)}
+    harmonics = {f"model.harmonics[{k}].terms": item["terms"] for k, item in enumerate(model.harmonics, 1)}
+    return {"model.average": model.average, **(harmonics or {"model.drive": model.drive})}
+
+
+def terms_of(model: Model) -> list[tuple[str, Mapping[str, Any]]]:
+    """Every word with each of its tables, from all parts of the drive."""
+    return [(word, part) for terms in tables_of(model).values() for word in terms for part in parts_of(terms[word])]
+
+
+def has_disorder(model: Model) -> bool:
+    return any(name in part for _, part in terms_of(model) for name in DISORDER)
+
+
+def is_finite(model: Model) -> bool:
+    """Whether the terms are those of one particular system, and so no piece of a larger one."""
+    listed = any("on" in part or isinstance(part.get("strength"), tuple) for _, part in terms_of(model))
+    return listed or has_disorder(model)
 
 
 def fixed_length(model: Model) -> int | None:
-    """The one length that a list of couplings allows, if there is such a list."""
-    lists = ((word, value) for word, value in terms_of(model) if isinstance(value, tuple))
-    return next((len(value) + (len(word) - 1) * (model.boundary == "open") for word, value in lists), None)
-
-
-def _waveform(value: Any) -> str | tuple[float, ...]:
-    if isinstance(value, str):
-        if word(value) not in ("square", "sine"):
-            raise ValueError(f"{unknown('value', value, ('square', 'sine'))}, or a list")
-        return word(value)
-    if not is_many(value) or len(amplitudes := each(real)(value)) > 200:
-        raise expected("'square', 'sine', or 1 to 200 amplitudes of sin(mωt)", value)
-    return tuple(amplitudes)
-
-
-def _checked_steps(steps: Any) -> tuple[dict[str, Any], ...]:
-    if not isinstance(steps, list | tuple) or not all(isinstance(step, Mapping) for step in steps):
-        raise InputError("model.steps: expected a list of tables, each written as [[model.steps]]")
-    checked: list[dict[str, Any]] = []
-    for number, step in enumerate(steps, 1):
-        key, names = f"model.steps[{number}]", ("terms", "share", "kick")
-        for name in step:
-            if name not in names:
-                raise InputError(f"{key}: {unknown('key', str(name), names)}")
-        if set(step) == {"kick"}:
-            checked.append({"kick": checked_terms(step["kick"], f"{key}.kick")})
-        elif set(step) == {"terms", "share"}:
-            share = read(f"{key}.share", real, step["share"])
-            if share <= 0:
-                raise InputError(f"{key}.share: must be positive; write an instantaneous step as a kick")
-            checked.append({"terms": checked_terms(step["terms"], f"{key}.terms"), "share": share})
-        else:
-            raise InputError(f"{key}: a step has either terms and share, or kick alone")
-    total = sum(step.get("share", 0.0) for step in checked)
-    if checked and abs(total - 1) > 1e-12:
-        raise InputError(f'model.steps: the shares add up to {total:.12g}, not to 1 (a third is written "1/3")')
-    return tuple(checked)
+    """The one length that a chain's list of couplings allows, if there is such a list."""
+    for word, part in terms_of(model) if model.lattice == "chain" else ():
+        if isinstance(part.get("strength"), tuple) and not part.keys() & {"on", "shell", "power"}:
+            return len(part["strength"]) + (len(word) - 1) * (model.boundary == "open")
+    return None

@@ -34,7 +34,7 @@ def resolve(model: Model, sites: int, observables: Definitions, per_site: bool) 
             operator = model.operator({name: 1.0} if terms is None else terms, sites, f"observables.{name}")
             operators[name] = operator * scale
         elif name == "energy":
-            operators[name] = model.chain(sites).average * scale
+            operators[name] = model.sample(sites).average * scale
         elif name == "spin_flip":
             operators[name] = PauliSum({place("x" * sites, 0, sites): 1.0})
         else:

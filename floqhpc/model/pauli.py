@@ -99,11 +99,15 @@ class PauliSum:
         return flips, signs, np.array(values, dtype=complex)
 
 
+def string_on(word: str, sites: Iterable[int]) -> String:
+    """The string with each letter of `word` on its own one of `sites`."""
+    x = z = 0
+    for letter, site in zip(word, sites, strict=True):
+        x |= (letter in "xy") << site
+        z |= (letter in "yz") << site
+    return x, z
+
+
 def place(word: str, position: int, sites: int) -> String:
     """The string of `word` with its first letter on site `position`, wrapped round the ring."""
-    x = z = 0
-    for offset, letter in enumerate(word):
-        bit = 1 << (position + offset) % sites
-        x |= bit if letter in "xy" else 0
-        z |= bit if letter in "yz" else 0
-    return x, z
+    return string_on(word, ((position + offset) % sites for offset in range(len(word))))

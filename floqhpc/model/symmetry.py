@@ -1,33 +1,42 @@
-"""Translations, reflections and the spin flip, and which of them a chain conserves."""
+"""A symmetry is a permutation of the sites, with or without the spin flip."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from floqhpc.model.model import Chain
 from floqhpc.model.pauli import PauliSum, String
+
+EQUAL = 1e-14
+"""Coefficients count as equal within this part of the largest."""
 
 
 @dataclass(frozen=True, order=True)
 class Symmetry:
-    """Reflect (site i → L−1−i) if asked, then shift along the ring; `flip` applies ∏σˣ."""
+    """The spin on site i goes to targets[i]; `flip` applies ∏σˣ."""
 
-    sites: int
-    shift: int = 0
-    reflect: bool = False
+    targets: tuple[int, ...]
     flip: bool = False
 
-    def site(self, index: int) -> int:
-        """Where the spin on site `index` goes."""
-        return ((self.sites - 1 - index if self.reflect else index) + self.shift) % self.sites
+    @staticmethod
+    def identity(sites: int) -> Symmetry:
+        return Symmetry(tuple(range(sites)))
+
+    @property
+    def sites(self) -> int:
+        return len(self.targets)
+
+    def __matmul__(self, first: Symmetry) -> Symmetry:
+        return Symmetry(tuple(self.targets[site] for site in first.targets), self.flip != first.flip)
 
     def move(self, mask: int) -> int:
         """The image of a set of sites."""
-        if self.reflect:
-            mask = int(f"{mask:0{self.sites}b}"[::-1], 2)
-        shift = self.shift % self.sites
-        return (mask << shift | mask >> (self.sites - shift)) & ((1 << self.sites) - 1)
+        image = 0
+        while mask:
+            highest = mask.bit_length() - 1
+            image |= 1 << self.targets[highest]
+            mask ^= 1 << highest
+        return image
 
     def transform(self, operator: PauliSum) -> PauliSum:
         return PauliSum(
@@ -40,45 +49,35 @@ class Symmetry:
     def changed_strings(self, operator: PauliSum) -> set[String]:
         """The strings whose coefficient differs, beyond rounding, after the transformation."""
         before, after = operator.strings, self.transform(operator).strings
-        tolerance = 1e-14 * max(map(abs, before.values()), default=0.0)
+        tolerance = EQUAL * max(map(abs, before.values()), default=0.0)
         return {s for s in {*before, *after} if abs(before.get(s, 0.0) - after.get(s, 0.0)) > tolerance}
 
-    @property
-    def fixed_configurations(self) -> int:
-        """How many spin configurations are left as they are: the trace in the full space."""
-        cycles = site_orbits([self], self.sites)
-        return 0 if self.flip and any(len(cycle) % 2 for cycle in cycles) else 2 ** len(cycles)
+    def fixed_configurations(self, down: int | None = None) -> int:
+        """How many configurations are left as they are: the trace among all, or among those with `down` spins down."""
+        cycles = [len(cycle) for cycle in site_orbits([self], self.sites)]
+        if self.flip:  # the spins alternate along each cycle
+            is_possible = not any(length % 2 for length in cycles) and down in (None, self.sites // 2)
+            return 2 ** len(cycles) * is_possible
+        if down is None:
+            return 2 ** len(cycles)
+        ways = [1] + [0] * down
+        for length in cycles:
+            ways = [count + (ways[k - length] if k >= length else 0) for k, count in enumerate(ways)]
+        return ways[down]
 
 
 def site_orbits(symmetries: Sequence[Symmetry], sites: int) -> list[list[int]]:
     """The sets of sites that the given symmetries map among themselves."""
     orbits: list[list[int]] = []
+    seen: set[int] = set()
     for start in range(sites):
-        if not any(start in orbit for orbit in orbits):
+        if start not in seen:
             orbit = [start]
             for index in orbit:
-                orbit.extend({g.site(index) for g in symmetries} - set(orbit))
+                orbit.extend({g.targets[index] for g in symmetries} - set(orbit))
             orbits.append(sorted(orbit))
+            seen.update(orbit)
     return orbits
-
-
-def breaking_term(chain: Chain, symmetry: Symmetry) -> str | None:
-    """The input key of a term that breaks `symmetry`, or None if the chain conserves it."""
-    for key, terms in chain.terms.items():
-        # Terms may map into each other, as xy and yx do, so only their sum decides.
-        changed = symmetry.changed_strings(PauliSum.total(terms.values()))
-        if changed:
-            word = max(terms, key=lambda w: len(changed & symmetry.changed_strings(terms[w])))
-            return f"{key}.{word}"
-    return None
-
-
-def lattice_symmetries(chain: Chain) -> list[Symmetry]:
-    """Every translation and reflection that the chain conserves, the identity first."""
-    sites = chain.sites
-    reflections = (False, True) if sites > 2 else (False,)
-    candidates = [Symmetry(sites, shift, reflect) for reflect in reflections for shift in range(sites)]
-    return [g for g in candidates if breaking_term(chain, g) is None]
 
 
 def symmetrised(operator: PauliSum, symmetries: Iterable[Symmetry]) -> PauliSum:

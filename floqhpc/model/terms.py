@@ -1,86 +1,101 @@
-"""Terms as users write them, and their Pauli strings on a chain."""
+"""Terms as users write them, checked and in one standard form."""
 
-import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from floqhpc.errors import InputError, unknown
-from floqhpc.model.pauli import PauliSum, place
-from floqhpc.model.values import each, is_many, read, real
+from floqhpc.model.couplings import Coupling, amount, coupling
+from floqhpc.model.values import MAX_SITES, between, each, is_many, read
 
 Terms = Mapping[str, Any]
-"""Word → one coupling, a list with one per position, or a power law {"strength": J, "power": α}."""
+"""Word → one coupling, a list with one per place, a table such as {"strength": J, "power": α}, or a list of tables."""
+
+_MOST_SPLIT = 10
+"""Letters +, - and n in one word. Each doubles its Pauli strings."""
+DISORDER = ("uniform", "normal")
+_EXCLUSIVE = ("strength", "repeat"), ("shell", "power", "on"), DISORDER
+
+
+def is_word(text: str) -> bool:
+    return bool(text) and set(text) <= set("xyzi+-n")
+
+
+def conjugate(word: str) -> str:
+    return word.translate(str.maketrans("+-", "-+"))
+
+
+def parts_of(value: Any) -> list[Mapping[str, Any]]:
+    """A checked value as the tables whose sum it is."""
+    if isinstance(value, Mapping):
+        return [value]
+    return (
+        list(value) if isinstance(value, tuple) and value and isinstance(value[0], Mapping) else [{"strength": value}]
+    )
 
 
 def checked_terms(terms: Terms, key: str) -> Terms:
-    """A copy with lower-case words and float couplings; anything else is refused, naming `key`."""
+    """A copy with lower-case words and plain couplings; anything else is refused, naming `key`."""
     if not isinstance(terms, Mapping):
         raise InputError(f"{key}: expected a table of terms such as {{ x = 0.5, zz = 1.0 }}, got {reprlib.repr(terms)}")
     checked: dict[str, Any] = {}
     for given, value in terms.items():
-        word = str(given).strip().lower()
+        word = str(given).strip().lower().replace("−", "-")
         if not is_word(word):
-            raise InputError(f"{key}.{given}: a term is a word over the letters x, y, z and i")
+            raise InputError(f"{key}.{given}: a term is a word over the letters x, y, z and i, and +, - and n")
         if word in checked:
             raise InputError(f"{key}.{given}: the term '{word}' is given twice")
-        if isinstance(value, Mapping):
-            checked[word] = _checked_power_law(word, value, f"{key}.{word}")
-        elif is_many(value):
-            checked[word] = tuple(read(f"{key}.{word}", each(real, 0), value))
-        else:
-            checked[word] = read(f"{key}.{word}", real, value)
+        if sum(map(word.count, "+-n")) > _MOST_SPLIT:
+            raise InputError(f"{key}.{word}: a word may have up to {_MOST_SPLIT} of the letters +, - and n")
+        checked[word] = _checked_value(word, value, f"{key}.{word}")
     return checked
 
 
-def is_word(text: str) -> bool:
-    return bool(text) and set(text) <= set("xyzi")
+def _checked_value(word: str, value: Any, key: str) -> Any:
+    if isinstance(value, Mapping):
+        return _checked_table(word, value, key)
+    items = read(key, each(lambda item: item, 0), value) if is_many(value) else None
+    if items and all(isinstance(item, Mapping) for item in items):
+        return tuple(_checked_table(word, item, key) for item in items)
+    return read(key, _couplings, value if items is None else items)
 
 
-def _checked_power_law(word: str, law: Mapping[str, Any], key: str) -> dict[str, float]:
-    names = ("strength", "power")
-    for name in law:
-        if name not in names:
-            raise InputError(f"{key}: {unknown('key', str(name), names)}")
-    if len(law) < len(names):
-        raise InputError(f"{key}: a power law needs both strength and power")
-    if len(word) != 2 or "i" in word:
-        raise InputError(f"{key}: a power law couples two spins, so its word has two letters from x, y and z")
-    checked = {name: read(f"{key}.{name}", real, law[name]) for name in names}
-    if checked["power"] < 0:
-        raise InputError(f"{key}.power: must not be negative; the coupling is strength / distance^power")
-    return checked
+def _couplings(value: Any) -> Coupling | tuple[Coupling, ...]:
+    return tuple(each(coupling, 0)(value)) if is_many(value) else coupling(value)
 
 
-def place_terms(terms: Terms, sites: int, periodic: bool, spin: float, key: str) -> dict[str, PauliSum]:
-    """Each checked term summed along the chain. A letter stands for `spin` times a Pauli matrix."""
-    placed = {}
-    for word, value in terms.items():
-        if len(word) > sites:
-            raise InputError(f"{key}.{word}: the term is longer than the chain of {sites} sites")
-        parts = []
-        for spelt, couplings in _spelt_out(word, value, sites, periodic):
-            positions = sites if periodic else sites - len(spelt) + 1
-            values = couplings if isinstance(couplings, Sequence) else [couplings] * positions
-            if len(values) != positions:
-                raise InputError(
-                    f"{key}.{word}: {len(values)} couplings given, but the term has {positions} positions "
-                    f"on the {'ring' if periodic else 'open chain'} of {sites} sites"
-                )
-            scale = spin ** (len(word) - word.count("i"))
-            parts += [(place(spelt, position, sites), scale * c) for position, c in enumerate(values)]
-        placed[word] = PauliSum.collect(parts)
-    return placed
+def _not_negative(value: Any) -> Coupling:
+    if not isinstance(found := amount(value), str) and found < 0:
+        raise ValueError("must not be negative")
+    return found
 
 
-def _spelt_out(word: str, value: Any, sites: int, periodic: bool) -> list[tuple[str, Any]]:
-    """A power law as one word per distance. On a ring each pair counts once, the short way round."""
-    if not isinstance(value, Mapping):
-        return [(word, value)]
-    return [
-        (
-            word[0] + "i" * (distance - 1) + word[1],
-            value["strength"] * math.pow(distance, -value["power"]) / (1 + (periodic and 2 * distance == sites)),
-        )
-        for distance in range(1, sites // 2 + 1 if periodic else sites)
-    ]
+def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, Any]:
+    def sites(value: Any) -> tuple[int, ...]:
+        found = each(between(0, MAX_SITES - 1))(value)
+        if len(found) != len(word):
+            raise ValueError(f"the word has {len(word)} letters, and {found} has {len(found)} sites")
+        if len(set(found)) < len(found):
+            raise ValueError(f"{found} has a site twice")
+        return tuple(found)
+
+    readers: dict[str, Callable[[Any], Any]] = {
+        "strength": _couplings,
+        "repeat": lambda value: tuple(each(coupling)(value)),
+        "shell": between(1, MAX_SITES),
+        "on": lambda value: tuple(each(sites)(value)),
+        **dict.fromkeys(("power", *DISORDER), _not_negative),
+    }
+    for name in table:
+        if name not in readers:
+            raise InputError(f"{key}: {unknown('key', str(name), readers)}")
+    for names in _EXCLUSIVE:
+        if len(found := [name for name in names if name in table]) > 1:
+            raise InputError(f"{key}: {' and '.join(found)} exclude each other; a list of tables gives a sum")
+    if not table.keys() & {"strength", "repeat", *DISORDER}:
+        raise InputError(f"{key}.strength: missing")
+    if table.keys() & {"shell", "power"} and (len(word) != 2 or "i" in word):
+        raise InputError(f"{key}: a shell or a power law couples two spins, so its word has two letters, and no i")
+    if "repeat" in table and table.keys() & {"on", "power"}:
+        raise InputError(f"{key}: repeat follows the chain, so it takes neither on nor power")
+    return {name: read(f"{key}.{name}", reader, table[name]) for name, reader in readers.items() if name in table}

@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 import reprlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -90,6 +90,15 @@ def text(value: Any) -> str:
 def word(value: Any) -> str:
     """Text in which case and surrounding spaces mean nothing."""
     return text(value).strip().lower()
+
+
+def one_of(choices: Collection[str]) -> Callable[[Any], str]:
+    def reader(value: Any) -> str:
+        if word(value) not in choices:
+            raise ValueError(unknown("value", value, choices))
+        return word(value)
+
+    return reader
 
 
 def flag(value: Any) -> bool:

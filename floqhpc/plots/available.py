@@ -5,18 +5,44 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.plots import levels, predictions
+from floqhpc.model.size import Size, label, size_in
+from floqhpc.plots import levels, predictions, sweeps
 from floqhpc.results import Result, record_of
+from floqhpc.runner.points import point_keys
+from floqhpc.storage.record import Table
 
 Panels = list[dict[str, Any]]
+_MOST_LATTICES = 3
 
 
 def available(result: Result) -> Iterator[tuple[str, str, Panels]]:
-    """For each file: its name, the plot, and the options of each panel."""
+    """For each file: its name, the plot, and the options of each panel. A sweep's single points are left out."""
+    record = record_of(result)
+    yield from (_across_points if point_keys(record.system) else _at_one_point)(result)
+    sized = (table for path, table in record.tables.items() if "sites" in table.keys and "short_runs" not in path)
+    sizes = sorted({size_in(table.keys) for table in sized})[-_MOST_LATTICES:]
+    yield "lattice", "lattice", [{"sites": label(size) if isinstance(size, Size) else size} for size in sizes]
+
+
+def _size(table: Table) -> dict[str, Any]:
+    return {key: value for key, value in table.keys.items() if key != "shape"}
+
+
+def _across_points(result: Result) -> Iterator[tuple[str, str, Panels]]:
+    for name, quantity in sweeps.QUANTITIES.items():
+        if quantity.table in result.tables:
+            yield f"map_{name}", "heating_map", sweeps.map_panels(result, name)
+            yield f"mean_{name}", "means", [{"quantity": name}] * sweeps.has_axis(result, name)
+    errors = {column for table in record_of(result).under("mean_trace") for column in table.columns}
+    for name in sorted(column for column in errors - {"norm"} if f"{column}_error" in errors):
+        yield "mean_trace" + f"_{name}" * (name != "energy"), "mean_trace", [{"observable": name}]
+
+
+def _at_one_point(result: Result) -> Iterator[tuple[str, str, Panels]]:
     stored = record_of(result).under
 
     def each(table: str) -> Panels:
-        return [dict(found.keys) for found in stored(table)]
+        return [_size(found) for found in stored(table)]
 
     def observed(table: str, fixed: tuple[str, ...]) -> list[str]:
         return sorted({column for found in stored(table) for column in found.columns} - set(fixed))
@@ -32,7 +58,7 @@ def available(result: Result) -> Iterator[tuple[str, str, Panels]]:
     yield "absorption", "absorption", [{"observable": name} for name in values("absorption", "observable")]
     yield "gaps", "gaps", each("crossings")
     for name in sorted({name for found in stored("crossings") for name in ("energy", *found.settings["observables"])}):
-        having = [found.keys for found in stored("crossings") if f"transfer_{name}" in found.columns]
+        having = [_size(found) for found in stored("crossings") if f"transfer_{name}" in found.columns]
         yield f"gaps_{name}", "gaps", [keys | {"colour_by": name} for keys in having]
     yield "grids", "grid_gaps", each("grid_crossings")
     yield "matrix_elements", "matrix_elements", each("matrix_elements")
@@ -53,4 +79,4 @@ def available(result: Result) -> Iterator[tuple[str, str, Panels]]:
     for name in observed("trace", ("period", "norm")):
         yield "trace" + f"_{name}" * (name != "energy"), "trace", [{"observable": name}]
     for found in filter(len, stored("rabi")):
-        yield f"rabi_L{found.keys['sites']}", "rabi", [found.keys | {"side": side} for side in (-1, 0, 1)]
+        yield f"rabi_L{found.keys['sites']}", "rabi", [_size(found) | {"side": side} for side in (-1, 0, 1)]

@@ -13,10 +13,13 @@ from matplotlib.figure import Figure
 from floqhpc.errors import InputError, unknown
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
-from floqhpc.plots import gaps, heating, levels, predictions, traces
+from floqhpc.model.model import size_reader
+from floqhpc.model.size import any_size
+from floqhpc.plots import gaps, heating, lattice, levels, predictions, sweeps, traces
 from floqhpc.plots.available import available
 from floqhpc.plots.style import STYLE
-from floqhpc.results import Result, load
+from floqhpc.results import Result, load, record_of
+from floqhpc.runner.points import by_point, point_keys, record_at
 
 PLOTS: dict[str, Callable[..., None]] = {
     "heating_times": heating.heating_times,
@@ -34,16 +37,23 @@ PLOTS: dict[str, Callable[..., None]] = {
     "floquet_energies": levels.floquet_energies,
     "trace": traces.trace,
     "rabi": traces.rabi,
+    "lattice": lattice.lattice,
+    "heating_map": sweeps.heating_map,
+    "means": sweeps.means,
+    "mean_trace": sweeps.mean_trace,
 }
 
 
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
-    "sites": values.whole,
+    "sites": any_size,
     "points": values.whole,
     "side": values.whole,
     "tau": values.real,
 }
 """The others are text."""
+
+
+_ACROSS_POINTS = ("lattice", "heating_map", "means", "mean_trace")
 
 
 def _result(value: Any) -> Result:
@@ -59,9 +69,15 @@ def draw(result: Result | str | Path, name: str, axes: Axes | None = None, **opt
     if name not in PLOTS:
         raise InputError(unknown("plot name", name, PLOTS))
     result = _result(result)
+    if name not in _ACROSS_POINTS:
+        result = result.at(**{key: options.pop(key) for key in point_keys(record_of(result).system) if key in options})
     options = {key: values.read(key, values.optional(_OPTIONS.get(key, values.text)), options[key]) for key in options}
     # Options left out take the last value that the file has, such as its largest size.
     offered = [panel for _, plot, panels in available(result) if plot == name for panel in panels]
+    if name == "lattice" and "sites" in options:  # any size of the model
+        offered = [{"sites": options["sites"]}]
+    elif isinstance(options.get("sites"), str):
+        options["sites"] = int(values.read("sites", size_reader(result.model), options["sites"]))
     if name == "heating_curves" and "tau" in options and offered:  # any τ of the table, not just those of `plot`
         offered = [{"tau": tau} for tau in np.unique(result.table("heating")["tau"]).tolist()]
     defaults = {k: p.default for k, p in inspect.signature(PLOTS[name]).parameters.items() if p.default is not p.empty}
@@ -91,7 +107,11 @@ def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
 
 
 def figures(result: Result) -> Iterator[tuple[str, Figure]]:
-    """File names and figures."""
+    """File names and figures. A sweep also gets those of its first and its last point, in folders."""
+    points = list(by_point(record_of(result)).items())
+    for folder, found in points[:1] + points[1:][-1:]:
+        own = figures(Result(record_at(record_of(result), *found)))
+        yield from ((f"{folder}/{file}", figure) for file, figure in own if file != "lattice")
     for file, name, panels in available(result):
         if not panels:
             continue

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.heating.estimate import checks
-from floqhpc.jobs.derived import stored_choices, stored_readings
 from floqhpc.plots.style import HEATING_TIME, MARKERS, TAU, colour, legend, literal, log_axis, trusted_line
 from floqhpc.results import Result, record_of
+from floqhpc.runner.derived import stored_choices, stored_readings
 
 
 def _curve(axes: Axes, rows: np.ndarray, label: str, **look: Any) -> None:
@@ -30,8 +30,9 @@ def _comparisons(result: Result, axes: Axes) -> None:
             )
     if "fits" in result.tables:
         fits = result.table("fits")
-        for index, (sites, state) in enumerate(np.unique(fits[["sites", "state"]]).tolist()):
-            mine = fits[(fits["sites"] == sites) & (fits["state"] == state)]
+        size = "sites" if result.model.lattice == "chain" else "shape"
+        for index, (sites, state) in enumerate(np.unique(fits[[size, "state"]]).tolist()):
+            mine = fits[(fits[size] == sites) & (fits["state"] == state)]
             good, marker = mine[mine["valid"]], MARKERS[(index + 2) % len(MARKERS)]
             label = f"real time, L={sites}, {literal(state)}"
             if len(good) < len(mine):

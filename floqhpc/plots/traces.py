@@ -1,38 +1,39 @@
 """Real-time traces."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.model.charges import final_energy
+from floqhpc.model.size import size_in
 from floqhpc.model.states import parse_state
 from floqhpc.plots.style import TIME, colour, legend, literal
 from floqhpc.results import Result, record_of
+from floqhpc.storage.record import Table
 
 _MOST_LABELS = 12
 
 
-def final_of(result: Result, run: Mapping[str, Any]) -> float:
-    """ε∞ for the keys of a real-time run."""
-    return final_energy(result.model.chain(run["sites"]), run["tau"], parse_state(run["state"]))
+def final_of(result: Result, run: Table) -> float:
+    """ε∞ for a real-time run."""
+    sample, state = result.model.sample(size_in(run.keys)), parse_state(run.keys["state"])
+    return final_energy(sample, run.keys["tau"], state, run.notes.get("down"))
 
 
 def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     """One line per run. The energy is drawn as its distance from infinite temperature, with the fits."""
     runs = [table for table in record_of(result).under("trace") if observable in table.columns]
     fits = {tuple(table.keys.values()): table for table in record_of(result).under("fits")}
-    varying = [key for key in ("sites", "state", "tau") if len({run.keys[key] for run in runs}) > 1]
+    size = "sites" if result.model.lattice == "chain" else "shape"
+    varying = [key for key in (size, "state", "tau") if len({run.keys[key] for run in runs}) > 1]
 
     def name(keys: dict[str, object], chosen: list[str]) -> str:
-        forms = {"sites": "L={}", "state": "{}", "tau": "τ={:.6g}"}
+        forms = {size: "L={}", "state": "{}", "tau": "τ={:.6g}"}
         return literal(", ".join(forms[key].format(keys[key]) for key in forms if key in chosen))
 
     for index, run in enumerate(runs):
         period, values, label = run["period"], run[observable], name(run.keys, varying)
         if observable == "energy":
-            values = np.maximum(abs(values - final_of(result, run.keys)), 1e-16)
+            values = np.maximum(abs(values - final_of(result, run)), 1e-16)
             fit = fits.get(tuple(run.keys.values()))
             if fit is not None and fit["valid"][0]:
                 inside, time = ((period >= fit["first"][0]) & (period <= fit["last"][0]), fit["heating_time"][0])

@@ -15,12 +15,12 @@ class Basis:
     def __init__(self, group: Group) -> None:
         self.group = group
         self.dimension = group.dimension
-        self.states, self.sizes = orbits.scan(group.table, group.phases, group.sites, self.dimension)
+        self.states, self.sizes = orbits.scan(group.table, group.phases, group.down_or_any, self.dimension)
 
     def _locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Basis indices, and the amplitudes ⟨configuration|basis state⟩."""
         group = self.group
-        index, phase = orbits.locate(configurations, self.states, group.table, group.phases, group.sites)
+        index, phase = orbits.locate(configurations, self.states, group.table, group.phases)
         return index, phase / np.sqrt(self.sizes[index], dtype=float)
 
     def amplitudes(self, vector: np.ndarray, configurations: np.ndarray) -> np.ndarray:

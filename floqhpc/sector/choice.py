@@ -2,44 +2,79 @@
 
 from __future__ import annotations
 
-import cmath
-from collections.abc import Mapping
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from floqhpc.errors import InputError, unknown
-from floqhpc.model.model import Chain
-from floqhpc.model.pauli import PauliSum, place
-from floqhpc.model.symmetry import Symmetry, breaking_term, lattice_symmetries
-from floqhpc.model.values import expected, read, whole, word
-from floqhpc.sector.group import Group
+from floqhpc.model import values
+from floqhpc.model.conserved import breaking_term, lattice_symmetries, magnetising_term, own_cell, translation
+from floqhpc.model.sample import Sample
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.sector.group import Group, momentum_character
+
+Element = tuple[Symmetry, complex]
+
+
+def _or_none(reader: Any) -> Any:
+    return lambda value: (
+        None if value is None or (isinstance(value, str) and values.word(value) == "none") else reader(value)
+    )
+
+
+def _momentum(value: Any) -> int | tuple[int | None, ...] | None:
+    found = values.each(_or_none(values.whole))(value)
+    return tuple(found) if len(found) > 1 else found[0]
+
+
+def _sign(value: Any) -> int:
+    if (number := 1 if value is True else values.whole(value)) not in (1, -1):
+        raise ValueError(f"{number} is neither 1 nor -1")
+    return number
+
+
+def _spin(value: Any) -> float:
+    if 2 * (number := values.real(value)) % 1:
+        raise values.expected("a whole or half-whole number", value)
+    return number if number % 1 else int(number)
+
+
+_READERS = {
+    "momentum": _momentum,
+    "parity": _or_none(_sign),
+    "spin_flip": _or_none(_sign),
+    "magnetisation": _or_none(_spin),
+    "symmetric": values.flag,
+}
 
 
 @dataclass(frozen=True)
 class Sector:
     """Quantum numbers; None leaves a symmetry unused, so `Sector()` is the full space.
 
-    `momentum` k is in units of 2π/L: moving every spin one site up multiplies a state by exp(−2πik/L).
-    `parity` is the eigenvalue of the reflection i → L−1−i, and `spin_flip` that of ∏σˣ.
+    `momentum` has a k for each axis of N cells: moving every spin one cell on multiplies a state by exp(−2πik/N).
+    `parity` is the eigenvalue of the inversion i → L−1−i, `spin_flip` that of ∏σˣ, and `magnetisation` the total Sᶻ.
+    A `symmetric` sector is even under every permutation of the sites that the model conserves.
     """
 
-    momentum: int | None = None
+    momentum: int | Sequence[int | None] | None = None
     parity: int | None = None
     spin_flip: int | None = None
+    magnetisation: float | None = None
+    symmetric: bool = False
 
     def __post_init__(self) -> None:
-        for key, value in list(vars(self).items()):
-            unused = value is None or (isinstance(value, str) and word(value) == "none")
-            object.__setattr__(
-                self, key, None if unused else read(f"sector.{key}", whole, 1 if value is True else value)
-            )
-        for key in ("parity", "spin_flip"):
-            if getattr(self, key) not in (None, 1, -1):
-                raise InputError(f"sector.{key}: {getattr(self, key)!r} is neither 1 nor -1")
+        for key, reader in _READERS.items():
+            object.__setattr__(self, key, values.read(f"sector.{key}", reader, getattr(self, key)))
+        if self.symmetric and (self.momentum is not None or self.parity):
+            raise InputError("sector.symmetric: it fixes the momentum and the parity, so leave those out")
 
     def __str__(self) -> str:
-        named = [f"{key.replace('_', ' ')} {value}" for key, value in vars(self).items() if value is not None]
-        return ", ".join(named) or "no symmetry used"
+        numbers = {key: value for key, value in vars(self).items() if value is not None and key != "symmetric"}
+        named = [f"{key.replace('_', ' ')} {value}".lower() for key, value in numbers.items()]
+        return ", ".join(["even under all symmetries of the sites"] * self.symmetric + named) or "no symmetry used"
 
 
 def as_sector(value: Any) -> Sector | None:
@@ -47,78 +82,102 @@ def as_sector(value: Any) -> Sector | None:
     if value is None or isinstance(value, Sector):
         return value
     if not isinstance(value, Mapping):
-        raise expected("a Sector, or a dict of its keys", value)
+        raise values.expected("a Sector, or a dict of its keys", value)
     for key in value:
-        if key not in vars(Sector()):
-            raise InputError(f"sector: {unknown('key', str(key), vars(Sector()))}")
+        if key not in _READERS:
+            raise InputError(f"sector: {unknown('key', str(key), _READERS)}")
     return Sector(**value)
 
 
-def _generators(sites: int) -> dict[str, Symmetry]:
-    return {
-        "momentum": Symmetry(sites, shift=1),
-        "parity": Symmetry(sites, reflect=True),
-        "spin_flip": Symmetry(sites, flip=True),
-    }
+def stored_sector(sector: Sector) -> dict[str, Any]:
+    """Results and the names of checkpoints hold its keys, and must stay the same without the last two."""
+    unset = ["magnetisation"] * (sector.magnetisation is None) + ["symmetric"] * (not sector.symmetric)
+    return {key: value for key, value in vars(sector).items() if key not in unset}
 
 
-def default_sector(chain: Chain) -> Sector:
-    """Zero momentum and even parity, as far as the chain conserves them."""
-    kept = {key: breaking_term(chain, g) is None for key, g in _generators(chain.sites).items()}
-    return Sector(momentum=0 if kept["momentum"] else None, parity=1 if kept["parity"] else None)
+def default_sector(sample: Sample) -> Sector:
+    """The most symmetric one. For a plain chain: zero momentum and even parity, as far as it conserves them."""
+    if not sample.is_plain:
+        return Sector(symmetric=len(lattice_symmetries(sample)) > 1)
+    moves = translation(sample.lattice, 0, 1), Symmetry(sample.lattice.inverted())
+    shifts, reflects = (breaking_term(sample, move) is None for move in moves)
+    return Sector(momentum=0 if shifts else None, parity=1 if reflects else None)
 
 
-def sector_group(chain: Chain, sector: Sector) -> Group:
+def sector_group(sample: Sample, sector: Sector) -> Group:
     """The group and characters of `sector`, which must be conserved and not empty."""
-    sites, momentum = chain.sites, sector.momentum or 0
-    for key, generator in _generators(sites).items():
-        term = breaking_term(chain, generator) if getattr(sector, key) is not None else None
-        if term:
-            raise InputError(f"sector.{key}: not conserved on {sites} sites, because the term {term} breaks it")
-    if abs(momentum) >= sites:
-        raise InputError(f"sector.momentum: {momentum} is outside 0 to {sites - 1} (units of 2π/L, L={sites})")
-    if sector.parity is not None and 2 * momentum % sites:
+    identity = Symmetry.identity(sample.sites)
+    shifts = [_translations(sample, axis, k) for axis, k in enumerate(momenta(sample, sector)) if k is not None]
+    factors = [[(g, 1.0 + 0j) for g in lattice_symmetries(sample)]] if sector.symmetric else shifts
+    for key, move in (("parity", Symmetry(sample.lattice.inverted())), ("spin_flip", Symmetry(identity.targets, True))):
+        if sign := getattr(sector, key):
+            _require_conserved(sample, key, breaking_term(sample, move))
+            factors = [[(identity, 1.0), (move, sign)], *factors]
+    if sector.parity and any(complex(character).imag for shift in shifts for _, character in shift):
         raise InputError(
-            f"sector.parity: the reflection turns momentum {momentum} into {-momentum} on {sites} sites; "
+            f"sector.parity: the reflection turns momentum {sector.momentum} into its opposite; "
             "parity exists only at momentum 0 or π (L/2)"
         )
-    elements, characters = [], []
-    for flip in (False, True) if sector.spin_flip else (False,):
-        for reflect in (False, True) if sector.parity else (False,):
-            for shift in range(1 if sector.momentum is None else sites):
-                turn = momentum * shift % sites / sites
-                phase = {0.0: 1.0, 0.5: -1.0}.get(turn) or cmath.exp(-2j * cmath.pi * turn)
-                elements.append(Symmetry(sites, shift, reflect, flip))
-                characters.append(phase * (sector.parity or 1) ** reflect * (sector.spin_flip or 1) ** flip)
-    group = Group(tuple(elements), tuple(characters))
+    elements, characters = zip(*products(sample.sites, factors), strict=True)
+    group = Group(elements, characters, spins_down(sample, sector))
     if group.dimension == 0:
-        raise InputError(f"sector: no state on {sites} sites has {sector}")
+        raise InputError(f"sector: no state on {sample.sites} sites has {sector}")
     return group
 
 
-def unresolved_symmetries(chain: Chain, sector: Sector) -> list[str]:
-    """Names of conserved quantities that still split `sector` into blocks."""
-    sites, found = chain.sites, []
-    lattice = lattice_symmetries(chain)
-    shifts = [g.shift for g in lattice if g.shift and not g.reflect]
-    if sector.momentum is None and shifts:
-        found.append("momentum" if shifts[0] == 1 else f"translation by {shifts[0]} sites")
-    if sector.parity is None and 2 * (sector.momentum or 0) % sites == 0 and any(g.reflect for g in lattice):
-        found.append("parity")
-
-    def conserved(quantity: PauliSum) -> bool:
-        return all(
-            quantity.commutator(part).norm_bound <= 1e-13 * part.norm_bound
-            for part in (chain.average, *chain.drive.parts)
-        )
-
-    for axis in "xyz":
-        if conserved(PauliSum({place(axis, i, sites): 1.0 for i in range(sites)})):
-            found.append(f"total spin along {axis}")
-        elif conserved(PauliSum({place(axis * sites, 0, sites): 1.0})):
-            if axis == "x" and sector.spin_flip is None:
-                found.append("spin_flip")
-            # On an odd chain the other two products anticommute with ∏σˣ, so they leave its sectors.
-            elif axis != "x" and (sector.spin_flip is None or sites % 2 == 0):
-                found.append(f"the product of all σ{axis}")
+def products(sites: int, factors: Sequence[Sequence[Element]]) -> list[Element]:
+    """Each choice of one element from every factor, applied in their order."""
+    found: list[Element] = [(Symmetry.identity(sites), 1.0)]
+    for factor in factors:
+        found = [(g @ first, phase * other) for (first, phase), (g, other) in itertools.product(found, factor)]
     return found
+
+
+def cyclic(sample: Sample, axis: int, cell: int, momentum: int) -> list[Element]:
+    """The translations by multiples of `cell` along an axis, with their characters."""
+    count = sample.lattice.shape[axis] // cell
+    shifts = (translation(sample.lattice, axis, step * cell) for step in range(count))
+    return [(shift, momentum_character(Fraction(momentum * step, count))) for step, shift in enumerate(shifts)]
+
+
+def momenta(sample: Sample, sector: Sector) -> Sequence[int | None]:
+    """One for each axis. A single number is that of the one periodic axis, or 0 along all of them."""
+    lattice, given = sample.lattice, sector.momentum
+    axes = lattice.periodic if any(lattice.periodic) else (True,) * len(lattice.shape)
+    if isinstance(given, Sequence) and len(given) == len(axes):
+        return given
+    if isinstance(given, Sequence) or (given and sum(axes) > 1):
+        raise InputError(f'sector.momentum: the {lattice} takes one number or "none" for each of its {len(axes)} axes')
+    return [given if used else None for used in axes]
+
+
+def spins_down(sample: Sample, sector: Sector) -> int | None:
+    spin = sector.magnetisation
+    if spin is None:
+        return None
+    _require_conserved(sample, "magnetisation", magnetising_term(sample))
+    down = sample.sites / 2 - spin
+    if down % 1 or not 0 <= down <= sample.sites:
+        raise InputError(
+            f"sector.magnetisation: {sample.sites} sites have -{sample.sites / 2:g} to {sample.sites / 2:g} "
+            f"in steps of 1, and not {spin:g}"
+        )
+    if spin and sector.spin_flip:
+        raise InputError("sector.spin_flip: it turns the magnetisation round, so that must be 0")
+    return int(down)
+
+
+def _translations(sample: Sample, axis: int, momentum: int) -> list[Element]:
+    length, cell = sample.lattice.shape[axis], own_cell(sample, axis)
+    if cell == length > sample.cell:
+        _require_conserved(sample, "momentum", breaking_term(sample, translation(sample.lattice, axis, sample.cell)))
+    if abs(momentum) >= (count := length // cell):
+        raise InputError(
+            f"sector.momentum: {momentum} is outside 0 to {count - 1} (units of 2π/N, with N={count} cells)"
+        )
+    return cyclic(sample, axis, cell, momentum)
+
+
+def _require_conserved(sample: Sample, key: str, term: str | None) -> None:
+    if term:
+        raise InputError(f"sector.{key}: not conserved on {sample.sites} sites, because the term {term} breaks it")

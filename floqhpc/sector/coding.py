@@ -10,24 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel
-from floqhpc.sector.group import Group
-from floqhpc.sector.orbits import image
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.sector.group import Group, image_table
+from floqhpc.sector.orbits import image, is_allowed
 from floqhpc.sector.sublattice import Sublattice, bipartition
-
-_CHUNK = 11
 
 
 class Coding(NamedTuple):
-    """`unshuffle` sorts the bits of a configuration by sublattice, a chunk per look-up.
+    """`table` applies each element of the group, and then sorts the bits by sublattice.
 
     Every representative is among the candidates high_spins[i] | low_spins[j], whose codes ascend.
     """
 
     table: np.ndarray
     phases: np.ndarray
-    sites: int
+    down: int
     low_bits: int
-    unshuffle: np.ndarray
     high_place: np.ndarray
     low_place: np.ndarray
     high_spins: np.ndarray
@@ -37,18 +35,16 @@ class Coding(NamedTuple):
 def make_coding(group: Group) -> Coding:
     subgroup, *halves = bipartition(tuple(g for g in group.elements if not g.flip))
     high, low = (Sublattice(half, subgroup) for half in halves)
-    chunks = np.arange(1 << _CHUNK) << np.arange(0, group.sites, _CHUNK)[:, None]
-    unshuffle = sum((chunks >> site & 1) << bit for bit, site in enumerate(low.members + high.members))
+    sorting = Symmetry(tuple(np.argsort(low.members + high.members).tolist()))
+    table = image_table([sorting @ g for g in group.elements])
     spins = high.spread[high.representatives], low.spread[low.order]
-    rule = group.table, group.phases, group.sites
-    return Coding(*rule, len(low.members), np.asarray(unshuffle), high.place, low.place, *spins)
+    return Coding(table, group.phases, group.down_or_any, len(low.members), high.place, low.place, *spins)
 
 
 @inlined
-def _code(state: int, coding: Coding) -> int:
-    bits = 0
-    for chunk in range(len(coding.unshuffle)):
-        bits |= coding.unshuffle[chunk, np.uint64(state >> chunk * _CHUNK & (1 << _CHUNK) - 1)]
+def _code(state: int, element: int, coding: Coding) -> int:
+    """Of the image of `state`."""
+    bits = image(state, coding.table, element)
     high, low = np.uint64(bits >> coding.low_bits), np.uint64(bits & (1 << coding.low_bits) - 1)
     return np.int64(coding.high_place[high]) << coding.low_bits | coding.low_place[low]
 
@@ -61,12 +57,14 @@ def scan(start: int, stop: int, coding: Coding) -> tuple[np.ndarray, np.ndarray,
     for candidate in range(start, stop):
         state = coding.high_spins[candidate >> coding.low_bits]
         state |= coding.low_spins[candidate & (1 << coding.low_bits) - 1]
-        code, fixing = _code(state, coding), 0
+        if not is_allowed(state, coding.down):
+            continue
+        code, fixing = _code(state, 0, coding), 0
         for element in range(len(table)):
-            moved = image(state, table, element, coding.sites)
-            if _code(moved, coding) < code or (moved == state and abs(coding.phases[element] - 1) > 1e-6):
+            moved = _code(state, element, coding)
+            if moved < code or (moved == code and abs(coding.phases[element] - 1) > 1e-6):
                 break
-            fixing += moved == state
+            fixing += moved == code
         else:
             found[0, count], found[1, count], found[2, count] = state, code, len(table) // fixing
             count += 1
@@ -78,9 +76,9 @@ def orbit_codes(configurations: np.ndarray, coding: Coding) -> tuple[np.ndarray,
     """The code of each configuration's representative, and the phase of its amplitude relative to that one's."""
     codes, phases = np.empty(len(configurations), np.int64), np.empty(len(configurations), np.complex128)
     for i, state in enumerate(configurations):
-        smallest, which = _code(state, coding), 0
+        smallest, which = _code(state, 0, coding), 0
         for element in range(1, len(coding.table)):
-            code = _code(image(state, coding.table, element, coding.sites), coding)
+            code = _code(state, element, coding)
             if code < smallest:
                 smallest, which = code, element
         codes[i], phases[i] = smallest, coding.phases[which]

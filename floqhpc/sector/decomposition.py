@@ -1,26 +1,32 @@
 """Sectors that together make up the full space."""
 
-import cmath
+import itertools
 
-from floqhpc.model.model import Chain
-from floqhpc.model.symmetry import Symmetry, lattice_symmetries
+from floqhpc.model.conserved import lattice_symmetries, own_cell, rigid_moves
+from floqhpc.model.sample import Sample
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.sector.choice import cyclic, products
 from floqhpc.sector.group import Group
 
 
-def all_sectors(chain: Chain) -> list[tuple[Group, Symmetry | None]]:
-    """Every momentum of the chain's own unit cell; without translations, both parities or the full space.
+def all_sectors(sample: Sample) -> list[tuple[Group, Symmetry | None]]:
+    """Every momentum of the model's own unit cell; without translations, both parities or the full space.
 
-    If a reflection turns a sector into another, only the first is listed, together with that reflection.
+    If an inversion turns a sector into another, only the first is listed, together with that inversion.
     The list starts with a sector of typical size and no further symmetry, if there is one.
     """
-    symmetries = lattice_symmetries(chain)
-    shifts = tuple(g for g in symmetries if not g.reflect)
-    mirror, cells = next((g for g in symmetries if g.reflect), None), len(shifts)
-    if cells == 1 and mirror:
-        return [(Group((*shifts, mirror), (1.0, parity)), None) for parity in (1.0, -1.0)]
+    lattice, conserved = sample.lattice, set(lattice_symmetries(sample))
+    cells = [own_cell(sample, axis) for axis in range(len(lattice.shape))]
+    counts = [length // cell for length, cell in zip(lattice.shape, cells, strict=True)]
+    inversions = rigid_moves(lattice)[lattice.sites // len(lattice.geometry.cell) :]
+    mirror = next((g for g in inversions if g in conserved), None)
+    if max(counts) == 1 and mirror:
+        return [(Group((Symmetry.identity(sample.sites), mirror), (1.0, parity)), None) for parity in (1.0, -1.0)]
     sectors = []
-    for k in [*range(1, cells // 2 + 1 if mirror else cells), 0]:
-        turns = (k * cell % cells / cells for cell in range(cells))
-        characters = tuple({0.0: 1.0, 0.5: -1.0}.get(turn) or cmath.exp(-2j * cmath.pi * turn) for turn in turns)
-        sectors.append((Group(shifts, characters), mirror if 2 * k % cells else None))
+    for momentum in itertools.product(*([*range(1, count), 0] for count in counts)):
+        opposite = tuple(-k % count for k, count in zip(momentum, counts, strict=True))
+        if not mirror or momentum <= opposite:
+            factors = [cyclic(sample, axis, cells[axis], k) for axis, k in enumerate(momentum)]
+            elements, characters = zip(*products(sample.sites, factors), strict=True)
+            sectors.append((Group(elements, characters), mirror if momentum != opposite else None))
     return sectors

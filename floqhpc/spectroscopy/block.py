@@ -13,7 +13,8 @@ from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.parallel.memory import require_memory
 from floqhpc.sector.basis import Basis
-from floqhpc.sector.choice import Sector, default_sector, sector_group, unresolved_symmetries
+from floqhpc.sector.choice import Sector, default_sector, sector_group
+from floqhpc.sector.unresolved import unresolved_symmetries
 from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.levels import distances, lift, wrap
 from floqhpc.spectroscopy.linalg import column_products, dagger, require_solvable, runs_of
@@ -38,14 +39,14 @@ class Spectrum:
 class Block:
     """Matrices are built on first use. Users get this as a `System`."""
 
-    def __init__(self, model: Model, sites: int, sector: Sector | None = None) -> None:
-        self.model, self.chain = model, model.chain(sites)
-        self.sites = self.chain.sites
-        self.sector = default_sector(self.chain) if sector is None else sector
-        self.group = sector_group(self.chain, self.sector)
+    def __init__(self, model: Model, sites: int | str, sector: Sector | None = None) -> None:
+        self.model, self.sample = model, model.sample(sites)
+        self.sites = self.sample.sites
+        self.sector = default_sector(self.sample) if sector is None else sector
+        self.group = sector_group(self.sample, self.sector)
         self.dimension = self.group.dimension
         self._cached: tuple[tuple[Step, ...], Propagator] | None = None
-        if left := unresolved_symmetries(self.chain, self.sector):
+        if left := unresolved_symmetries(self.sample, self.sector, self.group):
             warnings.warn(
                 f"the sector ({self.sector}) leaves a symmetry unresolved: {', '.join(left)}. "
                 "Levels of different symmetry cross exactly; such crossings are listed with resolved = 0",
@@ -61,7 +62,7 @@ class Block:
 
     @cached_property
     def average(self) -> Any:
-        return self.basis.sparse(self.chain.average)
+        return self.basis.sparse(self.sample.average)
 
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
@@ -70,8 +71,8 @@ class Block:
 
     def propagator(self, longest: float) -> Propagator:
         """Good for half periods up to `longest`, which matters only for smooth drives."""
-        self.chain.require_phase(longest)
-        steps = self.chain.drive.steps(longest)
+        self.sample.require_phase(longest)
+        steps = self.sample.drive.steps(longest)
         if self._cached is None or self._cached[0] != steps:
             self._cached = steps, make_propagator(steps, self.basis)
         return self._cached[1]
@@ -97,8 +98,8 @@ class Block:
 
 def checked_speed(block: Block, tau_max: float, task: str, key: str = "tau_max") -> float:
     """An estimate of ‖dU/dτ‖ that needs no diagonalisation."""
-    block.chain.require_phase(tau_max, f"{task}.{key}")
-    speed = 0.85 * sum(step.rate.norm_bound for step in block.chain.drive.steps(tau_max))
+    block.sample.require_phase(tau_max, f"{task}.{key}")
+    speed = 0.85 * sum(step.rate.norm_bound for step in block.sample.drive.steps(tau_max))
     if not 0 < tau_max * speed <= _LARGEST_PHASE:
         raise InputError(
             f"{task}.{key}: levels turn by {tau_max * speed:.3g} radians up to tau = {tau_max:g} on "

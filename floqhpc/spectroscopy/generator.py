@@ -15,7 +15,7 @@ from floqhpc.spectroscopy.propagator import Propagator
 
 def heated_generator(block: Block, propagator: Propagator, tau: float) -> np.ndarray:
     """G, traceless and less its projection on the conserved components of the total spin."""
-    spins = [block.basis.dense(total_spin(axis, block.sites)) for axis in charges(block.chain, tau).axes]
+    spins = [block.basis.dense(total_spin(axis, block.sites)) for axis in charges(block.sample, tau).axes]
     return without(propagator.generator(tau), [np.eye(block.dimension), *spins])
 
 
@@ -27,7 +27,7 @@ class GeneratorVariance:
 
     def __init__(self, block: Block, propagator: Propagator) -> None:
         self._block, self._propagator, self._nodes = block, propagator, dict[int, float]()
-        net_kick = PauliSum.total(step.kick for step in block.chain.drive.steps(0.0))
+        net_kick = PauliSum.total(step.kick for step in block.sample.drive.steps(0.0))
         self._echoes = 2 * net_kick.local_strength >= WEAK_KICK
 
     def at(self, tau: float) -> float:

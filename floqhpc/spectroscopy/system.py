@@ -22,7 +22,7 @@ class System:
     """
 
     @reads(model=as_model, sector=as_sector)
-    def __init__(self, model: Model, sites: int, sector: Sector | None = None) -> None:
+    def __init__(self, model: Model, sites: int | str, sector: Sector | None = None) -> None:
         self._block = block = Block(model, sites, sector)
         self.model, self.sites, self.sector, self.dimension = model, block.sites, block.sector, block.dimension
 

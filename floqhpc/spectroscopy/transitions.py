@@ -29,15 +29,15 @@ class Transitions:
 
 def _elements(block: Block, vectors: np.ndarray, rows: slice) -> np.ndarray:
     """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
-    parts = (block.basis.sparse(part) @ vectors[:, rows] for part in block.chain.drive.parts)
+    parts = (block.basis.sparse(part) @ vectors[:, rows] for part in block.sample.drive.parts)
     return np.array([matmul(dagger(part), vectors[:, : rows.stop]) for part in parts])
 
 
 def transitions(block: Block, beta: float) -> Transitions:
     """Each transition is shared linearly between two bins, which keeps its mean frequency exact."""
-    field, parts = commuting_field(block.chain), block.chain.drive.parts
+    field, parts = commuting_field(block.sample), block.sample.drive.parts
     # No transition changes the energy in a commuting field, so that is none of the energy left to absorb.
-    energies, vectors = np.linalg.eigh(block.basis.dense(block.chain.average - field)) if field else block.eigensystem
+    energies, vectors = np.linalg.eigh(block.basis.dense(block.sample.average - field)) if field else block.eigensystem
     frequency = np.linspace(0, max(np.ptp(energies), 1e-100) * (1 + 2 / BINS), BINS)
     weights, counts = np.zeros((len(parts), len(parts), BINS), complex), np.zeros(BINS)
     rounding = 1e-13 * max(part.norm_bound for part in parts)
@@ -66,7 +66,7 @@ def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
 
     H_m is harmonic m of the drive; for a square wave that is g_m·|V_ij| with g_m = 4/(mπ).
     """
-    (energies, vectors), drive = block.eigensystem, block.chain.drive
+    (energies, vectors), drive = block.eigensystem, block.sample.drive
     elements = _elements(block, vectors, slice(0, len(energies)))
     rounding = 1e-13 * max(part.norm_bound for part in drive.parts)
     rows = []

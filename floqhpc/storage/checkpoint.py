@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import secrets
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +29,8 @@ class Checkpoint:
     periods: np.ndarray
     rows: np.ndarray
     version: int = FORMAT_VERSION
+    entries: int = 0
+    """The length of the state in the file."""
 
 
 def checkpoint_folder(result: Path) -> Path:
@@ -56,7 +59,7 @@ def writing_speed(result: Path, size: float, comm: Any) -> float:
     """Collective. Bytes per second for all ranks together, from a trial with a small part of `size` bytes."""
     values = np.random.default_rng(comm.rank).random(int(min(size / 8 / comm.size, _TRIAL_BYTES)) // 8 + 1)
     # Named like a leftover, so that the next job removes it if this one is killed.
-    path, began = checkpoint_folder(result) / "trial.partial", time.monotonic()
+    path, began = checkpoint_folder(result) / comm.bcast(f"{secrets.token_hex(4)}.partial"), time.monotonic()
     write_atomically(
         path, comm, lambda _: None, {"trial": Share(values, comm.rank * len(values), comm.size * len(values))}
     )
@@ -72,7 +75,7 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
         periods = file["periods"][()]
         rows = file["measurements"][()].reshape(len(periods), -1)
         position, version = int(file.attrs["position"]), int(file.attrs["format_version"])
-        return Checkpoint(file.attrs["engine"].decode(), position, periods, rows, version)
+        return Checkpoint(file.attrs["engine"].decode(), position, periods, rows, version, len(file["state"]))
 
 
 def read_state(path: Path, state: Share) -> None:

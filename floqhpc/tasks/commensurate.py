@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from floqhpc.jobs.sweeps import SizeSweep
-from floqhpc.jobs.task import Forecast, Resources
+from floqhpc.runner.sweeps import SizeSweep
+from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.commensurate import MAX_ORDER, scan_for_points
 from floqhpc.storage.record import stacked

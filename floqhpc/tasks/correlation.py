@@ -7,7 +7,7 @@ import numpy as np
 
 from floqhpc.config.input import Input
 from floqhpc.errors import InputError
-from floqhpc.jobs.sweeps import TauSweep
+from floqhpc.runner.sweeps import TauSweep
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
 

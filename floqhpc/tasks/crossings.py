@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
-from floqhpc.jobs.dense import DenseTask
-from floqhpc.jobs.dense_cost import piece_costs, search_cost
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.stored import size_path
-from floqhpc.jobs.task import Forecast, Resources
 from floqhpc.model.observables import resolve
+from floqhpc.model.size import size_keys
 from floqhpc.parallel.threads import blas_threads
+from floqhpc.runner.dense import DenseTask
+from floqhpc.runner.dense_cost import piece_costs, search_cost
+from floqhpc.runner.job import Job
+from floqhpc.runner.stored import size_path
+from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.search.pieces import Findings
 from floqhpc.spectroscopy.search.whole import Search, warn_if_undecided
@@ -98,7 +99,7 @@ class CrossingsTask(DenseTask):
     def _changes(
         self, search: Search, sites: int, grid: int, notes: dict[str, Any], findings: list[Findings]
     ) -> list[Change]:
-        keys = {"sites": sites} | ({"points": grid} if grid else {})
+        keys = size_keys(sites) | ({"points": grid} if grid else {})
         crossings = Table(search.columns(findings), keys, self._options(grid), notes)
         names = "start", "stop", "diagonalisations", "undecided"
         pieces = Table({name: np.array([getattr(found, name) for found in findings]) for name in names}, keys)
@@ -111,7 +112,7 @@ class CrossingsTask(DenseTask):
 
     def _finish(self, block: Block, record: Record) -> None:
         """Label the levels at the references. Their table also marks the size as complete."""
-        sites, keys = block.sites, {"sites": block.sites}
+        sites, keys = block.sites, size_keys(block.sites)
         found = record.tables[size_path("crossings", sites)]
         record.put(
             size_path("crossings", sites), Table(found.columns, keys, found.settings, self._notes(sites, 0, record))

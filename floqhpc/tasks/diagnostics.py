@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from floqhpc.jobs.sweeps import TauSweep
+from floqhpc.runner.sweeps import TauSweep
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.diagnostics import diagnostics
 

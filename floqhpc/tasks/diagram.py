@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input
-from floqhpc.jobs.sweeps import TauSweep
 from floqhpc.model.observables import resolve
+from floqhpc.runner.sweeps import TauSweep
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import column_products
 

@@ -8,10 +8,11 @@ import numpy as np
 from floqhpc.config.input import Input
 from floqhpc.dynamics.initial.amplitudes import product_amplitudes
 from floqhpc.errors import InputError
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.stored import size_path
-from floqhpc.jobs.sweeps import TauSweep
+from floqhpc.model.size import size_keys
 from floqhpc.model.states import Product, parse_state
+from floqhpc.runner.job import Job
+from floqhpc.runner.stored import size_path
+from floqhpc.runner.sweeps import TauSweep
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.expansion import as_terms, expansion
 from floqhpc.spectroscopy.linalg import column_products, dagger
@@ -58,8 +59,8 @@ class FloquetHamiltonianTask(TauSweep):
 
     def _expand(self, record: Record) -> None:
         model, sites = self.given.model, self.table.sites[-1]
-        chain, path = model.chain(sites), size_path("expansion", sites)
-        steps = chain.drive.steps(self.taus[0])
+        sample, path = model.sample(sites), size_path("expansion", sites)
+        steps = sample.drive.steps(self.taus[0])
         if (
             path in record.tables
             or any(s.kick for s in steps)
@@ -68,8 +69,8 @@ class FloquetHamiltonianTask(TauSweep):
             return
         rows = [
             {"order": order, "term": word, "position": position, "coupling": value}
-            for order, operator in enumerate(expansion(chain, self.taus[0]))
+            for order, operator in enumerate(expansion(sample, self.taus[0]))
             for (word, position), value in sorted(as_terms(operator, model, sites).items())
         ]
         if rows:
-            record.put(path, Table(stacked(rows), {"sites": sites}))
+            record.put(path, Table(stacked(rows), size_keys(sites)))

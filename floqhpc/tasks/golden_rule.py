@@ -6,9 +6,9 @@ import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.heating.curve import Grid
-from floqhpc.jobs.dense_cost import golden_rule_cost
-from floqhpc.jobs.sweeps import SizeSweep
-from floqhpc.jobs.task import Forecast, Resources
+from floqhpc.runner.dense_cost import golden_rule_cost
+from floqhpc.runner.sweeps import SizeSweep
+from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.transitions import BINS, transitions
 
@@ -29,7 +29,7 @@ class GoldenRuleTask(SizeSweep):
         if len(self.given.model.steps) > _MOST_PARTS:
             raise InputError(f"golden_rule: takes drives of up to {_MOST_PARTS} steps")
         rates = self.given.tables["rates"]
-        width = 2 * self.given.model.chain(self.table.sites[-1]).average.norm_bound / BINS
+        width = 2 * self.given.model.sample(self.table.sites[-1]).average.norm_bound / BINS
         if Grid.of(rates.tau, rates.sigma).sigma.min() < 3.01 * width:
             raise InputError(
                 f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"

@@ -1,12 +1,14 @@
 """`[heating]`: the predicted curve of each state, from the flow of energy and a short real-time run."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from floqhpc.config.input import Input
-from floqhpc.heating.study import Study, default_sites
-from floqhpc.jobs.flows import missing_pieces, prediction_choices, run_study, store_prediction, study_forecasts
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.task import Forecast, Resources, Task
+from floqhpc.heating.sizes import default_sites
+from floqhpc.heating.study import Study
+from floqhpc.runner.flows import missing_pieces, prediction_choices, run_study, store_prediction, study_forecasts
+from floqhpc.runner.job import Job
+from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Record
 
 
@@ -16,7 +18,7 @@ class HeatingTask(Task):
     def __init__(self, given: Input) -> None:
         super().__init__(given)
         table = self.table
-        sites = table.sites or default_sites(given.model, table.tau[-1], table.states)
+        sites = table.sites or default_sites(given.model, table.tau[-1], table.states, like=given.sizes)
         self.study = Study(given.model, given.sector, sites, table.states, table.tau[-1])
         self.choices: dict[str, Any] = {
             "sites": sites,
@@ -27,6 +29,9 @@ class HeatingTask(Task):
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         return study_forecasts(self.name, self.study, self.table.tau, resources)
+
+    def sizes(self) -> dict[str, Sequence[int]]:
+        return {"flow": self.study.sites, "short_runs": list(self.study.runs.values())}
 
     def prepare(self, job: Job) -> None:
         """A degenerate eigenstate must stop the job now, and on every rank."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.jobs.sweeps import SizeSweep
-from floqhpc.jobs.task import Forecast, Resources
+from floqhpc.runner.sweeps import SizeSweep
+from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.transitions import resonances
 

@@ -1,8 +1,9 @@
 """The list of tasks, and the checks that come before any work."""
 
 from floqhpc.config.input import Input
-from floqhpc.jobs.task import BASE_MEMORY, Forecast, Task
+from floqhpc.model.size import label
 from floqhpc.parallel.memory import require_memory
+from floqhpc.runner.task import BASE_MEMORY, Forecast, Task
 from floqhpc.tasks.commensurate import CommensurateTask
 from floqhpc.tasks.correlation import CorrelationTask
 from floqhpc.tasks.crossings import CrossingsTask
@@ -15,6 +16,7 @@ from floqhpc.tasks.heating import HeatingTask
 from floqhpc.tasks.matrix_elements import MatrixElementsTask
 from floqhpc.tasks.rabi import RabiTask
 from floqhpc.tasks.rates import RatesTask
+from floqhpc.tasks.sweep import SweepTask
 
 TASKS: tuple[type[Task], ...] = (
     DiagramTask,
@@ -35,6 +37,8 @@ _START_SECONDS = 2.0
 
 
 def plan(given: Input) -> list[Task]:
+    if given.sweep:
+        return [SweepTask(given, plan)]
     unlisted = set(given.tables) - {task.name for task in TASKS}
     assert not unlisted, f"{unlisted} is in TABLES but not in TASKS"
     return [task(given) for task in TASKS if task.name in given.tables]
@@ -43,7 +47,7 @@ def plan(given: Input) -> list[Task]:
 def check_memory(forecasts: list[Forecast], node_ranks: int, node_memory: float) -> None:
     for line in forecasts:
         needed = min(line.busy, node_ranks) * line.bytes_per_rank + node_ranks * BASE_MEMORY
-        require_memory(needed, f"{line.task}.sites = {line.sites} ({line.what})", node_memory)
+        require_memory(needed, f"{line.task}.sites = {label(line.sites)} ({line.what})", node_memory)
 
 
 def totals(forecasts: list[Forecast]) -> tuple[float, float]:

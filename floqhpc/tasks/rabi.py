@@ -8,10 +8,11 @@ import numpy as np
 from floqhpc.config.input import Input
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.validity import exchanging
-from floqhpc.jobs.dense import DenseTask
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.stored import size_path, stored_crossings
-from floqhpc.jobs.task import Forecast, Resources
+from floqhpc.model.size import size_keys
+from floqhpc.runner.dense import DenseTask
+from floqhpc.runner.job import Job
+from floqhpc.runner.stored import size_path, stored_crossings
+from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.rabi import rabi_oscillation
 from floqhpc.storage.record import Record, Table, stacked
 
@@ -44,7 +45,7 @@ class RabiTask(DenseTask):
             record.supersede(
                 path,
                 Table(
-                    {name: np.zeros(0) for name in ("tau", "period", "initial", "partner")}, {"sites": sites}, options
+                    {name: np.zeros(0) for name in ("tau", "period", "initial", "partner")}, size_keys(sites), options
                 ),
             )
             return
@@ -58,4 +59,4 @@ class RabiTask(DenseTask):
             {"tau": tau, "period": rabi.period, "initial": initial, "partner": partner}
             for tau, initial, partner in zip(rabi.tau, rabi.initial, rabi.partner, strict=True)
         ]
-        record.supersede(path, Table(stacked(parts), {"sites": sites}, options, notes))
+        record.supersede(path, Table(stacked(parts), size_keys(sites), options, notes))

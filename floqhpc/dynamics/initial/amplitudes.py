@@ -9,33 +9,50 @@ from floqhpc.compiled import kernel
 from floqhpc.dynamics.initial.eigenstate import eigenstate
 from floqhpc.dynamics.problem import Amplitudes
 from floqhpc.errors import InputError
-from floqhpc.model.model import Chain
+from floqhpc.model.conserved import lattice_symmetries, magnetising_term
+from floqhpc.model.sample import Sample
 from floqhpc.model.states import Eigenstate, Product, Random, State, Vector
-from floqhpc.model.symmetry import Symmetry, lattice_symmetries
-from floqhpc.sector.choice import Sector, sector_group
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.sector.choice import Sector, sector_group, spins_down
 from floqhpc.sector.group import Group
-from floqhpc.sector.orbits import representative
+from floqhpc.sector.orbits import is_allowed, representative
 
-_CHUNK = 12
+_CHUNK, _ROUNDING = 12, 1e-15
 
 
-def shared_group(chain: Chain, state: State, sector: Sector) -> Group:
-    """The lattice symmetries of the chain that leave the whole state unchanged."""
+def shared_group(sample: Sample, state: State, sector: Sector) -> Group:
+    """The lattice symmetries of the model that leave the whole state unchanged, and the magnetisation of both."""
     if isinstance(state, Eigenstate):
-        group = sector_group(chain, sector)
+        group = sector_group(sample, sector)
         kept = [g for g, c in zip(group.elements, group.characters, strict=True) if c == 1 and not g.flip]
-        return Group.invariant(list({tuple(map(g.site, range(chain.sites))): g for g in kept}.values()))
+        return Group.invariant(list(dict.fromkeys(kept)), group.down)
+    if isinstance(state, Random):
+        return Group.invariant(lattice_symmetries(sample), spins_down(sample, sector))
     if isinstance(state, Vector):
-        if len(state.amplitudes) != 2**chain.sites:
+        if len(state.amplitudes) != 2**sample.sites:
             raise InputError(
-                f"state: {len(state.amplitudes)} amplitudes, but {chain.sites} sites have {2**chain.sites}"
+                f"state: {len(state.amplitudes)} amplitudes, but {sample.sites} sites have {2**sample.sites}"
             )
-        return Group.invariant([Symmetry(chain.sites)])
-    elements = lattice_symmetries(chain)
-    if isinstance(state, Product):
-        spinors = state.spinors(chain.sites)
-        elements = [g for g in elements if (spinors[[g.site(i) for i in range(chain.sites)]] == spinors).all()]
-    return Group.invariant(elements)
+        elements, down = [Symmetry.identity(sample.sites)], _common_count(np.flatnonzero(state.amplitudes))
+    else:
+        spinors = state.spinors(sample.sites)
+        elements = [g for g in lattice_symmetries(sample) if (spinors[list(g.targets)] == spinors).all()]
+        is_along_z = abs(spinors).min(axis=1).max() < _ROUNDING
+        down = int(abs(spinors[:, 1]).sum().round()) if is_along_z else None
+    return Group.invariant(elements, None if down is None or magnetising_term(sample) else down)
+
+
+def _common_count(states: np.ndarray) -> int | None:
+    first = int(states[0]).bit_count()
+    return first if _all_have(states, first) else None
+
+
+@kernel
+def _all_have(states: np.ndarray, down: int) -> bool:
+    for state in states:  # noqa: SIM110  # numba has no generators in all()
+        if not is_allowed(state, down):
+            return False
+    return True
 
 
 def product_amplitudes(spinors: np.ndarray) -> Amplitudes:
@@ -46,14 +63,15 @@ def product_amplitudes(spinors: np.ndarray) -> Amplitudes:
     )
 
 
-def amplitudes(chain: Chain, state: State, sector: Sector, comm: Any) -> Amplitudes:
+def amplitudes(sample: Sample, state: State, sector: Sector, comm: Any) -> Amplitudes:
     if isinstance(state, Product):
-        return product_amplitudes(state.spinors(chain.sites))
+        return product_amplitudes(state.spinors(sample.sites))
     if isinstance(state, Vector):
         return state.amplitudes.take
     if isinstance(state, Random):
-        return partial(random_amplitudes, state.seed, shared_group(chain, state, sector).table, chain.sites)
-    return eigenstate(chain.average, state, sector_group(chain, sector), comm)
+        group = shared_group(sample, state, sector)
+        return partial(random_amplitudes, state.seed, group.table, group.down_or_any)
+    return eigenstate(sample.average, state, sector_group(sample, sector), comm)
 
 
 @kernel
@@ -65,13 +83,15 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 
 @kernel
-def random_amplitudes(seed: int, table: np.ndarray, sites: int, states: np.ndarray) -> np.ndarray:
+def random_amplitudes(seed: int, table: np.ndarray, down: int, states: np.ndarray) -> np.ndarray:
     """Complex Gaussians that depend only on the seed and on each configuration's orbit."""
-    values = np.empty(len(states), np.complex128)
+    values = np.zeros(len(states), np.complex128)
     golden = np.uint64(0x9E3779B97F4A7C15)
     key = _scramble(np.uint64(seed) + golden)
     for i, state in enumerate(states):
-        first = _scramble(key + np.uint64(representative(state, table, sites)[0]) * golden)
+        if not is_allowed(state, down):
+            continue
+        first = _scramble(key + np.uint64(representative(state, table)[0]) * golden)
         second = _scramble(first + golden)
         values[i] = np.sqrt(-np.log((first + 1.0) / 2.0**64)) * np.exp(2j * np.pi * (second / 2.0**64))
     return values

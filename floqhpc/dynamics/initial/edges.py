@@ -3,13 +3,14 @@
 import numpy as np
 import scipy.sparse.linalg
 
-from floqhpc.model.model import Chain, Model, fixed_length, terms_of
+from floqhpc.model.model import Model, is_finite, terms_of
+from floqhpc.model.sample import Sample
 from floqhpc.model.states import Eigenstate, State
 from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, default_sector, sector_group
 
 _EXACT_SITES, _MOST_SITES = 16, 20
-"""Above the first, a shorter chain is examined. Couplings that fix the length are solved up to the second."""
+"""Above the first, a shorter chain is examined. Other models are solved up to the second."""
 _ADVICE = "an empty [sector] gives the full space"
 
 
@@ -17,19 +18,19 @@ def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) ->
     """Why eigenstate(0) may not be the ground state, or eigenstate(-1) the top one. Empty if `sector` was chosen."""
     if sector is not None or not isinstance(state, Eigenstate) or state.index not in (0, -1):
         return ""
-    own, sign = default_sector(model.chain(sites)), 1 if state.index == 0 else -1
+    own, sign = default_sector(model.sample(sites)), 1 if state.index == 0 else -1
     if own == Sector():
         return ""
-    said = f"{state.name} on {sites} sites is the {'lowest' if sign > 0 else 'highest'} level of {own}"
+    said = f"{state.name} on {sites} sites is the {'lowest' if sign > 0 else 'highest'} level of its sector ({own})"
     # The momentum of an antiferromagnet's ground state goes by L modulo 4.
     size = min(sites, _EXACT_SITES - (-sites) % 4)
-    if fixed_length(model) or size < max(len(word) for word, _ in terms_of(model)):
+    if is_finite(model) or not model.sample(sites).is_plain or size < max(len(word) for word, _ in terms_of(model)):
         size = sites
     if size > _MOST_SITES:
         return f"{said}, and other sectors were not examined; {_ADVICE}"
-    chain = model.chain(size)
-    inside, overall = (_edge(chain, chosen, sign) for chosen in (own, Sector()))
-    if abs(inside - overall) <= 1e-9 * chain.average.norm_bound:
+    sample = model.sample(size)
+    inside, overall = (_edge(sample, chosen, sign) for chosen in (own, Sector()))
+    if abs(inside - overall) <= 1e-9 * sample.average.norm_bound:
         return ""
     where = "" if size == sites else f"on {size} sites "
     return (
@@ -38,12 +39,12 @@ def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) ->
     )
 
 
-def _edge(chain: Chain, sector: Sector, sign: int) -> float:
-    matrix = sign * Basis(sector_group(chain, sector)).sparse(chain.average)
-    if matrix.shape[0] <= 256 or not chain.average:
+def _edge(sample: Sample, sector: Sector, sign: int) -> float:
+    matrix = sign * Basis(sector_group(sample, sector)).sparse(sample.average)
+    if matrix.shape[0] <= 256 or not sample.average:
         return sign * float(np.linalg.eigvalsh(matrix[:256, :256].toarray())[0])
     start = np.random.default_rng(0).standard_normal(matrix.shape[0])
     # The shift keeps the level away from zero, since ARPACK's tolerance is relative to it.
-    shift = 2 * chain.average.norm_bound
+    shift = 2 * sample.average.norm_bound
     shifted = matrix - shift * scipy.sparse.identity(matrix.shape[0])
     return sign * float(scipy.sparse.linalg.eigsh(shifted, 1, which="SA", v0=start, tol=1e-11)[0][0] + shift)

@@ -36,7 +36,7 @@ class KickedEngine:
             [(side.padded(layer.cosines, 1.0), side.padded(layer.sines, 0.0)) for layer in circuit.layers]
             for side in halves[::-1]
         ]
-        measured, sites = problem.measured, problem.chain.sites
+        measured, sites = problem.measured, problem.sample.sites
         masks = sorted({z for operator in measured for _, z in operator.diagonal.strings})
         self._strings = [split_strings(masks, *halves[::step]) for step in (1, -1)]
         self._diagonal = np.array([[o.strings.get((0, z), 0.0) for z in masks] for o in measured])
@@ -49,13 +49,13 @@ class KickedEngine:
             PauliSum({(x, z): v for (x, z), v in o.strings.items() if x and (x | z).bit_count() > 1}) for o in measured
         ]
         first, second = (half.members for half in halves)
-        self._mirrored = any(sorted(map(g.site, first)) == second for g in problem.group.elements)
+        self._mirrored = any(sorted(g.targets[site] for site in first) == second for g in problem.group.elements)
         """A symmetry exchanges the sublattices, so measuring one of them is enough."""
 
     @staticmethod
     def obstacle(problem: Problem) -> str | None:
         # Rate and kick are judged together, so that terms cancelling at one τ cannot decide for the others.
-        steps = [(step.rate, step.kick) for step in problem.chain.drive.steps(problem.tau)]
+        steps = [(step.rate, step.kick) for step in problem.sample.drive.steps(problem.tau)]
         if all((a.is_diagonal and b.is_diagonal) or max(a.reach, b.reach) == 1 for a, b in steps):
             return None
         return "it needs every step of the drive to be either diagonal or a sum of one-site terms"

@@ -10,6 +10,9 @@ from floqhpc.dynamics.series import chebyshev_weights
 from floqhpc.dynamics.slepc.shell import Shell
 from floqhpc.dynamics.slepc.space import Space
 from floqhpc.errors import ConvergenceError
+from floqhpc.model.symmetry import Symmetry
+from floqhpc.model.values import MAX_SITES
+from floqhpc.sector.group import ANY, image_table
 
 _TOLERANCE = 1e-13
 _LANCZOS_STEPS = 30
@@ -53,7 +56,9 @@ class Chebyshev:
     def _extremes(self, shell: Shell) -> tuple[float, float]:
         """The extreme Ritz values, moved outwards by their residuals."""
         previous, current, product = self._vectors
-        current.array[:] = random_amplitudes(0, np.zeros((1, 3), np.int64), 62, self._space.rows.states)
+        current.array[:] = random_amplitudes(
+            0, image_table([Symmetry.identity(MAX_SITES)]), ANY, self._space.rows.states
+        )
         current.normalize()
         previous.set(0)
         diagonal: list[float] = []

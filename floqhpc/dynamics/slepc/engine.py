@@ -64,7 +64,7 @@ class SlepcEngine:
         needed = max(size, -(-size // ranks) * (krylov_size + 1))
         if needed > largest:
             raise InputError(
-                f"evolve.sites: {problem.chain.sites} sites need PETSc indices up to {needed:.3g}, and this "
+                f"evolve.sites: {problem.sample.sites} sites need PETSc indices up to {needed:.3g}, and this "
                 f"PETSc ends at {largest:.3g}; use more ranks, or a PETSc built --with-64-bit-indices"
             )
         if min(size, -(-size // ranks) * (_flips(problem) + 1)) >= 2**31:
@@ -77,12 +77,16 @@ class SlepcEngine:
         referred = min(size, rows * (flips + 1))
         operators = min(len(problem.exponents), _KEPT_STEPS) + len(problem.measured)
         memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 48 * referred
+        # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
+        sites, symmetries = problem.sample.sites, len(problem.group.elements)
+        memory += (4 * symmetries + 60) * 2 ** ((sites + 1) // 2)
         products = sum(12 + 1.1 * e.norm_bound for e in problem.exponents if not e.is_diagonal)
         products = periods * products + samples * len(problem.measured)
         # The vector outgrows one cache after the other. On an odd chain flips scatter more, so that shows sooner.
-        per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and problem.chain.sites % 2 == 0 else 1.9e-9
+        per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and problem.sample.sites % 2 == 0 else 1.9e-9
         seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
-        return Cost(size, memory, seconds + size * (6e-8 * flips + 2e-8 * len(problem.group.elements)) + 0.05)
+        seconds += size * (6e-8 * flips + 2e-8 * symmetries) + 4e-9 * 2**sites / symmetries
+        return Cost(size, memory, seconds + 0.05)
 
     def measure(self) -> np.ndarray:
         row = [self._state.norm() ** 2]

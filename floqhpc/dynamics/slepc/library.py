@@ -1,6 +1,5 @@
 """Loading PETSc and SLEPc, only when they are used."""
 
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
@@ -37,7 +36,7 @@ def load() -> tuple[Any, Any]:
 
         # PETSc's own handlers would abort on the signals that ask for a checkpoint.
         # Each rank starts it alone, since others may never need it. Options such as -log_view want all ranks.
-        petsc4py.init([sys.argv[0], "-no_signal_handler", *_options], comm=everyone if _options else alone())
+        petsc4py.init(["floqhpc", "-no_signal_handler", *_options], comm=everyone if _options else alone())
         slepc4py.init()
         from petsc4py import PETSc
         from slepc4py import SLEPc

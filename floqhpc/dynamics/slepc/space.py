@@ -38,7 +38,9 @@ class Space:
         count, lead = len(rows.states), max(1, _IN_FLIGHT // (4 * len(self.flips) + 1))
         columns = huge_zeros((-(-count // 4) + lead, len(self.flips), 4), np.uint32)
         most = min(rows.total, count * (len(self.flips) + 1))
-        foreign = find_columns(rows.states, np.array(self.flips, np.int64), group.table, group.sites, most, columns)
+        foreign = find_columns(
+            rows.states, np.array(self.flips, np.int64), group.table, group.down_or_any, most, columns
+        )
         codes = orbit_codes(foreign, rows.coding)[0]
         order = np.argsort(codes)
         numbers = np.arange(count + len(codes) + 1, dtype=np.uint32)
@@ -47,7 +49,9 @@ class Space:
         self.pattern = Pattern(columns, np.pad(rows.states, (0, -count % 4)), np.pad(rows.roots, (0, -count % 4)), lead)
         wanted = Request(rows, codes[order]).fetch(rows.offset + np.arange(count))
 
-        self.amplitudes = huge_zeros(count + len(wanted) + 3, complex)
+        self.amplitudes = huge_zeros(
+            count + len(wanted) + 3, complex
+        )  # the first zero is for flips that leave the sector
         own, others = self.amplitudes[:count], self.amplitudes[count:-3]
         self._own = petsc.Vec().createWithArray(own, (count, rows.total), comm=comm)
         self._others = petsc.Vec().createWithArray(others, comm=petsc.COMM_SELF)

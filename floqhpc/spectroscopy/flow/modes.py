@@ -9,12 +9,10 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from floqhpc.model.pauli import PauliSum, place
-from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.flow.frame import WINDOW, Frame
+from floqhpc.spectroscopy.flow.local import LocalOperators
 from floqhpc.spectroscopy.linalg import without
 
-_WORDS = [w for n in (1, 2, 3) for w in map("".join, itertools.product("ixyz", repeat=n)) if w[0] != "i" != w[-1]]
 _BAND = 4.5 / WINDOW
 """Beyond this angle the time average leaves less than 1e-8 of an entry's weight."""
 _DEGENERATE = 1e-9
@@ -32,27 +30,6 @@ def decay_rate(loss: Any) -> Any:
     For slow decay Γ = √(4π)·WINDOW·loss. A faster one has used up some of the operator within the average.
     """
     return np.minimum(loss * np.interp(loss, _LOSSES, _RATES / _LOSSES), 1.0)
-
-
-class LocalOperators:
-    """Every word on up to three sites, summed along the chain; and single spins, where the sites differ.
-
-    The end spins of a chain without translations are left out: they may keep their direction while the bulk heats.
-    """
-
-    def __init__(self, basis: Basis, mirrored: bool) -> None:
-        sites = basis.group.sites
-        cell = min((g.shift for g in basis.group.elements if g.shift and not g.reflect), default=sites)
-        words = (word for word in _WORDS if len(word) <= sites)
-        operators = {word: PauliSum.collect((place(word, i, sites), 1.0) for i in range(sites)) for word in words}
-        for site in range(1, sites - 1) if cell == sites else range(cell - 1):
-            operators |= {f"{a} on site {site}": PauliSum({place(a, site, sites): 1.0}) for a in "xyz"}
-        self.names, self.matrices = list(operators), [basis.sparse(operator) for operator in operators.values()]
-        images = [self.names.index(name[::-1] if mirrored and name in _WORDS else name) for name in self.names]
-        self.even = np.eye(len(images)) + np.eye(len(images))[images]
-        """The combinations that the chain's reflection leaves alone, if it has one. Only these couple to Q."""
-        rows = scipy.sparse.vstack([matrix.reshape(1, -1) for matrix in self.matrices])
-        self.overlaps = (rows.conj() @ rows.T).toarray().real
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.model.charges import Charges, charges, total_spin
-from floqhpc.model.model import Chain
+from floqhpc.model.sample import Sample
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.basis import Basis
 from floqhpc.sector.decomposition import all_sectors
@@ -14,7 +14,8 @@ from floqhpc.sector.group import Group
 from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.flow.energy import Clock, Levels, find_clock, levels_of, unfolded
 from floqhpc.spectroscopy.flow.frame import WINDOW, Frame
-from floqhpc.spectroscopy.flow.modes import LocalOperators, Modes, SlowParts
+from floqhpc.spectroscopy.flow.local import LocalOperators
+from floqhpc.spectroscopy.flow.modes import Modes, SlowParts
 from floqhpc.spectroscopy.linalg import column_products, dagger, shares, without
 
 _AGAIN = 3.0
@@ -63,11 +64,13 @@ class Survey:
 class _Sector:
     """What does not depend on τ. A sector that stands for its mirror image holds the reflected states too."""
 
-    def __init__(self, chain: Chain, longest: float, states: np.ndarray, group: Group, mirror: Symmetry | None) -> None:
+    def __init__(
+        self, sample: Sample, longest: float, states: np.ndarray, group: Group, mirror: Symmetry | None
+    ) -> None:
         self.basis = Basis(group)
-        self.propagator = make_propagator(chain.drive.steps(longest), self.basis)
-        self.average = self.basis.sparse(chain.average)
-        self._spin = [self.basis.sparse(total_spin(axis, chain.sites)) for axis in np.eye(3)]
+        self.propagator = make_propagator(sample.drive.steps(longest), self.basis)
+        self.average = self.basis.sparse(sample.average)
+        self._spin = [self.basis.sparse(total_spin(axis, sample.sites)) for axis in np.eye(3)]
         images = [states, states[[mirror.move(s) for s in range(len(states))]]] if mirror else [states]
         self.states = [self.basis.project(image) for image in images]
 
@@ -78,11 +81,11 @@ class _Sector:
 class _View:
     """A sector at one τ, in the eigenbasis of U. G is traceless in the full space."""
 
-    def __init__(self, sector: _Sector, chain: Chain, tau: float, found: Charges) -> None:
+    def __init__(self, sector: _Sector, sample: Sample, tau: float, found: Charges) -> None:
         self.frame = frame = Frame(sector.propagator, tau)
         self.charges = [frame.of(sector.spin(axis)) for axis in found.axes]
         self.spin = frame.of(sector.spin(found.axis)) if self.charges else None
-        self.generator = frame.generator() - chain.average.constant * np.eye(len(frame.angles))
+        self.generator = frame.generator() - sample.average.constant * np.eye(len(frame.angles))
 
 
 @dataclass(frozen=True)
@@ -115,14 +118,14 @@ class _Recipe:
 class Surveyor:
     """`states` has a column of 2^L amplitudes for each. The steps are diagonalised once, for all τ up to `longest`."""
 
-    def __init__(self, chain: Chain, longest: float, states: np.ndarray) -> None:
-        self._chain = chain
-        self._sectors = [_Sector(chain, longest, states, *sector) for sector in all_sectors(chain)]
-        self._local = LocalOperators(self._sectors[0].basis, mirrored=len(self._sectors[0].states) > 1)
+    def __init__(self, sample: Sample, longest: float, states: np.ndarray) -> None:
+        self._sample = sample
+        self._sectors = [_Sector(sample, longest, states, *sector) for sector in all_sectors(sample)]
+        self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=len(self._sectors[0].states) > 1)
 
     def at(self, tau: float) -> Survey:
-        chain, found = self._chain, charges(self._chain, tau)
-        view = _View(self._sectors[0], chain, tau, found)
+        sample, found = self._sample, charges(self._sample, tau)
+        view = _View(self._sectors[0], sample, tau, found)
         slow = SlowParts(view.frame, self._local, view.charges)
         recipe, energy, fragments, lifetime = _first_look(view, slow)
         modes, memory = slow.modes(energy), slow.memory(energy)
@@ -130,11 +133,11 @@ class Surveyor:
         total = squares = kept = 0.0
         for sector in self._sectors:
             if parts:
-                view = _View(sector, chain, tau, found)
+                view = _View(sector, sample, tau, found)
                 energy = recipe.energy(view)
             levels, copies = levels_of(energy, view.spin), len(sector.states)
             flows, vectors = recipe.flows(view.frame, levels), view.frame.vectors @ levels.vectors
-            heated = sector.average - sector.spin(found.field(chain.average, chain.sites))
+            heated = sector.average - sector.spin(found.field(sample.average, sample.sites))
             observed = column_products(vectors, heated @ vectors).real
             occupations = sum(abs(dagger(vectors) @ states) ** 2 for states in sector.states)
             weights = np.full(len(energy), copies)

@@ -93,7 +93,7 @@ class Search:
             unmixed = labels.var(axis=1).min() >= 0.9 * self._block.eigensystem[0].var()
             trusted = unmixed or any(abs(tau - point) < offset / 2 for point in special)
             references.append(
-                Reference(tau, offset, labels, bool(trusted and self._block.chain.drive.kick_angle < WEAK_KICK))
+                Reference(tau, offset, labels, bool(trusted and self._block.sample.drive.kick_angle < WEAK_KICK))
             )
         return tuple(references)
 
@@ -131,7 +131,7 @@ def find_crossings(
         labelled = search.references(references, meetings)
     warn_if_undecided(block.sites, sum(found.undecided for found in findings))
     table = search.columns(findings)
-    energies, has_field = block.eigensystem[0], bool(commuting_field(block.chain))
+    energies, has_field = block.eigensystem[0], bool(commuting_field(block.sample))
     return Crossings(block.sites, tau_min, tau_max, table, energies, np.sort(meetings), labelled, has_field)
 
 

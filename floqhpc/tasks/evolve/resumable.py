@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,12 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.trace import batches, joined, trace_columns
 from floqhpc.errors import InputError
-from floqhpc.jobs.job import Job
+from floqhpc.model import size
 from floqhpc.parallel.pace import Pace
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.stop import MARGIN
 from floqhpc.parallel.world import on_root
+from floqhpc.runner.job import Job
 from floqhpc.storage.checkpoint import Checkpoint, read_checkpoint, write_checkpoint
 from floqhpc.tasks.evolve.restore import restore
 
@@ -49,11 +50,17 @@ def run_with_checkpoints(
     The trace and the name of its engine go to `keep` before the last checkpoint, which is larger and may fail.
     """
     job, comm, problem = crew.job, crew.comm, run.problem()
-    label, saved = f"evolve L={run.sites} {run.state} tau={run.tau:g}", on_root(comm, lambda: read_checkpoint(path))
+    label, saved = (
+        f"evolve L={size.label(run.sites)} {run.state} tau={run.tau:g}",
+        on_root(comm, lambda: read_checkpoint(path)),
+    )
     if saved and saved.periods[-1] >= run.periods:
         crew.say(f"{label}: already finished in its checkpoint")
         keep(trace_columns(problem, saved.periods, saved.rows), saved.engine)
         return None
+    whole = replace(problem.group, down=None)
+    if saved and family(saved.engine) == "slepc" and saved.entries == whole.dimension:
+        problem = replace(problem, group=whole)  # its writer made no use of the magnetisation
     # The two solvers of the slepc engine hold the same state; other engines do not.
     if saved and family(saved.engine) != family(name):
         if _can_continue(crew, run, problem, saved.engine):

@@ -2,7 +2,6 @@
 
 import secrets
 import warnings
-from collections.abc import Mapping
 from pathlib import Path
 
 from floqhpc.errors import FloqhpcWarning, InputError
@@ -41,10 +40,9 @@ def make_folder(result: Path, elsewhere: Path | None) -> Path:
     return folder.resolve()
 
 
-def require_room(folder: Path, sizes: Mapping[Path, float], at_once: float) -> None:
-    """`sizes` are the bytes of each checkpoint to come. Those being replaced, `at_once` bytes, are there twice."""
-    new = sum(size for path, size in sizes.items() if not path.exists())
-    needed, free = max(new, *sizes.values()), free_space(folder)
+def require_room(folder: Path, new: float, largest: float, at_once: float) -> None:
+    """In bytes: the checkpoints that do not exist yet, the largest one, and those being replaced at one time."""
+    needed, free = max(new, largest), free_space(folder)
     if needed > free:
         raise InputError(
             f"the checkpoints need {size_text(needed)} in {folder}, and the disk has {size_text(free)} free; "

@@ -1,12 +1,13 @@
 """Which engine each real-time run gets, and how many runs go side by side."""
 
 import itertools
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Cost
+from floqhpc.sector.group import Group
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,13 @@ def schedule(runs: list[Evolution], engine: str, solver: str | None, ranks: int,
     return [_batch(name, *kind, ranks, memory) for (_, name), kind in kinds.items()]
 
 
+def _space(group: Group, engine: str) -> str:
+    group = replace(group, down=None) if engine == "kicked" else group  # which keeps every magnetisation
+    spin = "" if group.down is None else f"magnetisation {group.sites / 2 - group.down:g}, "
+    symmetries = f"{len(group.elements)} symmetries" if len(group.elements) > 1 else "no symmetry of the sites"
+    return f"{symmetries}, {spin}dimension {group.dimension}"
+
+
 def _batch(
     engine: str, runs: list[Evolution], examples: list[tuple[Evolution, Problem]], ranks: int, memory: float
 ) -> Batch:
@@ -54,6 +62,6 @@ def _batch(
         groups = max(1, min(groups, int(min(ranks, ranks * memory / cost.bytes_per_rank))))
     for _, problem in examples if cost.bytes_per_rank <= memory or not cost.entries else ():
         ENGINES[engine].check_size(problem, ranks // groups)
-    spaces = dict.fromkeys(f"{len(p.group.elements)} symmetries, dimension {p.group.dimension}" for _, p in examples)
+    spaces = dict.fromkeys(_space(p.group, engine) for _, p in examples)
     description = f"{engine} engine; {'; '.join(spaces)}; {len(runs)} run{'s' * (len(runs) > 1)}"
     return Batch(runs, engine, groups, cost, description)

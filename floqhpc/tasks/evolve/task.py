@@ -13,13 +13,14 @@ from floqhpc.config.input import Input
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.errors import ConvergenceError, InputError, Stopped
 from floqhpc.heating.fit import fit_decay
-from floqhpc.jobs.job import Job
-from floqhpc.jobs.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.model.charges import final_energy, site_deviation
+from floqhpc.model.size import label, size_keys
 from floqhpc.model.states import parse_state
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.stop import MARGIN
 from floqhpc.parallel.world import any_text, on_root
+from floqhpc.runner.job import Job
+from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint, writing_speed
 from floqhpc.storage.record import Change, Record, Table
 from floqhpc.storage.writing import USUAL_SPEED, require_reachable
@@ -35,7 +36,7 @@ _LARGE = 2**24
 
 
 def _path(name: str, run: Evolution) -> str:
-    return f"{name}/L{run.sites}/{run.state.replace('/', ' over ')}/tau={run.tau!r}"
+    return f"{name}/L{label(run.sites)}/{run.state.replace('/', ' over ')}/tau={run.tau!r}"
 
 
 class EvolveTask(Task):
@@ -51,13 +52,21 @@ class EvolveTask(Task):
             for sites, state, tau in itertools.product(table.sites, table.states, table.tau)
         ]
         self.checkpoints: bool | Path = True
-        """Whether to write them, or where."""
         self._notes, self._got_on = {}, False
         for run in self.runs[:: len(table.tau)]:
             run.check_state()
             self._notes[run.sites, run.state] = run.state_notes()
         self._options = {"every": table.every, "observables": observables}
         self._resources, self._speed = Resources(1, np.inf), USUAL_SPEED
+
+    def select(self, number: int, parts: int, checkpoints: bool | Path) -> bool:
+        self.runs, self.checkpoints = self.runs[number - 1 :: parts], checkpoints
+        return True
+
+    def sectors(self) -> list[str]:
+        return [
+            f"{state} at L={label(sites)}: {notes['sector']}" for (sites, state), notes in self._notes.items() if notes
+        ]
 
     def settings(self) -> dict[str, dict[str, Any]]:
         return {_path("trace", run): self._options for run in self.runs}
@@ -93,7 +102,8 @@ class EvolveTask(Task):
         return float(reached.mean() / self.table.periods) if self.runs else 1.0
 
     def _checkpoint(self, job: Job, run: Evolution) -> Path:
-        return checkpoint_path(job.path, [self.given.system, run.sites, run.state, run.tau, self._options])
+        size = size_keys(run.sites).get("shape", run.sites)
+        return checkpoint_path(job.path, [self.given.system, size, run.state, run.tau, self._options])
 
     def prepare(self, job: Job) -> None:
         """A damaged checkpoint, a full disk or a degenerate eigenstate must stop the job now, not after other tasks."""
@@ -114,7 +124,8 @@ class EvolveTask(Task):
         def make_room() -> Path:
             folder = make_folder(job.path, self.checkpoints if isinstance(self.checkpoints, Path) else None)
             sizes = {self._checkpoint(job, run): b.checkpoint_bytes for b in self._planned for run in b.runs}
-            require_room(folder, sizes, at_once)
+            new = sum(size for path, size in sizes.items() if not path.exists())
+            require_room(folder, new, max(sizes.values()), at_once)
             return folder
 
         require_reachable(on_root(job.comm, make_room), job.comm)
@@ -125,7 +136,7 @@ class EvolveTask(Task):
         job.with_record(self._refit)
         self._got_on = job.stop.worked
         for batch in self._planned:
-            job.say(f"evolve L={batch.runs[0].sites}: {self._described(batch)}, {batch.groups} at a time")
+            job.say(f"evolve L={label(batch.runs[0].sites)}: {self._described(batch)}, {batch.groups} at a time")
             self._side_by_side(job, batch)
 
     def _side_by_side(self, job: Job, batch: Batch) -> None:
@@ -138,10 +149,10 @@ class EvolveTask(Task):
         group, reason = comm.Split(colour if working else batch.groups), None
         runs = batch.runs[colour :: batch.groups] if working else []
         quiet = len(batch.runs) > _FEW and batch.cost.seconds(comm.size // batch.groups) < _BRIEF
-        crew = Crew(job, group, self._resources.memory - BASE_MEMORY, seconds, quiet)
+        crew = Crew(job, group, self._resources.memory - BASE_MEMORY, seconds, quiet or job.is_quiet)
         at_once = bool(self.checkpoints) and batch.checkpoint_bytes > _LARGE
         try:
-            with progress(f"evolve L={batch.runs[0].sites}", len(runs), quiet and comm.rank == 0) as advance:
+            with progress(f"evolve L={label(batch.runs[0].sites)}", len(runs), quiet and job.speaks) as advance:
                 for number, run in enumerate(runs, 1):
                     path, keep = self._checkpoint(job, run), partial(self._keep, crew, run, at_once)
                     reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
@@ -165,7 +176,8 @@ class EvolveTask(Task):
 
     def _keep(self, crew: Crew, run: Evolution, at_once: bool, columns: dict[str, np.ndarray], engine: str) -> None:
         def save() -> None:
-            keys, last = {"sites": run.sites, "state": run.state, "tau": run.tau}, columns["period"][-1]
+            keys = {"sites": run.sites, "state": run.state, "tau": run.tau} | size_keys(run.sites)
+            last = columns["period"][-1]
             trace = Table(columns, keys, self._options, {"engine": engine} | self._notes[run.sites, run.state])
             if last > self._stored[_path("trace", run)]:
                 crew.job.keep([Change("put", _path("trace", run), trace)])
@@ -184,7 +196,7 @@ class EvolveTask(Task):
                 record.supersede(_path("fits", run), self._fit(run, record.tables[_path("trace", run)]))
 
     def _fit(self, run: Evolution, trace: Table) -> Table:
-        chain = run.model.chain(run.sites)
-        energy = trace["energy"] - final_energy(chain, run.tau, parse_state(run.state))
-        fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(chain, run.tau))
+        sample = run.model.sample(run.sites)
+        energy = trace["energy"] - final_energy(sample, run.tau, parse_state(run.state), trace.notes.get("down"))
+        fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(sample, run.tau))
         return Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})

@@ -1,0 +1,136 @@
+"""Checked terms on a lattice: where each acts, how strongly, and its Pauli strings."""
+
+import itertools
+import math
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.special
+
+from floqhpc.errors import InputError
+from floqhpc.model.couplings import number
+from floqhpc.model.lattice import Lattice, Place
+from floqhpc.model.pauli import PauliSum, String, string_on
+from floqhpc.model.terms import DISORDER, Terms, conjugate, parts_of
+
+_SPLIT = {"+": (("x", 0.5), ("y", 0.5j)), "-": (("x", 0.5), ("y", -0.5j)), "n": (("i", 0.5), ("z", 0.5))}
+_HERMITIAN = 1e-13
+
+
+class Placed(NamedTuple):
+    """One table of a term, with a coupling for each of its places. `part` counts the tables of a sum from 0."""
+
+    word: str
+    part: int
+    places: list[Place]
+    couplings: list[complex]
+    is_random: bool
+
+
+@dataclass(frozen=True)
+class Placer:
+    """The letters x, y and z stand for `spin` times a Pauli matrix. `disorder` is the seed and the realisation."""
+
+    lattice: Lattice
+    spin: float
+    disorder: tuple[int, int] | None
+
+    def placed(self, terms: Terms, key: str) -> Iterator[Placed]:
+        for word, value in terms.items():
+            for part, table in enumerate(parts_of(value)):
+                places = self._places(word, table, f"{key}.{word}")
+                couplings = self._strengths(table, places, f"{key}.{word}")
+                if kind := next((name for name in DISORDER if name in table), None):
+                    draws = self._draws(word, part, kind, len(places), key)
+                    couplings = [c + table[kind] * draw for c, draw in zip(couplings, draws, strict=True)]
+                if "power" in table:
+                    couplings = [
+                        c * math.pow(p.distance, -table["power"]) for c, p in zip(couplings, places, strict=True)
+                    ]
+                yield Placed(word, part, places, couplings, kind is not None)
+
+    def operators(self, terms: Terms, key: str) -> dict[str, PauliSum]:
+        """The Hermitian part of each term. The other parts must cancel."""
+        strings: dict[str, list[tuple[String, complex]]] = {word: [] for word in terms}
+        for word, _, places, couplings, _ in self.placed(terms, key):
+            for letters, factor in self._spelt(word):
+                for (ways, _), value in zip(places, couplings, strict=True):
+                    strings[word] += [(string_on(letters, way), factor * (value / len(ways))) for way in ways]
+        _require_hermitian(strings, key)
+        return {word: PauliSum.collect((s, value.real) for s, value in found) for word, found in strings.items()}
+
+    def _spelt(self, word: str) -> Iterator[tuple[str, complex]]:
+        """As words over i, x, y and z, each with its factor."""
+        choices = (_SPLIT.get(letter, ((letter, 1.0 if letter == "i" else self.spin),)) for letter in word)
+        for chosen in itertools.product(*choices):
+            yield "".join(letter for letter, _ in chosen), math.prod(factor for _, factor in chosen)
+
+    def _places(self, word: str, table: Mapping[str, Any], key: str) -> list[Place]:
+        lattice, sites = self.lattice, self.lattice.sites
+        if "on" in table:
+            if (largest := max(map(max, table["on"]))) >= sites:
+                raise InputError(
+                    f"{key}.on: site {largest} is out of range, since {sites} sites go from 0 to {sites - 1}"
+                )
+            return [Place((way,)) for way in table["on"]]
+        if len(word) > sites:
+            raise InputError(f"{key}: the term is longer than the chain of {sites} sites")
+        if "power" in table:
+            return list(lattice.pairs())
+        if len(word) == 1 or (lattice.kind == "chain" and "shell" not in table):
+            starts = range(sites if lattice.periodic[0] else sites - len(word) + 1)
+            return [Place((tuple((start + k) % sites for k in range(len(word))),)) for start in starts]
+        if len(word) > 2 or "i" in word:
+            raise InputError(
+                f"{key}: the {lattice.kind} lattice has no consecutive sites; name them with on, or use shell"
+            )
+        if not (bonds := lattice.bonds(table.get("shell", 1))):
+            raise InputError(f"{key}: no two sites of the {lattice} are in shell {table.get('shell', 1)}")
+        return bonds
+
+    def _strengths(self, table: Mapping[str, Any], places: list[Place], key: str) -> list[complex]:
+        lattice, strength = self.lattice, table.get("strength", 0.0)
+        if cell := table.get("repeat"):
+            if lattice.kind != "chain":
+                raise InputError(f"{key}.repeat: a cell repeats along a chain only; give a list, or name sites with on")
+            if lattice.sites % len(cell):
+                raise InputError(
+                    f"{key}.repeat: a cell of {len(cell)} does not divide the chain of {lattice.sites} sites"
+                )
+            return [number(cell[place.ways[0][0] % len(cell)]) for place in places]
+        if not isinstance(strength, tuple):
+            return [number(strength)] * len(places)
+        if len(strength) != len(places):
+            raise InputError(
+                f"{key}: {len(strength)} couplings given, but the term has {len(places)} positions "
+                f"for {lattice.sites} sites ({lattice})"
+            )
+        return list(map(number, strength))
+
+    def _draws(self, word: str, part: int, kind: str, count: int, key: str) -> list[float]:
+        """A word has the same in every step, so the disorder is static, and shares them with its conjugate.
+
+        They come from the generator's raw bits, since NumPy may change how it makes a distribution of them.
+        """
+        if self.disorder is None:
+            raise InputError(
+                f"{key}.{word}.{kind}: random couplings need [disorder], or in Python model.at(realisation=0, seed=1)"
+            )
+        stream = zlib.crc32(f"{min(word, conjugate(word))} {part} {kind}".encode())
+        bits = np.random.PCG64([*self.disorder, stream]).random_raw(count)
+        uniform = ((bits >> np.uint64(12)) + 0.5) / 2**52
+        return (2 * uniform - 1 if kind == "uniform" else scipy.special.ndtri(uniform)).tolist()
+
+
+def _require_hermitian(strings: Mapping[str, list[tuple[String, complex]]], key: str) -> None:
+    others = {word: PauliSum.collect((s, v.imag) for s, v in found if v.imag) for word, found in strings.items()}
+    floor = _HERMITIAN * max((abs(value) for found in strings.values() for _, value in found), default=0.0)
+    left = {string for string, value in PauliSum.total(others.values()).strings.items() if abs(value) > floor}
+    if left:
+        word = max(others, key=lambda word: len(left & others[word].strings.keys()))
+        cure = f"it needs '{conjugate(word)}' on the same sites, with the conjugate coupling"
+        cure = "its coupling must be real" if conjugate(word) == word else cure
+        raise InputError(f"{key}.{word}: the sum is not Hermitian; {cure}")

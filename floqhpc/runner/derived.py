@@ -1,0 +1,99 @@
+"""The tables that follow from stored ones without diagonalising: rates, the estimate and absorption."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.heating.correlation import correlation_reading
+from floqhpc.heating.curve import Curve, Grid
+from floqhpc.heating.estimate import Reading, estimate
+from floqhpc.heating.estimators import ESTIMATORS
+from floqhpc.heating.golden_rule import golden_rule_curve
+from floqhpc.heating.slope import absorption, slope
+from floqhpc.heating.trust import warn_untrusted
+from floqhpc.heating.unbiased import slope_reading
+from floqhpc.model.model import Model
+from floqhpc.model.size import size_in, size_keys
+from floqhpc.runner.flows import stored_sizes
+from floqhpc.runner.stored import size_path, stored_crossings, stored_transitions
+from floqhpc.storage.record import Record, Table, stacked
+
+DERIVED = ("rates", "estimate", "absorption")
+SOURCES = {"crossings": "references", "correlation": "correlation", "golden_rule": "transitions"}
+"""Each task that feeds the rates, and the table that shows a size of it to be there."""
+
+
+def store_derived(record: Record, model: Model, choices: dict[str, Any]) -> None:
+    tables = derived_tables(record, model, choices)
+    for name in DERIVED:
+        record.supersede(name, tables.get(name))
+    if "estimate" in tables:
+        warn_untrusted("estimate", tables["estimate"].columns)
+
+
+def finished_sizes(record: Record) -> dict[str, Any]:
+    return {task: [table.keys["sites"] for table in record.under(name)] for task, name in SOURCES.items()}
+
+
+def stored_choices(record: Record) -> dict[str, Any]:
+    """What the stored rates were made with; without any, the defaults and all finished sizes."""
+    if table := record.tables.get("rates") or record.tables.get("estimate"):
+        return table.settings | {"tau": np.unique(table["tau"]).tolist()}
+    return {"sigma": None, "beta": 0.0, "harmonics": None, **finished_sizes(record)}
+
+
+def stored_readings(record: Record, choices: dict[str, Any]) -> list[Reading]:
+    """What the estimate is checked against."""
+    grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
+    flows = stored_sizes(record, "flow")
+    readings = [slope_reading(stored_crossings(record, sites), grid, beta, flows) for sites in choices["crossings"]]
+    for sites in choices["correlation"] if beta == 0 else ():
+        table = record.tables[size_path("correlation", sites)]
+        readings.append(correlation_reading(size_in(table.keys), table.columns, grid.tau))
+    return readings
+
+
+def _shape(sites: int) -> dict[str, str]:
+    return {key: value for key, value in size_keys(sites).items() if key == "shape"}
+
+
+def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dict[str, Table]:
+    """`rates`, and as far as there is data for them, `estimate` and `absorption`."""
+    grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
+    curves: list[tuple[str, int, Curve]] = []
+    readings, flows = stored_readings(record, choices), stored_sizes(record, "flow")
+    absorbed = []
+    for sites in choices["crossings"]:
+        crossings = stored_crossings(record, sites)
+        sites = crossings.sites
+        methods = {name: rule for name, rule in ESTIMATORS.items() if crossings.references or name != "backtrack"}
+        curves += [(name, sites, rule(crossings, grid, beta)) for name, rule in methods.items()]
+        valid = slope(crossings, grid, 0.0).valid
+        for name in ("energy", *record.tables[size_path("crossings", sites)].settings["observables"]):
+            rate = absorption(crossings, name, grid)
+            absorbed.append(
+                {"observable": name, "sites": sites, "tau": grid.tau, "rate": rate, "valid": valid} | _shape(sites)
+            )
+    curves += [(r.method, r.sites, r.curve) for r in readings if r.method == "correlation"]
+    for sites in choices["golden_rule"]:
+        table = record.tables[size_path("transitions", sites)]
+        if table.settings["beta"] != beta:
+            message = f"the golden rule was stored at beta = {table.settings['beta']:g}, so it is left out"
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
+            continue
+        sites = size_in(table.keys)
+        curve = golden_rule_curve(stored_transitions(table), model.sample(sites).drive, grid, choices["harmonics"])
+        curves.append(("golden_rule", sites, curve))
+    if not curves and not flows:
+        raise InputError("this result has no finished crossings, correlations or golden rule to give rates")
+    rows = [
+        {"method": m, "sites": s, **vars(curve), **_shape(s)}
+        for m, s, curve in sorted(curves, key=lambda item: item[:2])
+    ]
+    columns = {"rates": stacked(rows), "absorption": stacked(absorbed)}
+    spin = (record.system["sector"] or {}).get("magnetisation")
+    columns["estimate"] = estimate(model, grid.tau, flows, readings, beta, spin) if readings or flows else {}
+    settings = {key: value for key, value in choices.items() if key != "tau"}
+    return {name: Table(found, settings=settings) for name, found in columns.items() if found}

@@ -1,0 +1,95 @@
+"""The base of all tasks."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from floqhpc.config.input import Input
+from floqhpc.model.size import label, size_in
+from floqhpc.runner.job import Job
+from floqhpc.storage.record import Record, as_stored, differences
+
+BASE_MEMORY = 230 * 2**20
+"""Python, the compiler and the libraries, per rank."""
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`memory` is in bytes per rank."""
+
+    ranks: int
+    memory: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """One line of `floqhpc check`. `busy` ranks each need `bytes_per_rank`; `seconds` is wall time.
+
+    `disk` is the bytes of the checkpoints. Work that is not `dense` is limited by memory as much as by arithmetic.
+    """
+
+    task: str
+    sites: int
+    what: str
+    bytes_per_rank: float
+    busy: int
+    seconds: float
+    disk: float = 0.0
+    dense: bool = True
+
+
+class Task(ABC):
+    """The constructor raises InputError for anything that would stop the task later."""
+
+    name: ClassVar[str]
+    """The input table."""
+
+    def __init__(self, given: Input) -> None:
+        self.given, self.table = given, given.tables[self.name]
+
+    @abstractmethod
+    def forecasts(self, resources: Resources) -> list[Forecast]: ...
+
+    @abstractmethod
+    def run(self, job: Job) -> None:
+        """Compute what the record lacks. Collective."""
+
+    @abstractmethod
+    def completion(self, record: Record) -> float:
+        """The fraction that is done."""
+
+    def prepare(self, job: Job) -> None:  # noqa: B027
+        """Checks that need the files or real work, made before any task runs. Collective."""
+
+    def select(self, number: int, parts: int, checkpoints: bool | Path) -> bool:
+        """Take on part `number` of `parts`, and say whether there is one. `checkpoints` is whether or where."""
+        return number == 1
+
+    def sizes(self) -> dict[str, Sequence[int]]:
+        """By name of a table that is stored for each number of spins: the sizes, whose shapes stored ones must have."""
+        return {}
+
+    def sectors(self) -> list[str]:
+        """Those that its numbers depend on, as text."""
+        return []
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """By path: the settings that stored tables must have, if this task is to add to them."""
+        return {}
+
+    def conflicts(self, record: Record) -> list[str]:
+        shapes = [
+            f"{self.name}.sites was {label(stored)} and is now {label(sites)}"
+            for name, sizes in self.sizes().items()
+            for stored, sites in itertools.product([size_in(table.keys) for table in record.under(name)], sizes)
+            if int(stored) == int(sites) and stored != sites
+        ]
+        return shapes + [
+            line
+            for path, settings in self.settings().items()
+            if path in record.tables
+            for line in differences(record.tables[path].settings, as_stored(settings), self.name)
+        ]

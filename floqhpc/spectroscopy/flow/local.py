@@ -1,0 +1,75 @@
+"""The local operators among which slow and conserved quantities are looked for."""
+
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.sparse
+
+from floqhpc.model.conserved import lattice_symmetries, own_cell
+from floqhpc.model.pauli import PauliSum, place, string_on
+from floqhpc.model.sample import Sample
+from floqhpc.model.symmetry import site_orbits, symmetrised
+from floqhpc.sector.basis import Basis
+
+_WORDS = [w for n in (1, 2, 3) for w in map("".join, itertools.product("ixyz", repeat=n)) if w[0] != "i" != w[-1]]
+_MOST_KINDS = 6
+"""Of bonds, or of paths. If the symmetries leave more, all are summed as one kind."""
+
+
+class LocalOperators:
+    """Every word on up to three connected sites, summed over the system; and single spins, where the sites differ."""
+
+    def __init__(self, sample: Sample, basis: Basis, mirrored: bool) -> None:
+        bonds = _bonds(sample)
+        operators = _along_chain(sample) if bonds is None else _on_graph(sample, bonds)
+        self.names, self.matrices = list(operators), [basis.sparse(operator) for operator in operators.values()]
+        reversed_too = mirrored and bonds is None
+        images = [self.names.index(name[::-1] if reversed_too and name in _WORDS else name) for name in self.names]
+        self.even = np.eye(len(images)) + np.eye(len(images))[images]
+        """The combinations that the system's reflection leaves alone, if it has one. Only these couple to Q."""
+        rows = scipy.sparse.vstack([matrix.reshape(1, -1) for matrix in self.matrices])
+        self.overlaps = (rows.conj() @ rows.T).toarray().real
+
+
+def _bonds(sample: Sample) -> list[tuple[int, ...]] | None:
+    """None for a chain. On a graph that the terms name, the pairs that they couple."""
+    if sample.lattice.kind != "chain":
+        return [bond.ways[0] for bond in sample.lattice.bonds()]
+    supports = {x | z for total in sample.totals().values() for x, z in total.strings if (x | z).bit_count() == 2}
+    pairs = sorted(((support & -support).bit_length() - 1, support.bit_length() - 1) for support in supports)
+    is_chain = sample.is_plain or all((second - first) % (sample.sites - 1) <= 1 for first, second in pairs)
+    return None if is_chain or sample.cell > 1 else list(pairs)
+
+
+def _along_chain(sample: Sample) -> dict[str, PauliSum]:
+    """Without translations the end spins are left out: they may keep their direction while the bulk heats."""
+    sites, cell = sample.sites, own_cell(sample, 0)
+    words = (word for word in _WORDS if len(word) <= sites)
+    operators = {word: PauliSum.collect((place(word, i, sites), 1.0) for i in range(sites)) for word in words}
+    return operators | _single_spins(range(1, sites - 1) if cell == sites else range(cell - 1))
+
+
+def _single_spins(sites: Iterable[int]) -> dict[str, PauliSum]:
+    return {f"{a} on site {site}": PauliSum({string_on(a, [site]): 1.0}) for site in sites for a in "xyz"}
+
+
+def _on_graph(sample: Sample, bonds: list[tuple[int, ...]]) -> dict[str, PauliSum]:
+    """Each is even under all symmetries, and named after its first place."""
+    symmetries, both_ways = lattice_symmetries(sample), {*bonds, *(bond[::-1] for bond in bonds)}
+    paths = sorted((a, b, c) for (a, b), (again, c) in itertools.product(both_ways, repeat=2) if again == b and a < c)
+    spins = _single_spins(orbit[0] for orbit in site_orbits(symmetries, sample.sites))
+    operators = {name: symmetrised(spin, symmetries) for name, spin in spins.items()}
+    for places in (sorted(bonds), paths):
+        kinds: dict[tuple[int, ...], set[tuple[int, ...]]] = {}
+        for first in places:
+            if not any(first in alike or first[::-1] in alike for alike in kinds.values()):
+                kinds[first] = {tuple(g.targets[site] for site in first) for g in symmetries}
+        if len(kinds) > _MOST_KINDS:
+            kinds = {places[0]: set().union(*kinds.values())}
+        for (first, alike), word in itertools.product(kinds.items(), _WORDS):
+            if len(word) == len(first):
+                operator = PauliSum.collect((string_on(word, sites), 1 / len(alike)) for sites in alike)
+                if operator not in operators.values():
+                    operators[f"{word} on sites {', '.join(map(str, first))}"] = operator
+    return operators

@@ -1,0 +1,73 @@
+"""The engines' compiled parts against plain NumPy."""
+
+import shutil
+
+import numpy as np
+import pytest
+import reference as ref
+from engine_cases import CASES
+from launch import ROOT, cli
+from reference import ISING
+
+from floqhpc.dynamics.evolution import Evolution
+from floqhpc.dynamics.kicked import diagonal, spins
+from floqhpc.dynamics.slepc.shell import Shell
+from floqhpc.dynamics.slepc.space import Space
+from floqhpc.model.conserved import lattice_symmetries
+from floqhpc.parallel.world import alone
+from floqhpc.sector.sublattice import bipartition
+
+
+@pytest.mark.parametrize("count", [5, 6, 7, 8, 11])
+def test_row_kernels_equal_numpy(count):
+    rng = np.random.default_rng(count)
+    row, angles = rng.normal(size=2**count) + 1j * rng.normal(size=2**count), rng.uniform(0, np.pi / 2, count)
+    angles[count // 2] = np.pi / 2
+    cube = row.reshape((2,) * count).T
+    coherences = np.zeros(count, complex)
+    spins.add_coherences(row, 3.0, coherences)
+    np.testing.assert_allclose(coherences, [3 * np.vdot(cube.take(0, k), cube.take(1, k)) for k in range(count)])
+    for k, (c, s) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
+        cube = np.moveaxis(np.tensordot([[c, -s], [s, c]], cube, (1, k)), 0, k)
+    spins.rotate(row, np.cos(angles), np.sin(angles))
+    np.testing.assert_allclose(row, cube.T.ravel(), atol=1e-13)
+    values = rng.normal(size=32)
+    np.testing.assert_allclose(
+        diagonal.hadamard(values.copy()), ref.chain_product([np.array([[1, 1], [1, -1]])] * 5) @ values
+    )
+
+
+@pytest.mark.parametrize(("sites", "size"), [(28, 28), (34, 34), (25, 10), (23, 2)])
+def test_the_sublattices_keep_as_much_symmetry_as_they_can(sites, size):
+    subgroup, first, second = bipartition(tuple(lattice_symmetries(ISING.sample(sites))))
+    assert len(subgroup) == size
+    assert sorted(first + second) == list(range(sites))
+    assert all(sorted(g.targets[site] for site in first) == first for g in subgroup)
+
+
+@pytest.mark.parametrize("name", ["flip", "chiral", "per-site", "three steps"])
+@pytest.mark.parametrize("subtract", [False, True])
+def test_the_shell_product_equals_numpy(petsc, name, subtract):
+    model, sites, state, tau, _ = CASES[name]
+    problem = Evolution(model, None, sites, state, tau, 1, 1, {}).problem()
+    space = Space(problem.group, [*problem.exponents, problem.measured[1]], alone())
+    embedding = np.zeros((2**sites, space.rows.total))
+    for row, member in enumerate(space.rows.states):
+        orbit = list({g.move(int(member)) for g in problem.group.elements})
+        embedding[orbit, row] = len(orbit) ** -0.5
+    vector, result = space.vector(), space.vector()
+    vector.array[:], result.array[:] = np.random.default_rng(0).normal(size=(2, space.rows.total, 2)) @ [1, 1j]
+    shifted = embedding.T @ (ref.average(model, sites) / sites) @ embedding - 0.3 * np.eye(space.rows.total)
+    expected = 1.7 * shifted @ vector.array - subtract * result.array
+    Shell(space, problem.measured[1]).multiply(vector, result, 1.7, 0.3, subtract)
+    np.testing.assert_allclose(result.array, expected, 0, 1e-13)
+    space.close()
+
+
+def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
+    shutil.copytree(ROOT / "floqhpc", tmp_path / "floqhpc", ignore=shutil.ignore_patterns("__pycache__"))
+    code = "from floqhpc.sector.orbits import *; print(signed_sum(np.array([1]), np.array([1]), np.ones(1))[0])"
+    assert float(cli(python=("-c", code), cwd=tmp_path).stdout) == -1
+    callee = tmp_path / "floqhpc/compiled.py"
+    callee.write_text(callee.read_text().replace("return 1.0 - 2.0 *", "return 1.0 - 3.00 *"))
+    assert float(cli(python=("-c", code), cwd=tmp_path).stdout) == -2
