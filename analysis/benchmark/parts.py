@@ -141,6 +141,9 @@ def saves(peers: str) -> None:
             f"{found['fold']:.2g} s, loaded in {found['load']:.2g} s; rank 0 {found['peaks'][0] / 2**20:.0f} MiB",
             flush=True,
         )
+
+
+def save_traffic(peers: str) -> None:
     for ranks, (case, size) in itertools.product((2, 8, 32), (("saving", 600), ("diagram", 20_000))):
         with tempfile.TemporaryDirectory() as folder:
             # Open MPI counts every message, those of collectives and of MPI-IO too.
@@ -206,6 +209,7 @@ PARTS = {
         krylov,
         traffic,
         saves,
+        save_traffic,
         vectors,
         forecasts,
         large,

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -65,12 +65,12 @@ def run(
     Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
     """
     comm = world() if comm is None else comm
-    files = {"input": str(input), "output": str(output), "checkpoints": str(checkpoints)}
-    require_same(comm, "run", **files, overrides=overrides, overwrite=overwrite, part=part)
+    require_same(comm, "run", overrides=overrides)
     stop = Stop(time_limit)
     with stop.listening():
-        given = parse_input(on_root(comm, lambda: read_text(Path(input))), overrides)
+        given = parse_input(_shared_text(Path(input), comm), overrides)
         path = Path(Path(input).with_suffix(".h5").name if output is None else output)
+        require_same(comm, "run", output=str(path), overwrite=overwrite, part=part, checkpoints=str(checkpoints))
         if on_root(comm, lambda: os.path.exists(path) and path.samefile(input)):
             raise InputError(f"the output {path} is the input file")
         tasks = _selected(plan(given), part, _checkpoints(checkpoints))
@@ -92,6 +92,15 @@ def run(
             with before_compiling(lambda: job.say("compiling kernels; later runs take them from the cache")):
                 _work(job, tasks)
     return path
+
+
+def _shared_text(path: Path, comm: Any) -> str:
+    """Only rank 0 needs to reach the file. A rank that names another must find the same text there."""
+    first, text = on_root(comm, lambda: (path, read_text(path)))
+    with suppress(InputError):
+        path = first if path == first or read_text(path) == text else path
+    require_same(comm, "run", input=str(path))
+    return text
 
 
 def _selected(tasks: list[Task], part: tuple[int, int] | None, checkpoints: bool | Path) -> list[Task]:

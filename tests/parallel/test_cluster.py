@@ -6,7 +6,7 @@ import signal
 import psutil
 import pytest
 from interruption import WORK, survive_kills
-from launch import assert_same_tables, cli, finish, start, wait_for, write_input
+from launch import ROOT, assert_same_tables, cli, finish, start, wait_for, write_input
 
 import floqhpc
 from floqhpc import InputError, Stopped
@@ -199,7 +199,7 @@ def test_a_stop_under_overwrite_says_to_leave_it_out(tmp_path):
 
 
 _DIFFERENT = """
-import floqhpc, numpy as np
+import floqhpc, numpy as np, sys
 from floqhpc.parallel.world import world
 comm = world()
 def model(seed):
@@ -209,7 +209,7 @@ calls = [
     lambda: floqhpc.evolve(model(0), 6, "z+", 0.8, 3, engine=("slepc", "dense")[comm.rank], comm=comm),
     lambda: floqhpc.predict_heating(model(0), np.array([1.0, 1 + comm.rank]), comm=comm),
     lambda: floqhpc.evolve(model(0), 6, np.eye(64)[comm.rank], 0.8, 3, comm=comm),
-    lambda: floqhpc.run(f"{comm.rank}.toml"),
+    lambda: floqhpc.run(f"{sys.argv[1]}/inputs/{('ising', 'flip')[comm.rank]}.toml"),
     lambda: floqhpc.evolve(model(0), 6, "z+", -comm.rank, 3, comm=comm),
     lambda: floqhpc.evolve(floqhpc.Model({"zz": 1}, {"zz": 1}), 24, "z+ x+ y+ z- x-", 1, 1, engine="kicked", comm=comm),
 ]
@@ -225,7 +225,9 @@ assert np.allclose(shared["half_life"], alone["half_life"])
 
 def test_ranks_that_are_asked_for_different_things_are_refused():
     """The last call fits into the allocation for one rank, but not for the two of the node."""
-    *lines, bad, large = cli(_DIFFERENT, python=("-c",), ranks=2, env={"SLURM_MEM_PER_NODE": "400"}).stdout.splitlines()
+    *lines, bad, large = cli(
+        _DIFFERENT, ROOT, python=("-c",), ranks=2, env={"SLURM_MEM_PER_NODE": "400"}
+    ).stdout.splitlines()
     names = ["evolve: model", "evolve: engine", "heating: tau", "evolve: state", "run: input"]
     assert [line.partition(" on rank 1")[0] for line in lines] == names
     assert bad.startswith("tau: expected")
