@@ -18,6 +18,9 @@ WORK = {
     "kicked": _EVOLVE + "tau = 1.3\nengine = 'kicked'\nsites = 22\nperiods = 500\n",
     "slepc": _EVOLVE + "tau = 1.3\nengine = 'slepc'\nsites = 16\nperiods = 60\n",
     "many": _EVOLVE + "tau = { start = 1, stop = 2, points = 24 }\nengine = 'kicked'\nsites = 14\nperiods = 60\n",
+    "sweep": "drive_strength = 'A'\n[parameters]\nA = [-1, 1]\n[crossings]\nsites = 6\ntau_max = 2\n"
+    + _EVOLVE
+    + "tau = [1.2, 1.3]\nsites = 20\nperiods = 80\n",
 }
 # Saving without pause puts most moments into a save.
 _UNPACED = "import sys; from floqhpc.parallel import pace; pace._WORK_PER_SAVE = 0\n"

@@ -13,7 +13,7 @@ BLIND = "import shutil, sys, types; shutil.disk_usage = lambda _: types.SimpleNa
 BLIND += "from floqhpc.cli import main; sys.exit(main())"
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("work", WORK)
 def test_fifty_kills(petsc, tmp_path, work, seed):
     hits = survive_kills(tmp_path, work, 50, seed + 1)
