@@ -126,6 +126,17 @@ def test_every_format_version_opens_whole_and_resumes(petsc, tmp_path, checkpoin
         assert table.notes["engine"] == engine
 
 
+@pytest.mark.parametrize("name", ["xxz.h5", "saves1.h5"])
+def test_a_state_without_fixed_sz_and_saves_of_version_1_resume(petsc, tmp_path, capfd, name):
+    """The first has a checkpoint in the space of all magnetisations, and the second has its trace in saves."""
+    shutil.copytree(ROOT / "tests/data", tmp_path, dirs_exist_ok=True)
+    assert len(floqhpc.load(tmp_path / name).table("trace")) == 4
+    path = floqhpc.run(tmp_path / "xxz.toml", tmp_path / name, overrides=["evolve.periods=7"])
+    expected = ref.expectation(ref.states_in_time(ref.XXZ, 8, "z+ z-", 1.1, 7), ref.average(ref.XXZ, 8)) / 8
+    np.testing.assert_allclose(floqhpc.load(path).table("trace")["energy"], expected, atol=1e-10)
+    assert "starting again" not in capfd.readouterr().err
+
+
 def test_analysis_needs_neither_a_launcher_nor_petsc(full):
     script = "import floqhpc as f, sys; r = f.load(sys.argv[1]); r.rates(0.1)\n"
     script += "f.find_crossings(f.System(r.model, 4), 0, 1); print(*sys.modules)"

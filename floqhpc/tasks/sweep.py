@@ -205,11 +205,15 @@ class SweepTask(Task):
             sizes |= {line.sites for line in task.forecasts(resources)}
             task.prepare(job)
 
-        def note_couplings(record: Record) -> None:
+        def begin(record: Record) -> None:
+            # Once these tasks change a table, the point is no longer finished for those of an earlier input.
+            if record.tables.pop("points", None) is not None:
+                record.unsaved.add("points")
             for sites in sizes if given.model.disorder else ():
                 record.put(f"couplings/L{label(sites)}", drawn_couplings(given.model, sites))
 
-        job.with_record(note_couplings)
+        job.with_record(begin)
+        job.save()
         for task in tasks:
             task.run(job)
             job.save()

@@ -14,6 +14,7 @@ from launch import cli, write_input
 
 import floqhpc
 from floqhpc import InputError, Model, Sector, System
+from floqhpc.dynamics.initial import eigenstate
 from floqhpc.model.conserved import MOST_SYMMETRIES, lattice_symmetries
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.decomposition import all_sectors
@@ -114,9 +115,15 @@ def test_momentum_counts_in_cells():
 
 
 @pytest.mark.parametrize("state", ["eigenstate(0)", "random(3)"])
-def test_states_in_a_sector_of_fixed_sz(state, engine):
+def test_states_in_a_sector_of_fixed_sz(state, engine, monkeypatch):
+    if engine == "slepc":  # through Lanczos
+        monkeypatch.setattr(eigenstate, "SMALL", 0)
+        monkeypatch.setattr(eigenstate, "_DENSE", 0)
     model, sector = Model(XXZ, {"ziz": 0.8}), Sector(0, magnetisation=1)
-    if engine != "kicked":
+    if engine == "kicked":
+        with pytest.raises(InputError, match="kicked cannot run"):
+            floqhpc.evolve(model, 8, state, 0.9, 3, engine=engine, sector=sector)
+    else:
         trace = lattice_cases.evolve(model, 8, state, 0.9, 3, engine=engine, sector=sector, observables=["z"])
         np.testing.assert_allclose(trace["z"], 1 / 8, atol=1e-12)
         if state == "eigenstate(0)":

@@ -278,3 +278,12 @@ def test_the_flow_has_the_legs_of_the_ladder_that_it_is_held_against(tmp_path):
 def test_an_estimate_is_not_trusted_for_another_magnetisation():
     rows = [floqhpc.estimate(ref.XXZ, 2.2, sites=10, sector={"magnetisation": m})[0] for m in (0, 2)]
     assert [row["reason"].partition(":")[0] for row in rows] == ["", "another magnetisation"]
+
+
+def test_going_back_to_an_earlier_input_redoes_a_point_that_a_stopped_one_changed(tmp_path):
+    tasks = '[parameters]\nh = 0.3\n[evolve]\nsites = "3x2"\ntau = 1\nstates = "z+"\nperiods = 9\nfit = [0, 5]'
+    source, path = write_input(tmp_path, tasks, SQUARE), tmp_path / "out.h5"
+    floqhpc.run(source, path)
+    with pytest.raises(Stopped):
+        floqhpc.run(source, path, overrides=["evolve.fit=[2, 9]", "evolve.tau=[1, 2]"], time_limit=0)
+    assert floqhpc.load(floqhpc.run(source, path)).table("fits")[["first", "last"]].tolist() == [(0, 5)]
