@@ -14,7 +14,7 @@ from floqhpc.runner.dense_cost import piece_costs, search_cost
 from floqhpc.runner.job import Job
 from floqhpc.runner.stored import size_path
 from floqhpc.runner.task import Forecast, Resources
-from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.search.pieces import Findings
 from floqhpc.spectroscopy.search.whole import Search, warn_if_undecided
 from floqhpc.storage.record import Change, Record, Table, as_stored, spans, stacked
@@ -41,6 +41,8 @@ class CrossingsTask(DenseTask):
         # Backtracking needs every swap from the reference on, so the search reaches out to it.
         ends = [self.table.tau_min, self.table.tau_max, *(self.references or ())]
         self.range = min(ends), max(ends)
+        if self.range[1] > self.table.tau_max:
+            checked_speed(self.block(self.table.sites[-1]), self.range[1], "rates", "references")
         self.searches = [(sites, grid) for sites in self.table.sites for grid in (0, *self.table.compare_grids)]
 
     def _options(self, grid: int) -> dict[str, Any]:

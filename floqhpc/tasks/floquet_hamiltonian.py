@@ -28,16 +28,16 @@ class FloquetHamiltonianTask(TauSweep):
     def __init__(self, given: Input) -> None:
         super().__init__(given)
         for sites in self.table.sites:
-            group = self.block(sites).group
+            block = self.block(sites)
             for name in self.table.states:
                 state = parse_state(name)
                 if not isinstance(state, Product):
                     raise InputError(f"{self.name}.states: {name} is not a product state")
-                weight = group.weight_of_product(state.spinors(sites))
+                weight = block.group.weight_of_product(state.spinors(sites))
                 if abs(weight - 1) > 1e-10:
                     raise InputError(
-                        f"{self.name}.states: on {sites} sites only {abs(weight):.0%} of {name!r} lies in the sector; "
-                        "choose a [sector] that holds all of it, or an empty one for the full space"
+                        f"{self.name}.states: on {sites} sites only {abs(weight):.0%} of {name!r} lies in the sector "
+                        f"({block.sector}); choose a [sector] that holds all of it, or an empty one for the full space"
                     )
 
     def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
