@@ -44,7 +44,7 @@ class Problem:
         """One period applies exp(−i·exponent) for each, in order. Steps that are zero are left out."""
         return [e for step in self.sample.drive.steps(self.tau) if (e := step.exponent(self.tau))]
 
-    @property
+    @cached_property
     def step_tolerance(self) -> float:
         return max(EXACT, (self.tolerance or 0.0) / max(sum(not e.is_diagonal for e in self.exponents), 1))
 
