@@ -35,6 +35,10 @@ def _random_gates(offset, sites):
     return dict(zip([a + b for a in "ixyz" for b in "ixyz"][1:], (3 * values).tolist(), strict=True))
 
 
+def random_brickwork(sites):
+    return _steps(_random_gates(0, sites), _random_gates(1, sites), boundary="open")
+
+
 # name: (model, sites, state, τ, whether the kicked engine applies)
 CASES = {
     "ising": (ISING, 8, "x+", 1.3, True),
@@ -66,7 +70,7 @@ CASES = {
         1.2,
         True,
     ),
-    "random gates": (_steps(_random_gates(0, 7), _random_gates(1, 7), boundary="open"), 7, "z+ x-", 1.0, True),
+    "random gates": (random_brickwork(7), 7, "z+ x-", 1.0, True),
     "gates on three and four": (
         _steps({"zz": [1, 0.5, 0, 1, 2, 1, 0], "x": 0.8, "y": 0.2}, {"zz": 1}),
         7,
@@ -97,6 +101,10 @@ CASES = {
     "sine": (Model(CHIRAL.average, CHIRAL.drive, waveform="sine", tolerance=1e-9), 4, "y+", 0.3, False),
 }
 _PERIODS = 5
+_KICKED_BUT_NO_GATES = {
+    *("ring of two", "one site", "kick between diagonals", "diagonal between fields"),
+    *("gates on three and four", "commuting strings", "split sine"),
+}
 
 
 def _observables(sites):
@@ -129,8 +137,8 @@ def evolve(*arguments, engine="auto", **options):
 def assert_case(case, engine, comm=None):
     model, sites, state, tau, kicked = CASES[case]
     options = {"engine": engine, "comm": comm}
-    if engine == "kicked" and not kicked:
-        with pytest.raises(InputError, match="kicked cannot run"):
+    if not {"kicked": kicked, "gates": kicked and case not in _KICKED_BUT_NO_GATES}.get(engine, True):
+        with pytest.raises(InputError, match=f"{engine} cannot run"):
             evolve(model, sites, state, tau, _PERIODS, **options)
         return
     for observables in _observables(sites):
@@ -138,6 +146,31 @@ def assert_case(case, engine, comm=None):
         assert set(trace) == {"period", "energy", "norm", *observables}
         for column, values in trace.items():
             np.testing.assert_allclose(values, _expected(case)[column], 0, 1e-9, err_msg=f"{case}, {engine}, {column}")
+
+
+# These have rows of more than 64 columns. name: (model, sites, state, engines)
+LONG_ROWS = {
+    "overlapping levels": (_steps(_DIAGONAL, {"x": 2.9, "y": 0.3}), 14, "y+", ["kicked"]),
+    "odd ring, pi pulses": (_steps({"kick": {"y": np.pi}}, _DIAGONAL, {"x": 1}), 15, "x+", ["kicked"]),
+    "gates across the middle": (
+        _steps({"y": 0.7}, _random_gates(0, 14), _random_gates(1, 14), {"zz": 1.1}, boundary="open"),
+        14,
+        "z+ x-",
+        ["kicked", "gates"],
+    ),
+    "a ring of gates": (_steps(_bricks(_XYZ, 0) | {"x": 0.7}, _bricks(_XYZ, 1)), 16, "z+ y-", ["kicked", "gates"]),
+}
+
+
+def assert_long_rows(case, comm=None):
+    """Against the `slepc` engine, which shares no kernel with these."""
+    model, sites, state, engines = LONG_ROWS[case]
+    observables = {"far": {"zz": {"strength": 1, "power": 0.5}, "zzz": 1, "y": 1}, "entropy": None}
+    for options in ({"observables": observables, "every": 2}, {"profile": ["x", "z"]}):
+        expected = evolve(model, sites, state, 0.6, 3, engine="slepc/chebyshev", comm=comm, **options)
+        for engine in engines:
+            for column, values in evolve(model, sites, state, 0.6, 3, engine=engine, comm=comm, **options).items():
+                np.testing.assert_allclose(values, expected[column], 0, 1e-10, err_msg=f"{case}, {engine}, {column}")
 
 
 # name: (model, sites, quantum numbers, level)
@@ -169,8 +202,13 @@ if __name__ == "__main__":
     with threadpoolctl.threadpool_limits(1):
         for case in CASES:
             # The two solvers share all but the series. The slices of a fine smooth drive are slow on few cores.
-            for engine in ["kicked", *["slepc" if world().size == 2 else "slepc/chebyshev"] * ("sine" not in case)]:
+            series = "slepc" if world().size == 2 else "slepc/chebyshev"
+            for engine in ["kicked", "gates", *[series] * ("sine" not in case)]:
                 assert_case(case, engine, world())
+            if world().rank == 0:
+                print(case, "agrees")
+        for case in LONG_ROWS:
+            assert_long_rows(case, world())
             if world().rank == 0:
                 print(case, "agrees")
         for case, (model, *_) in EIGENSTATES.items():

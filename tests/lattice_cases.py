@@ -8,13 +8,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 import reference as ref
 import scipy.linalg
 import scipy.sparse
 import threadpoolctl
 from engine_cases import evolve
 
-from floqhpc import Model
+from floqhpc import InputError, Model
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.parallel.world import world
 
@@ -173,16 +174,19 @@ def _expected(name):
 def assert_trace(name, engine, comm=None):
     """The second observable breaks every symmetry, Sz too."""
     case, places = CASES[name], {"x": [1], "n": [2], "xy": [[0, 3]], "yy": [[0, 1]]}
-    if engine != "kicked" or case.is_kicked:
-        odd = {"odd": {word: {"strength": 1, "on": on} for word, on in places.items()}}
-        trace = evolve(case.model, case.size, case.state, TAU, PERIODS, engine=engine, observables=odd, comm=comm)
-        for column, values in _expected(name).items():
-            np.testing.assert_allclose(trace[column], values, 0, 1e-10, err_msg=f"{name}, {engine}, {column}")
+    if not {"kicked": case.is_kicked, "gates": name == "unit cell"}.get(engine, True):
+        with pytest.raises(InputError, match=f"{engine} cannot run"):
+            evolve(case.model, case.size, case.state, TAU, PERIODS, engine=engine, comm=comm)
+        return
+    odd = {"odd": {word: {"strength": 1, "on": on} for word, on in places.items()}}
+    trace = evolve(case.model, case.size, case.state, TAU, PERIODS, engine=engine, observables=odd, comm=comm)
+    for column, values in _expected(name).items():
+        np.testing.assert_allclose(trace[column], values, 0, 1e-10, err_msg=f"{name}, {engine}, {column}")
 
 
 if __name__ == "__main__":
     with threadpoolctl.threadpool_limits(1):
-        for name, engine in itertools.product(CASES, sorted(set(ENGINES) - {"dense"})):
+        for name, engine in itertools.product(CASES, sorted(set(ENGINES) - {"dense", "gates"})):
             assert_trace(name, engine, world())
             if world().rank == 0:
                 print(name, engine, "agrees")

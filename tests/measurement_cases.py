@@ -40,7 +40,7 @@ def wall(sites):
     return ref.product_state("z+ " * (sites // 2) + "z- " * (sites - sites // 2), sites)
 
 
-# name: (model, sites, state, its amplitudes, subsystem, whether the kicked engine applies)
+# name: (model, sites, state, its amplitudes, subsystem, whether the kicked and gates engines apply)
 CASES = {
     "mirror": (ISING, 8, "x+", lambda: ref.product_state("x+", 8), None, True),
     "mirror with a fixed site": (ISING, 7, "y+", lambda: ref.product_state("y+", 7), None, True),
@@ -108,7 +108,7 @@ def typical_numbers(engine, comm=None):
 if __name__ == "__main__":
     with threadpoolctl.threadpool_limits(1):
         for case, (*_, is_kicked) in CASES.items():
-            for engine in ["slepc/chebyshev", *["kicked"] * is_kicked]:
+            for engine in ["slepc/chebyshev", *["kicked", "gates"] * is_kicked]:
                 for tiny in (False, True):
                     assert_case(case, engine, world(), tiny)
         for engine in ENGINES:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from floqhpc.dynamics.dense import DenseEngine
+from floqhpc.dynamics.gates.engine import GateEngine
 from floqhpc.dynamics.kicked.engine import KickedEngine
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
@@ -12,6 +13,7 @@ from floqhpc.errors import InputError, unknown
 ENGINES: dict[str, type[Engine]] = {
     "dense": DenseEngine,
     "kicked": KickedEngine,
+    "gates": GateEngine,
     "slepc": SlepcEngine,
     "slepc/chebyshev": ChebyshevEngine,
 }

@@ -91,6 +91,37 @@ def _store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.int64, lanes), build
 
 
+@intrinsic
+def _store_past_cache(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        stored = builder.store(args[2], _address(context, builder, signature, args), align=64)
+        stored.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
+
+    return types.void(array, types.int64, lanes), build
+
+
+@intrinsic
+def _finish_stores(typing: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.fence("seq_cst")
+
+    return types.void(), build
+
+
+@intrinsic
+def _transposed_four(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def alternate(first: Any, second: Any, odd: int) -> Any:
+            order = [4 * (lane // 2) + 2 * odd + lane % 2 for lane in range(8)]
+            return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), 8), order))
+
+        for _ in range(2):
+            args = [alternate(args[k], args[k + 1], odd) for odd in (0, 1) for k in (0, 2)]
+        return context.make_tuple(builder, signature.return_type, args)
+
+    return types.UniTuple(lanes, 4)(*[lanes] * 4), build
+
+
 def _prefetcher(locality: int) -> Any:
     @intrinsic
     def hint(typing: Any, array: Any, index: Any) -> Any:
@@ -169,8 +200,15 @@ gather: Any = _gather
 signed: Any = _signed
 """signed(vector, states, mask): each complex number times (−1)^|its state & mask|; states from `load_twice`."""
 store: Any = _store
+store_past_cache: Any = _store_past_cache
+"""To an address that is a multiple of 64. Call `finish_stores` before another process may read it."""
+finish_stores: Any = _finish_stores
+transposed_four: Any = _transposed_four
+"""Four vectors as the rows of a matrix of complex numbers → its columns."""
 prefetch = _prefetcher(3)
 """prefetch(array, index): a hint only, so the index may lie past the end."""
+prefetch_far = _prefetcher(2)
+"""The same for data that is not needed soon, and should stay out of the smallest cache."""
 prefetch_once = _prefetcher(0)
 """The same for data that is read once, and should not push anything else out of the cache."""
 repeat: Any = _repeat
@@ -179,7 +217,5 @@ fused: Any = _fused
 """fused(a, b, c) = a·b + c."""
 total: Any = _total
 swap_parts = _shuffle([lane ^ 1 for lane in range(8)])
-flip_spin0 = _shuffle([lane ^ 2 for lane in range(8)])
-flip_spin1 = _shuffle([lane ^ 4 for lane in range(8)])
 real_parts = _shuffle([lane & ~1 for lane in range(8)])
 imaginary_parts = _shuffle([lane | 1 for lane in range(8)])

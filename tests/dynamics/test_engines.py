@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import reference as ref
-from engine_cases import CASES, EIGENSTATES, assert_case, evolve
+from engine_cases import CASES, EIGENSTATES, LONG_ROWS, assert_case, assert_long_rows, evolve, random_brickwork
 from launch import cli, write_input
 from reference import FLIP, ISING
 from splitting_cases import error_of
@@ -19,10 +19,15 @@ def test_engines_equal_the_full_space(engine, case):
     assert_case(case, engine)
 
 
+@pytest.mark.parametrize("case", LONG_ROWS)
+def test_long_rows(petsc, case):
+    assert_long_rows(case)
+
+
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_distributed_engines_equal_the_full_space(petsc, ranks):
     done = cli(ranks=ranks, python=("-m", "mpi4py", "-m", "engine_cases"))
-    assert done.stdout.count("agrees") == len(CASES) + len(EIGENSTATES)
+    assert done.stdout.count("agrees") == len(CASES) + len(LONG_ROWS) + len(EIGENSTATES)
 
 
 # Single values from the traces of Rakcheev and Läuchli (their Fig. 3).
@@ -33,6 +38,8 @@ def test_distributed_engines_equal_the_full_space(petsc, ranks):
         (8, "slepc", {1: 0.042381806493, 100: 0.214198512655}),
         (20, "slepc", {5: 0.148369327838, 100: 0.116893392940}),
         (20, "kicked", {100: 0.116893392940, 1000: 0.024998701926}),
+        (20, "gates", {5: 0.148369327838}),
+        (26, "kicked", {5: 0.148369327838}),  # the light cone does not yet span a ring of 20
     ],
     indirect=["engine"],
 )
@@ -67,6 +74,7 @@ def test_one_observable_may_be_given_as_a_word():
         (ISING, 24, 100, 1, "kicked"),
         (FLIP, 22, 100, 1, "slepc/chebyshev"),
         (CASES["brickwork"][0], 22, 100, 1, "kicked"),
+        (random_brickwork(22), 22, 100, 1, "gates"),
         (Model(ISING.average, {"z": 1}, waveform="sine"), 22, 100, 1, "kicked"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numba
 import numpy as np
 import pytest
 import reference as ref
@@ -11,6 +12,8 @@ from reference import ISING
 
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.kicked import diagonal, spins
+from floqhpc.dynamics.matrix.tile import place
+from floqhpc.dynamics.simd import load_twice
 from floqhpc.dynamics.slepc.shell import Shell
 from floqhpc.dynamics.slepc.space import Space
 from floqhpc.model.conserved import lattice_symmetries
@@ -19,23 +22,35 @@ from floqhpc.parallel.world import alone
 from floqhpc.sector.sublattice import bipartition
 
 
-@pytest.mark.parametrize("count", [5, 6, 7, 8, 11])
-def test_row_kernels_equal_numpy(count):
-    rng = np.random.default_rng(count)
-    row, angles = rng.normal(size=2**count) + 1j * rng.normal(size=2**count), rng.uniform(0, np.pi / 2, count)
+@pytest.mark.parametrize("count", [6, 7, 8, 11])
+def test_tile_kernels_equal_numpy(count):
+    rng, places = np.random.default_rng(count), place(np.arange(2**count)) + np.arange(4)[:, None]
+    rows, angles = rng.normal(size=(4, 2**count, 2)) @ [1, 1j], rng.uniform(0, np.pi / 2, count)
     angles[count // 2] = np.pi / 2
-    cube = row.reshape((2,) * count).T
-    coherences = np.zeros(count, complex)
-    spins.add_coherences(row, 3.0, coherences)
-    np.testing.assert_allclose(coherences, [3 * np.vdot(cube.take(0, k), cube.take(1, k)) for k in range(count)])
+    tile, cube, weights = np.zeros(place(2**count), complex), rows.reshape(4, *[2] * count).T, rng.uniform(size=4)
+    tile[places] = rows
+
+    @numba.njit
+    def coherences(tile, low, is_imaginary):
+        sums = np.zeros(3)
+        spins.add_coherences(tile, 0, 2**count, low, load_twice(weights, 0), is_imaginary, sums)
+        return sums
+
+    expected = np.array([np.vdot(cube.take(0, k), weights * cube.take(1, k)) for k in range(count)])
+    for low in spins.lowest_spins(count):
+        np.testing.assert_allclose(coherences(tile, low, False) + 1j * coherences(tile, low, True), expected[low:][:3])
     for k, (c, s) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
         cube = np.moveaxis(np.tensordot([[c, -s], [s, c]], cube, (1, k)), 0, k)
-    spins.rotate(row, np.cos(angles), np.sin(angles))
-    np.testing.assert_allclose(row, cube.T.ravel(), atol=1e-13)
-    values = rng.normal(size=32)
-    np.testing.assert_allclose(
-        diagonal.hadamard(values.copy()), ref.chain_product([np.array([[1, 1], [1, -1]])] * 5) @ values
-    )
+    rotation = spins.make_rotation(np.cos(angles), np.sin(angles))
+    for low, turns in zip(spins.lowest_spins(count), rotation.passes, strict=True):
+        spins.rotate(tile, 0, 2**count, low, turns, tile, np.zeros(2**count, int))
+    np.testing.assert_allclose(tile[places] / rotation.growths[0], cube.T.reshape(4, -1), atol=1e-13)
+
+
+def test_the_hadamard_transform_equals_its_matrix():
+    values = np.random.default_rng(0).normal(size=(32, 8))
+    expected = ref.chain_product([np.array([[1, 1], [1, -1]])] * 5) @ values
+    np.testing.assert_allclose(diagonal.hadamard(values.flatten(), 8), expected.ravel())
 
 
 @pytest.mark.parametrize(("sites", "size"), [(28, 28), (34, 34), (25, 10), (23, 2)])

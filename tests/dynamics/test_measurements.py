@@ -17,8 +17,11 @@ from floqhpc.parallel.world import alone
 
 @pytest.mark.parametrize("case", CASES)
 def test_states_and_measurements_equal_the_full_space(engine, case):
-    if engine != "kicked" or CASES[case][-1]:
+    if engine not in ("kicked", "gates") or CASES[case][-1]:
         assert_case(case, engine, tiny=engine in ("kicked", "slepc"))
+    else:
+        with pytest.raises(InputError, match=f"{engine} cannot run"):
+            assert_case(case, engine)
 
 
 def test_they_do_so_on_several_ranks(petsc):

@@ -120,8 +120,8 @@ def test_states_in_a_sector_of_fixed_sz(state, engine, monkeypatch):
         monkeypatch.setattr(eigenstate, "SMALL", 0)
         monkeypatch.setattr(eigenstate, "_DENSE", 0)
     model, sector = Model(XXZ, {"ziz": 0.8}), Sector(0, magnetisation=1)
-    if engine == "kicked":
-        with pytest.raises(InputError, match="kicked cannot run"):
+    if engine in ("kicked", "gates"):
+        with pytest.raises(InputError, match=f"{engine} cannot run"):
             floqhpc.evolve(model, 8, state, 0.9, 3, engine=engine, sector=sector)
     else:
         trace = lattice_cases.evolve(model, 8, state, 0.9, 3, engine=engine, sector=sector, observables=["z"])

@@ -1,7 +1,7 @@
-"""Diagonal work on one row: phases, and expectation values of strings of σᶻ.
+"""Diagonal work on a tile: phases, and expectation values of strings of σᶻ.
 
-Given the row, a string is a sign times a string on the columns. Most touch only the low or only the
-high half of the column's bits, and two short tables cover all of those. A string across both halves
+Given the row, a string is a sign times a string on the columns. Most touch only the lowest LEAF of the
+column's bits or only the others, and two short tables cover all of those. A string across both
 goes into one long table if it is the same in every row. The rest take a pass each.
 """
 
@@ -11,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel, sign
-from floqhpc.dynamics.kicked.side import Side
-from floqhpc.dynamics.simd import fused, imaginary_parts, load, real_parts, repeat, store, swap_parts, total
+from floqhpc.dynamics.matrix.side import LEAF, Side
+from floqhpc.dynamics.matrix.tile import at_column
+from floqhpc.dynamics.simd import fused, imaginary_parts, load, real_parts, repeat, signed, store, swap_parts, total
 
 LOW, HIGH, TABLE, PASS = range(4)
+WIDTH = 1 << LEAF
 
 
 class Strings(NamedTuple):
@@ -23,7 +25,8 @@ class Strings(NamedTuple):
     rows: np.ndarray
     columns: np.ndarray
     kinds: np.ndarray
-    low_bits: int
+    passes: np.ndarray
+    """The numbers of those that take a pass."""
 
 
 class Phase(NamedTuple):
@@ -34,118 +37,154 @@ class Phase(NamedTuple):
     table: np.ndarray
 
 
+class Probe(NamedTuple):
+    """Where the diagonal measurements are added up; empty if they are not wanted.
+
+    `tabled` has the probability of each column, for the TABLE strings.
+    """
+
+    strings: Strings
+    sums: np.ndarray
+    tabled: np.ndarray
+    entropy: np.ndarray
+
+
 def split_strings(masks: Sequence[int], rows: Side, columns: Side) -> Strings:
     on_rows, on_columns = (np.array([side.pack(m) for m in masks], np.int64) for side in (rows, columns))
-    low_bits = (columns.padded_spins + 1) // 2
-    cases = [on_columns >> low_bits == 0, on_columns % (1 << low_bits) == 0, on_rows == 0]
-    return Strings(on_rows, on_columns, np.select(cases, [LOW, HIGH, TABLE], PASS).astype(np.int64), low_bits)
+    kinds = np.select([on_columns < WIDTH, on_columns % WIDTH == 0, on_rows == 0], [LOW, HIGH, TABLE], PASS)
+    return Strings(on_rows, on_columns, kinds.astype(np.int64), np.flatnonzero(kinds == PASS))
 
 
 def make_phase(angles: dict[int, float], rows: Side, columns: Side) -> Phase:
-    strings, values = split_strings(list(angles), rows, columns), np.array(list(angles.values()), float)
+    masks = sorted(angles, key=columns.pack)
+    strings, values = split_strings(masks, rows, columns), np.array([angles[mask] for mask in masks], float)
     tabled = strings.kinds == TABLE
     table = np.zeros(1 << columns.padded_spins if tabled.any() else 0)
     table[strings.columns[tabled]] = values[tabled]
-    return Phase(strings, np.exp(-1j * values), np.exp(-1j * hadamard(table)))
+    return Phase(strings, np.exp(-1j * values), np.exp(-1j * hadamard(table, 1)))
 
 
 @kernel
-def hadamard(values: np.ndarray) -> np.ndarray:
-    """In place: values[c] → Σ_m values[m]·(−1)^|c & m|."""
-    stride = 1
+def hadamard(values: np.ndarray, stride: int) -> np.ndarray:
+    """In place: values[c] → Σ_m values[m]·(−1)^|c & m|, where each c is a run of `stride` numbers."""
     while stride < len(values):
         for block in range(0, len(values), 2 * stride):
-            for i in range(block, block + stride):
-                values[i], values[i + stride] = values[i] + values[i + stride], values[i] - values[i + stride]
+            up, down = values[block:], values[block + stride :]
+            for i in range(stride):
+                up[i], down[i] = up[i] + down[i], up[i] - down[i]
         stride *= 2
     return values
 
 
 @inlined
-def _product(a: Any, b: Any) -> Any:
-    return fused(swap_parts(a), imaginary_parts(b) * repeat((-1.0, 1.0)), a * real_parts(b))
+def _parts(factor: Any) -> Any:
+    """A complex factor in the form that `_times` takes."""
+    return real_parts(factor), imaginary_parts(factor) * repeat((-1.0, 1.0))
+
+
+@inlined
+def _times(vector: Any, real: Any, imaginary: Any) -> Any:
+    return fused(swap_parts(vector), imaginary, vector * real)
+
+
+@inlined
+def _factor(phase: Phase, k: int, rows: Any) -> Any:
+    factor = phase.factors[k]
+    return repeat((factor.real,)), signed(repeat((-factor.imag, factor.imag)), rows, phase.strings.rows[k])
 
 
 @kernel
-def _multiplied_out(factors: np.ndarray) -> np.ndarray:
-    """At each c: the product over the masks m of factors[m], or of its conjugate where |c & m| is odd."""
-    table, done = np.empty_like(factors), 1
-    table[0] = factors[0]
-    for mask in range(1, len(factors)):
-        if mask == done:  # so far no factor has depended on this bit
-            for c in range(done):
-                table[done + c] = table[c]
-            done *= 2
-        factor = factors[mask]
-        for c in range(done if factor != 1 else 0):
-            table[c] *= complex(factor.real, factor.imag * sign(c & mask))
-    return table
+def multiply_out(phase: Phase, rows: Any, kind: int, scale: float, table: np.ndarray) -> None:
+    """The LOW or HIGH factors of each column, times `scale`. Each takes two vectors, as from `_parts`."""
+    strings, shift, done, gathered = phase.strings, LEAF * (kind == HIGH), 1, repeat((1.0, 0.0))
+    store(table, 0, repeat((scale, 0.0)))
+    for k in range(len(strings.kinds)):
+        if strings.kinds[k] != kind:
+            continue
+        gathered = _times(gathered, *_factor(phase, k, rows))
+        if k + 1 == len(strings.kinds) or strings.columns[k + 1] != strings.columns[k]:
+            mask, (real, imaginary) = strings.columns[k] >> shift, _parts(gathered)
+            before, gathered = done, repeat((1.0, 0.0))
+            while done <= mask:  # the masks ascend, so no factor has yet depended on the higher bits
+                done *= 2
+            for c in range(done - 1, -1, -1):
+                store(
+                    table, 8 * c, _times(load(table, 8 * (c & before - 1)), real, imaginary * repeat((sign(c & mask),)))
+                )
+    for c in range(len(table) // 8 - 1, -1, -1):
+        real, imaginary = _parts(load(table, 8 * (c & done - 1)))
+        store(table, 8 * c, real)
+        store(table, 8 * c + 4, imaginary)
 
 
 @kernel
-def apply_phase(row: np.ndarray, configuration: int, phase: Phase) -> None:
-    strings, table = phase.strings, phase.table
-    width = 1 << strings.low_bits
-    low, high = np.ones(width, np.complex128), np.ones(len(row) // width, np.complex128)
-    for k, own in enumerate(phase.factors):
-        factor, mask = complex(own.real, own.imag * sign(configuration & strings.rows[k])), strings.columns[k]
-        if strings.kinds[k] == LOW:
-            low[mask] *= factor
-        elif strings.kinds[k] == HIGH:
-            high[mask >> strings.low_bits] *= factor
-        elif strings.kinds[k] == PASS:
-            for column in range(len(row)):
-                row[column] *= complex(factor.real, factor.imag * sign(column & mask))
-    inner, high = _multiplied_out(low), _multiplied_out(high)
-    for upper in range(len(high)):
-        outer = repeat((high[upper].real, high[upper].imag))
-        for i in range(0, width, 4):
-            at = upper * width + i
-            phases = _product(load(inner, i), outer)
-            if len(table):
-                phases = _product(phases, load(table, at))
-            store(row, at, _product(load(row, at), phases))
-
-
-@kernel
-def add_expectations(
-    row: np.ndarray, configuration: int, weight: float, strings: Strings, sums: np.ndarray, tabled: np.ndarray
+def apply_phase(
+    tile: np.ndarray, start: int, stop: int, phase: Phase, rows: Any, low: np.ndarray, high: np.ndarray
 ) -> None:
-    """Add this row's part to `sums`. For TABLE strings, add its probabilities to `tabled` instead."""
-    width = 1 << strings.low_bits
-    parts, high = np.zeros(width, np.complex128), np.empty(len(row) // width)
-    for upper in range(len(high)):
-        across = repeat((0.0,))
-        for i in range(0, width, 4):
-            amplitudes = load(row, upper * width + i)
-            squares = amplitudes * amplitudes
-            store(parts, i, load(parts, i) + squares)
-            across = across + squares
-        high[upper] = total(across)
-    low = np.empty(width)
-    for i in range(width):
-        low[i] = parts[i].real + parts[i].imag
-    hadamard(low)
-    hadamard(high)
-    for column in range(len(tabled)):
-        tabled[column] += weight * (row[column].real ** 2 + row[column].imag ** 2)
-    for k in range(len(sums)):
-        mask, value = strings.columns[k], 0.0
-        if strings.kinds[k] == LOW:
-            value = low[mask]
-        elif strings.kinds[k] == HIGH:
-            value = high[mask // width]
-        elif strings.kinds[k] == PASS:
-            for column in range(len(row)):
-                value += (row[column].real ** 2 + row[column].imag ** 2) * sign(column & mask)
-        sums[k] += weight * value * sign(configuration & strings.rows[k])
+    for upper in range(start // WIDTH, stop // WIDTH):
+        at, real, imaginary = at_column(upper * WIDTH), load(high, 8 * upper), load(high, 8 * upper + 4)
+        for i in range(WIDTH):
+            turned = _times(load(tile, at + 4 * i), real, imaginary)
+            store(tile, at + 4 * i, _times(turned, load(low, 8 * i), load(low, 8 * i + 4)))
+    for column in range(start, min(stop, len(phase.table))):
+        at, factor = at_column(column), phase.table[np.uint64(column)]
+        store(tile, at, _times(load(tile, at), repeat((factor.real,)), repeat((-factor.imag, factor.imag))))
+    for k in phase.strings.passes:
+        mask, (real, imaginary) = phase.strings.columns[k], _factor(phase, k, rows)
+        for column in range(start, stop):
+            at = at_column(column)
+            store(tile, at, _times(load(tile, at), real, imaginary * repeat((sign(column & mask),))))
+
+
+@inlined
+def _squares(tile: np.ndarray, at: int) -> Any:
+    return load(tile, at) * load(tile, at)
 
 
 @kernel
-def row_entropy(row: np.ndarray) -> float:
+def add_probabilities(
+    tile: np.ndarray, start: int, stop: int, probe: Probe, rows: Any, weights: Any, low: np.ndarray, high: np.ndarray
+) -> None:
+    """Add them up for each value of the `low` and of the `high` bits, and measure all that those cannot give."""
+    for upper in range(start // WIDTH, stop // WIDTH):
+        at, across = at_column(upper * WIDTH), repeat((0.0,))
+        for i in range(0, 4 * WIDTH, 8):
+            first, second = _squares(tile, at + i), _squares(tile, at + i + 4)
+            store(low, i, load(low, i) + first)
+            store(low, i + 4, load(low, i + 4) + second)
+            across = across + (first + second)
+        store(high, 4 * upper, across)
+    for column in range(start, min(stop, len(probe.tabled))):
+        probe.tabled[np.uint64(column)] += total(_squares(tile, at_column(column)) * weights)
+    for k in probe.strings.passes:
+        value, mask = repeat((0.0,)), probe.strings.columns[k]
+        for column in range(start, stop):
+            value = fused(_squares(tile, at_column(column)), repeat((sign(column & mask),)), value)
+        probe.sums[k] += total(signed(value, rows, probe.strings.rows[k]) * weights)
+
+
+@kernel
+def add_expectations(probe: Probe, rows: Any, weights: Any, low: np.ndarray, high: np.ndarray) -> None:
+    """Of the LOW and HIGH strings, from the probabilities of a whole tile. Those are cleared for the next."""
+    strings = probe.strings
+    hadamard(low.view(np.float64), 8)
+    hadamard(high.view(np.float64), 8)
+    for k in range(len(probe.sums)):
+        if strings.kinds[k] in (LOW, HIGH):
+            mask = strings.columns[k]
+            value = load(low, 4 * mask) if strings.kinds[k] == LOW else load(high, 4 * (mask >> LEAF))
+            probe.sums[k] += total(signed(value, rows, strings.rows[k]) * weights)
+    low[:] = 0
+
+
+@kernel
+def tile_entropy(tile: np.ndarray, start: int, stop: int, weights: np.ndarray, scale: float) -> float:
+    """The amplitudes count as `scale` times those in the tile."""
     entropy = 0.0
-    for amplitude in row:
-        probability = amplitude.real**2 + amplitude.imag**2
-        if probability > 0:
-            entropy -= probability * np.log(probability)
+    for column in range(start, stop):
+        for lane, weight in enumerate(weights):
+            amplitude = tile[at_column(column) + lane] * scale
+            probability = amplitude.real**2 + amplitude.imag**2
+            if probability > 0 and weight > 0:
+                entropy -= weight * probability * np.log(probability)
     return entropy

@@ -1,6 +1,6 @@
 """Steps that need no series, as one-site unitaries with diagonal phases between them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -34,6 +34,12 @@ def fields_of(operator: PauliSum, sites: int) -> np.ndarray:
     return np.tensordot(values, np.array([PAULI[letter] for letter in codes]), 1)
 
 
+def matrix_of(strings: Mapping[String, float], sites: Sequence[int]) -> np.ndarray:
+    """Of a sum of strings that lie on these sites. The first is the lowest bit."""
+    products = (value * reduce(np.kron, [PAULI[letter_at(s, i)] for i in sites[::-1]]) for s, value in strings.items())
+    return sum(products, np.zeros((2 ** len(sites),) * 2, complex))
+
+
 def by_basis(strings: Iterable[String], symmetries: Sequence[Symmetry]) -> dict[str, list[String]]:
     """Sets of strings that one product basis makes diagonal, under its letter for each site.
 
@@ -52,12 +58,12 @@ def by_basis(strings: Iterable[String], symmetries: Sequence[Symmetry]) -> dict[
     return {"".join(found.get(orbit_of[site], "z") for site in sorted(orbit_of)): own for found, own in sets if own}
 
 
-def _commute(strings: Sequence[String]) -> bool:
+def commute(strings: Sequence[String]) -> bool:
     flipping = [(x, z) for x, z in strings if x]
     return not any((x & b ^ z & a).bit_count() % 2 for x, z in flipping for a, b in strings)
 
 
-def _clusters(strings: Iterable[String]) -> list[list[int]]:
+def clusters_of(strings: Iterable[String]) -> list[list[int]]:
     masks: list[int] = []
     for mask in {x | z for x, z in strings} - {0}:
         masks = [m for m in masks if not m & mask] + [reduce(int.__or__, (m for m in masks if m & mask), mask)]
@@ -66,7 +72,7 @@ def _clusters(strings: Iterable[String]) -> list[list[int]]:
 
 def rival_sites(strings: Sequence[String]) -> set[tuple[int, int]] | None:
     """The pairs of sites that the factors of a step with these strings tell apart. None if it has no factors."""
-    if _commute(strings):
+    if commute(strings):
         return {
             (i, j)
             for s in strings
@@ -75,7 +81,7 @@ def rival_sites(strings: Sequence[String]) -> set[tuple[int, int]] | None:
             for j in support(s)
             if letter_at(s, i) != letter_at(s, j)
         }
-    clusters = _clusters(strings)
+    clusters = clusters_of(strings)
     if max(map(len, clusters)) > LARGEST_GATE:
         return None
     return {(i, j) for cluster in clusters for i in cluster for j in cluster if i != j}
@@ -103,7 +109,7 @@ def factors_of(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry], ba
             factors.append(exponent)
         elif exponent.reach == 1:  # a constant term is only a global phase, and is left out
             factors.append(np.array([scipy.linalg.expm(-1j * field) for field in fields_of(exponent, sites)]))
-        elif _commute(list(exponent.strings)):
+        elif commute(list(exponent.strings)):
             parts = by_basis(exponent.strings, symmetries)
             for basis in sorted(parts, key=lambda own: (own != last, own == along_z, own)):
                 phase = PauliSum({(0, x | z): exponent.strings[x, z] for x, z in parts[basis]})
@@ -116,11 +122,10 @@ def factors_of(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry], ba
 def _layer_of_gates(exponent: PauliSum, symmetries: Sequence[Symmetry]) -> list[Factor]:
     """Equivalent gates share one decomposition, since rounding could make another one of it."""
     sites, done, gates = symmetries[0].sites, set[int](), []
-    for cluster in _clusters(exponent.strings):
+    for cluster in clusters_of(exponent.strings):
         if cluster[0] not in done:
-            own = [(s, value) for s, value in exponent.strings.items() if set(support(s)) & set(cluster)]
-            matrix = sum(value * reduce(np.kron, [PAULI[letter_at(s, i)] for i in cluster[::-1]]) for s, value in own)
-            parts = _shannon(scipy.linalg.expm(-1j * matrix))
+            own = {s: value for s, value in exponent.strings.items() if set(support(s)) & set(cluster)}
+            parts = _shannon(scipy.linalg.expm(-1j * matrix_of(own, cluster)))
             for image in {tuple(g.targets[site] for site in cluster) for g in symmetries}:
                 gates.append((image, parts))
                 done.update(image)

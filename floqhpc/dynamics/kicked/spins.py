@@ -1,29 +1,60 @@
-"""One-site work on a row of 2ⁿ amplitudes (n ≥ 5), three spins per pass over the row.
+"""One-site work on a range of a tile's columns. A pass does the three spins of one level."""
 
-The two lowest spins lie within one vector, and are done by shuffles in the first pass.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel
-from floqhpc.dynamics.simd import flip_spin0, flip_spin1, fused, load, repeat, store, swap_parts, total
+from floqhpc.dynamics.matrix.tile import at_column
+from floqhpc.dynamics.simd import fused, load, prefetch_far, repeat, store, swap_parts, total
 
-MIN_SPINS = 5
+_LEAST_SCALE = 1e-6
+"""A pass whose cosines make less than this multiplies them in at once, so that nothing overflows."""
+
+
+class Rotation(NamedTuple):
+    """[[c, −s], [s, c]] on every spin. With c pulled out, that is one multiply-add per number.
+
+    A row of `passes` has a level's three tangents and a scale. Without their cosines, the levels from k on make
+    the amplitudes growths[k] times too large.
+    """
+
+    passes: np.ndarray
+    growths: np.ndarray
+
+
+def lowest_spins(spins: int) -> np.ndarray:
+    """Of each level. The last level may overlap the one before it."""
+    return np.minimum(np.arange(0, spins, 3), spins - 3)
+
+
+def by_level(values: np.ndarray, filler: float) -> np.ndarray:
+    """A value for each spin → three for each level, with `filler` for the spins that belong to the level before."""
+    spins = lowest_spins(len(values))[:, None] + np.arange(3)
+    return np.where(spins // 3 == np.arange(len(spins))[:, None], values[spins], filler)
+
+
+def make_rotation(cosines: np.ndarray, sines: np.ndarray) -> Rotation:
+    scales = by_level(cosines, 1.0).prod(axis=1)
+    at_once = np.where(scales < _LEAST_SCALE, scales, 1.0)
+    passes = np.column_stack((by_level(sines / cosines, 0.0), at_once))
+    return Rotation(passes, np.append(np.cumprod((at_once / scales)[::-1])[::-1], 1.0))
 
 
 @inlined
-def _load_eight(row: np.ndarray, at: int, stride: int) -> Any:
-    return (
-        (load(row, at), load(row, at + stride), load(row, at + 2 * stride), load(row, at + 3 * stride)),
-        (
-            load(row, at + 4 * stride),
-            load(row, at + 5 * stride),
-            load(row, at + 6 * stride),
-            load(row, at + 7 * stride),
-        ),
-    )
+def _corner(cube: int, low: int) -> int:
+    """Where the column lies that has the level's three spins up, and the others as in `cube`."""
+    return at_column(cube >> low << low + 3 | cube & (1 << low) - 1)
+
+
+@inlined
+def _strides(low: int) -> Any:
+    return at_column(1 << low), at_column(2 << low), at_column(4 << low)
+
+
+@inlined
+def _load_four(tile: np.ndarray, at: int, near: int, middle: int) -> Any:
+    return load(tile, at), load(tile, at + near), load(tile, at + middle), load(tile, at + near + middle)
 
 
 @inlined
@@ -41,85 +72,59 @@ def _turn_two(four: Any, first: float, second: float) -> Any:
 
 
 @inlined
-def _turn_within(vector: Any, first: float, second: float) -> Any:
-    vector = fused(flip_spin0(vector), repeat((-first, -first, first, first)), vector)
-    signed = repeat((-second, -second, -second, -second, second, second, second, second))
-    return fused(flip_spin1(vector), signed, vector)
-
-
-@inlined
-def _finish(row: np.ndarray, at: int, far: int, up: Any, down: Any, turns: Any, within: bool) -> None:
-    up, down = _turn(up, down, turns[0])
-    if within:
-        up, down = _turn_within(up, turns[2], turns[3]), _turn_within(down, turns[2], turns[3])
-    store(row, at, up * repeat((turns[1],)))
-    store(row, at + far, down * repeat((turns[1],)))
+def _finish(tile: np.ndarray, at: int, far: int, up: Any, down: Any, tangent: float) -> None:
+    up, down = _turn(up, down, tangent)
+    store(tile, at, up)
+    store(tile, at + far, down)
 
 
 @kernel
-def rotate(row: np.ndarray, cosines: np.ndarray, sines: np.ndarray) -> None:
-    """Apply [[c, −s], [s, c]] to every spin. With c pulled out, that is one multiply-add per number.
+def rotate(
+    tile: np.ndarray, start: int, stop: int, low: int, turns: np.ndarray, memory: np.ndarray, wanted: np.ndarray
+) -> None:
+    """One of a rotation's `passes`, on the spins from `low` on.
 
-    A large tangent costs no accuracy, since each pass multiplies its cosines back in.
+    Memory would be idle meanwhile, so it is asked for one of the entries `wanted` for every eight columns.
     """
-    spins = len(cosines)
-    for first in range(2, spins, 3):
-        low = min(first, spins - 3)  # the last pass may overlap the one before it
-        t0 = sines[low] / cosines[low] if low == first else 0.0
-        t1 = sines[low + 1] / cosines[low + 1] if low + 1 >= first else 0.0
-        scale = 1.0
-        for spin in range(0 if first == 2 else first, low + 3):
-            scale *= cosines[spin]
-        turns = sines[low + 2] / cosines[low + 2], scale, sines[0] / cosines[0], sines[1] / cosines[1]
-        stride = 1 << low
-        for block in range(0, len(row), 8 * stride):
-            for at in range(block, block + stride, 4):
-                up, down = _load_eight(row, at, stride)
-                up, down = _turn_two(up, t0, t1), _turn_two(down, t0, t1)
-                _finish(row, at, 4 * stride, up[0], down[0], turns, first == 2)
-                _finish(row, at + stride, 4 * stride, up[1], down[1], turns, first == 2)
-                _finish(row, at + 2 * stride, 4 * stride, up[2], down[2], turns, first == 2)
-                _finish(row, at + 3 * stride, 4 * stride, up[3], down[3], turns, first == 2)
+    (near, middle, far), first, second, third, scale = _strides(low), turns[0], turns[1], turns[2], turns[3]
+    for cube in range(start // 8, stop // 8):
+        prefetch_far(memory, wanted[np.uint64(cube - start // 8)])
+        at = _corner(cube, low)
+        up = _turn_two(_load_four(tile, at, near, middle), first, second)
+        down = _turn_two(_load_four(tile, at + far, near, middle), first, second)
+        _finish(tile, at, far, up[0], down[0], third)
+        _finish(tile, at + near, far, up[1], down[1], third)
+        _finish(tile, at + middle, far, up[2], down[2], third)
+        _finish(tile, at + near + middle, far, up[3], down[3], third)
+    for column in range(start, stop if scale != 1 else start):
+        store(tile, at_column(column), load(tile, at_column(column)) * repeat((scale,)))
 
 
 @inlined
-def _add_overlaps(sums: Any, up: Any, down: Any) -> Any:
-    """Add four vector pairs to the lane-wise sums for the real and imaginary part of conj(up)·down."""
-    real = fused(up[0], down[0], up[1] * down[1]) + fused(up[2], down[2], fused(up[3], down[3], sums[0]))
-    early = fused(up[0], swap_parts(down[0]), up[1] * swap_parts(down[1]))
-    return real, early + fused(up[2], swap_parts(down[2]), fused(up[3], swap_parts(down[3]), sums[1]))
+def _add_products(sums: Any, up: Any, down: Any) -> Any:
+    return sums + fused(up[0], down[0], up[1] * down[1]) + fused(up[2], down[2], up[3] * down[3])
 
 
 @inlined
-def _overlap(sums: Any, lanes: Any) -> complex:
-    return total(sums[0] * lanes) + 1j * total(sums[1] * lanes * repeat((1.0, -1.0)))
+def _swapped(four: Any) -> Any:
+    return swap_parts(four[0]), swap_parts(four[1]), swap_parts(four[2]), swap_parts(four[3])
 
 
 @kernel
-def add_coherences(row: np.ndarray, weight: float, coherences: np.ndarray) -> None:
-    """Add weight·Σ conj(amplitude with the spin up)·(amplitude with it down), for every spin."""
-    spins, zero, every = len(coherences), repeat((0.0,)), repeat((weight,))
-    first_sums = second_sums = (zero, zero)
-    for at in range(0, len(row), 16):
-        a, b, c, d = load(row, at), load(row, at + 4), load(row, at + 8), load(row, at + 12)
-        flipped = flip_spin0(a), flip_spin0(b), flip_spin0(c), flip_spin0(d)
-        first_sums = _add_overlaps(first_sums, (a, b, c, d), flipped)
-        flipped = flip_spin1(a), flip_spin1(b), flip_spin1(c), flip_spin1(d)
-        second_sums = _add_overlaps(second_sums, (a, b, c, d), flipped)
-    coherences[0] += _overlap(first_sums, repeat((weight, weight, 0.0, 0.0)))
-    coherences[1] += _overlap(second_sums, repeat((weight, weight, weight, weight, 0.0, 0.0, 0.0, 0.0)))
-    for first in range(2, spins, 3):
-        low = min(first, spins - 3)
-        stride = 1 << low
-        first_sums = second_sums = third_sums = (zero, zero)
-        for block in range(0, len(row), 8 * stride):
-            for at in range(block, block + stride, 4):
-                u, v = _load_eight(row, at, stride)
-                first_sums = _add_overlaps(first_sums, (u[0], u[2], v[0], v[2]), (u[1], u[3], v[1], v[3]))
-                second_sums = _add_overlaps(second_sums, (u[0], u[1], v[0], v[1]), (u[2], u[3], v[2], v[3]))
-                third_sums = _add_overlaps(third_sums, u, v)
-        if low == first:
-            coherences[low] += _overlap(first_sums, every)
-        if low + 1 >= first:
-            coherences[low + 1] += _overlap(second_sums, every)
-        coherences[low + 2] += _overlap(third_sums, every)
+def add_coherences(
+    tile: np.ndarray, start: int, stop: int, low: int, weights: Any, is_imaginary: bool, sums: np.ndarray
+) -> None:
+    """Add one part of Σ weight·conj(amplitude with the spin up)·(that with it down), for the spins from `low` on."""
+    near, middle, far = _strides(low)
+    first = second = third = repeat((0.0,))
+    for cube in range(start // 8, stop // 8):
+        at = _corner(cube, low)
+        u, v = _load_four(tile, at, near, middle), _load_four(tile, at + far, near, middle)
+        p, q = (_swapped(u), _swapped(v)) if is_imaginary else (u, v)
+        first = _add_products(first, (u[0], u[2], v[0], v[2]), (p[1], p[3], q[1], q[3]))
+        second = _add_products(second, (u[0], u[1], v[0], v[1]), (p[2], p[3], q[2], q[3]))
+        third = _add_products(third, u, q)
+    weights = weights * repeat((1.0, -1.0 if is_imaginary else 1.0))
+    sums[0] += total(first * weights)
+    sums[1] += total(second * weights)
+    sums[2] += total(third * weights)

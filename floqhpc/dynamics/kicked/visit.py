@@ -1,127 +1,121 @@
-"""One pass over a rank's rows: everything that can be done to a row while it is in cache."""
+"""One pass over a rank's rows: everything that can be done to a tile while it is in cache."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import kernel
-from floqhpc.dynamics.kicked.diagonal import Phase, Strings, add_expectations, apply_phase, row_entropy
-from floqhpc.dynamics.kicked.memory import Route
-from floqhpc.dynamics.kicked.spins import add_coherences, rotate
-from floqhpc.dynamics.simd import load, prefetch, store
+from floqhpc.compiled import inlined, kernel
+from floqhpc.dynamics.kicked.diagonal import (
+    HIGH,
+    LOW,
+    WIDTH,
+    Phase,
+    Probe,
+    add_expectations,
+    add_probabilities,
+    apply_phase,
+    multiply_out,
+    tile_entropy,
+)
+from floqhpc.dynamics.kicked.spins import Rotation, add_coherences, rotate
+from floqhpc.dynamics.matrix.memory import aligned_zeros
+from floqhpc.dynamics.matrix.tile import Access, deliver, fetch, list_sources
+from floqhpc.dynamics.simd import load_twice, repeat
 
-
-class RowIndex(NamedTuple):
-    """A rank's rows: their configurations and orbit sizes, and how to read them from a transposed state.
-
-    Stored entry k of row j belongs to column order[k]. After a transposition it is
-    entry offsets[j, element[k]] of line i, where starts[i] ≤ k < starts[i + 1].
-    """
-
-    configurations: np.ndarray
-    weights: np.ndarray
-    order: np.ndarray
-    starts: np.ndarray
-    element: np.ndarray
-    offsets: np.ndarray
+_UNIT = 256
+"""So many columns fill half of the smallest cache."""
 
 
 class Turn(NamedTuple):
-    """A layer's work on the column spins. Each of the arrays is empty if that part is not wanted."""
+    """A layer's work on the column spins. Its rotation has no passes if there is none.
 
-    cosines: np.ndarray
-    sines: np.ndarray
-    coherences_before: np.ndarray
-    coherences_after: np.ndarray
-
-
-class Probe(NamedTuple):
-    """Where the diagonal measurements are added up; empty if they are not wanted."""
-
-    strings: Strings
-    sums: np.ndarray
-    tabled: np.ndarray
-    entropy: np.ndarray
-
-
-@kernel
-def _apply_turn(row: np.ndarray, weight: float, turn: Turn) -> None:
-    if len(turn.coherences_before):
-        add_coherences(row, weight, turn.coherences_before)
-    if len(turn.cosines):
-        rotate(row, turn.cosines, turn.sines)
-    if len(turn.coherences_after):
-        add_coherences(row, weight, turn.coherences_after)
-
-
-@kernel
-def _read_transposed(
-    memory: np.ndarray, lines: np.ndarray, rows: RowIndex, first: int, count: int, work: np.ndarray
-) -> None:
-    order, element, offsets, ahead = rows.order, rows.element, rows.offsets, 6 if count == 1 else 16
-    run = int(rows.weights[first : first + count].sum())
-    for old in range(len(lines)):
-        # Each run lies in another page, where the processor's own prefetcher does not follow.
-        for at in range(0, run + 3, 4):
-            prefetch(memory, lines[min(old + ahead, len(lines) - 1)] + offsets[first, 0] + at)
-        line, start, stop = np.uint64(lines[old]), rows.starts[old], rows.starts[old + 1]
-        if offsets.shape[1] == 1:  # without symmetries
-            for j in range(count):
-                work[np.uint64(j), np.uint64(old)] = memory[line + offsets[first, 0] + np.uint64(j)]
-            continue
-        for j in range(count):
-            row, offset = work[j], offsets[first + j]
-            for k in range(start, stop):
-                row[order[k]] = memory[line + offset[element[k]]]
-
-
-@kernel
-def _write(row: np.ndarray, order: np.ndarray, stored: np.ndarray, is_in_order: bool) -> None:
-    if is_in_order and len(order) % 4 == 0:
-        for k in range(0, len(order), 4):
-            store(stored, k, load(row, order[0] + k))
-    else:
-        for k in range(len(order)):
-            stored[k] = row[order[k]]
-
-
-@kernel
-def visit(
-    memory: np.ndarray,
-    route: Route,
-    transposed: bool,
-    rows: RowIndex,
-    finish: Turn,
-    probe: Probe,
-    phase: Phase,
-    begin: Turn,
-    tile: np.ndarray,
-) -> None:
-    """For each row: finish one layer, measure, apply the phase, and begin the next layer.
-
-    `tile` holds several rows when orbits are short, so that whole cache lines of a transposed state are used.
+    Coherences go to sums[moment, part, level, spin of the level] where wanted[moment, part]. The moments are before and
+    after the rotation, and the parts real and imaginary.
     """
-    order, length, total = rows.order, 1 << len(begin.sines), len(rows.weights)
-    for first in range(0, total, len(tile)):
-        count = min(len(tile), total - first)
-        if len(order) < length:
-            tile[:] = 0
-        if transposed:
-            _read_transposed(memory, route.lines, rows, first, count, tile)
-        for j in range(first, first + count):
-            row, configuration, weight = tile[j - first][:length], rows.configurations[j], rows.weights[j]
-            if not transposed:
-                line = memory[route.lines[j] :]
-                for k in range(len(order)):
-                    row[order[k]] = line[k]
-            _apply_turn(row, weight, finish)
-            if len(probe.sums):
-                add_expectations(row, configuration, weight, probe.strings, probe.sums, probe.tabled)
-            if len(probe.entropy):
-                probe.entropy[0] += weight * row_entropy(row)
-            if len(phase.factors):
-                apply_phase(row, configuration, phase)
-            _apply_turn(row, weight, begin)
-            for cut in range(len(route.blocks)):
-                stored = memory[route.blocks[cut] + j * route.pitches[cut] :]
-                _write(row, order[route.cuts[cut] : route.cuts[cut + 1]], stored, rows.offsets.shape[1] == 1)
+
+    rotation: Rotation
+    wanted: np.ndarray
+    sums: np.ndarray
+
+
+class Work(NamedTuple):
+    """Finish one layer, measure, apply the phase, and begin the next layer. `lows` are the levels' lowest spins."""
+
+    lows: np.ndarray
+    finish: Turn
+    probe: Probe
+    phase: Phase
+    begin: Turn
+
+
+@inlined
+def _turn(
+    tile: np.ndarray,
+    part: Any,
+    turn: Turn,
+    level: int,
+    weights: Any,
+    sizes: Any,
+    memory: np.ndarray,
+    wanted: np.ndarray,
+) -> None:
+    """One level on a range of columns. The amplitudes are `sizes` times too large, before and after."""
+    start, stop, low = part
+    for moment in range(2):
+        for kind in range(2):
+            if turn.wanted[moment, kind]:
+                scaled = weights * repeat((1 / sizes[moment] ** 2,))
+                add_coherences(tile, start, stop, low, scaled, kind == 1, turn.sums[moment, kind, level])
+        if moment == 0 and len(turn.rotation.passes):
+            rotate(tile, start, stop, low, turn.rotation.passes[level], memory, wanted)
+
+
+@kernel
+def _work(access: Access, first: int, work: Work, tables: np.ndarray, wanted: np.ndarray) -> None:
+    """The levels nest: each of a level's ranges of columns is done to the end before the next, in a smaller cache."""
+    (memory, _, tiling, _, tile), (lows, finish, probe, phase, begin) = access, work
+    length, rows, weights = 8 << lows[-1], load_twice(tiling.configurations, first), load_twice(tiling.weights, first)
+    grown, to_grow, unit, asked = finish.rotation.growths, begin.rotation.growths, min(_UNIT, length), 0
+    low, high = tables[0, : 8 * WIDTH], tables[1, : 8 * length // WIDTH]
+    low_sums, high_sums = tables[2, : 4 * WIDTH], tables[3, : 4 * length // WIDTH]
+    # The phase makes up for the cosines that both rotations leave out.
+    scale, probed = 1 / (grown[0] * to_grow[0]), weights * repeat((1 / grown[0] ** 2,))
+    multiply_out(phase, rows, LOW, 1.0, low)
+    multiply_out(phase, rows, HIGH, scale, high)
+    for start in range(0, length, unit):
+        stop = start + unit
+        for level in range(len(lows) - 1, -1, -1):
+            span = max(8 << lows[level], unit)
+            if start & span - 1 == 0:
+                part, sizes = (start, start + span, lows[level]), (grown[level + 1], grown[level])
+                _turn(tile, part, finish, level, weights, sizes, memory, wanted[asked:])
+                asked += span // 8
+        if len(probe.sums):
+            add_probabilities(tile, start, stop, probe, rows, probed, low_sums, high_sums)
+        if len(probe.entropy):
+            probe.entropy[0] += tile_entropy(tile, start, stop, tiling.weights[first : first + 4], 1 / grown[0])
+        if len(phase.factors) or scale != 1:
+            apply_phase(tile, start, stop, phase, rows, low, high)
+        for level in range(len(lows)):
+            span = max(8 << lows[level], unit)
+            if stop & span - 1 == 0:
+                part, sizes = (stop - span, stop, lows[level]), (1 / to_grow[level], 1 / to_grow[level + 1])
+                _turn(tile, part, begin, level, weights, sizes, memory, wanted[asked:])
+                asked += span // 8
+    if len(probe.sums):
+        add_expectations(probe, rows, probed, low_sums, high_sums)
+
+
+def make_tables(spins: int) -> np.ndarray:
+    """Room for the factors and probabilities of the low and the high bits, for so many column spins."""
+    return aligned_zeros(32 * max(WIDTH, (1 << spins) // WIDTH)).reshape(4, -1)
+
+
+@kernel
+def visit(access: Access, work: Work, tables: np.ndarray) -> None:
+    wanted = np.zeros(2 * len(work.lows) << work.lows[-1], np.int64)
+    for first in range(0, access.rows, 4):
+        fetch(access, first)
+        list_sources(access, first + 4, wanted)
+        _work(access, first, work, tables, wanted)
+        deliver(access, first)

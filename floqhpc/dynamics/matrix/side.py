@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from floqhpc.dynamics.kicked.spins import MIN_SPINS
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.sublattice import Sublattice
+
+LEAF = 6
+"""A row with fewer spins is padded to so many."""
 
 
 class Side(Sublattice):
@@ -14,8 +16,9 @@ class Side(Sublattice):
 
     def __init__(self, members: Sequence[int], subgroup: Sequence[Symmetry], ranks: int) -> None:
         super().__init__(members, subgroup)
-        self.padded_spins = max(len(members), MIN_SPINS)
-        self.row_bounds = len(self.sizes) * np.arange(ranks + 1) // ranks
+        self.padded_spins = max(len(members), LEAF)
+        tiles = -(-len(self.sizes) // 4)
+        self.row_bounds = np.minimum(tiles * np.arange(ranks + 1) // ranks * 4, len(self.sizes))
         """Rank r holds the orbits from row_bounds[r] up to row_bounds[r + 1]."""
         self.column_bounds = np.concatenate(([0], np.cumsum(self.sizes)))[self.row_bounds]
 

@@ -1,49 +1,49 @@
 """The state as a matrix whose rows are spread over the ranks, and its transposition."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.kicked.memory import Memory
-from floqhpc.dynamics.kicked.side import Side
-from floqhpc.dynamics.kicked.visit import RowIndex, visit
+from floqhpc.dynamics.matrix.memory import Memory, aligned_zeros
+from floqhpc.dynamics.matrix.side import Side
+from floqhpc.dynamics.matrix.tile import UNUSED, Access, Tiling, move, place
 from floqhpc.dynamics.problem import Amplitudes
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.group import image_table
 from floqhpc.sector.orbits import images
-from floqhpc.sector.sublattice import bipartition
 
 
 class StateMatrix:
     """Full-space amplitudes ψ[row, column], one row per orbit. `side` is the sublattice on the rows."""
 
-    def __init__(self, symmetries: Sequence[Symmetry], comm: Any) -> None:
-        subgroup, *halves = bipartition(tuple(symmetries))
+    def __init__(self, subgroup: Sequence[Symmetry], halves: Sequence[list[int]], comm: Any) -> None:
         self.comm, self.side = comm.Dup(), 0
         self.sublattices = [Side(half, subgroup, comm.size) for half in halves]
-        self._rows = [self._index_rows(*self.sublattices[::step]) for step in (1, -1)]
+        self._tilings = [self._tiling(*self.sublattices[::step]) for step in (1, -1)]
         self._memory = Memory(self.sublattices, self.comm)
-        # The padding keeps the rows of a tile off each other's cache sets.
-        tile, length = max(1, 8 // len(subgroup)), max(1 << s.padded_spins for s in self.sublattices) + 4
-        memory = np.zeros(tile * length + 4, complex)
-        self._tile = memory[-memory.ctypes.data % 64 // 16 :][: tile * length].reshape(tile, length)
+        length = max(1 << side.padded_spins for side in self.sublattices)
+        self._tile = aligned_zeros(place(length))
 
-    def _index_rows(self, rows: Side, columns: Side) -> RowIndex:
-        mine = slice(*rows.row_bounds[self.comm.rank : self.comm.rank + 2])
-        offsets = rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank]
-        tables = (
-            columns.order,
-            np.append(0, np.cumsum(columns.sizes)),
-            columns.to_representative[columns.order],
-            offsets,
-        )
+    def _tiling(self, rows: Side, columns: Side) -> Tiling:
+        first, last = rows.row_bounds[self.comm.rank : self.comm.rank + 2]
+        numbers = np.arange(first, last + (first - last) % 4)
+        mine = np.minimum(numbers, last - 1)
+        offsets = 4 * (rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank])
+        # The columns were the rows before, so each orbit has arrived in some part of some line.
+        lines, lanes = np.divmod(columns.orbit.astype(np.int64), 4)
+        steps, step = np.unique(lines * len(rows.images) + columns.to_representative, return_inverse=True)
+        targets = np.full((len(steps), 4), UNUSED)
+        targets[step, lanes] = place(np.arange(len(lanes)))
+        tables = place(columns.order), offsets, *np.divmod(steps, len(rows.images)), targets
         indices = (np.ascontiguousarray(table, np.uint32) for table in tables)
-        return RowIndex(rows.representatives[mine].astype(np.int64), rows.sizes[mine].astype(float), *indices)
+        return Tiling(rows.representatives[mine].astype(np.int64), rows.sizes[mine] * 1.0 * (numbers < last), *indices)
 
     @property
-    def rows(self) -> RowIndex:
-        return self._rows[self.side]
+    def rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The configurations of this rank's rows, and the sizes of their orbits."""
+        tiling = self._tilings[self.side]
+        return tiling.configurations[tiling.weights > 0], tiling.weights[tiling.weights > 0]
 
     @property
     def sides(self) -> tuple[Side, Side]:
@@ -52,13 +52,13 @@ class StateMatrix:
 
     @property
     def values(self) -> np.ndarray:
-        count, length = len(self.rows.weights), len(self.rows.order)
+        count, length = len(self.rows[0]), len(self.sides[1].order)
         return self._memory.at_rest(count * length).reshape(count, length)
 
     def fill(self, amplitudes: Amplitudes) -> None:
         rows, columns = self.sides
         on_columns, weight = columns.spread[columns.order], 0.0
-        for row, configuration, size in zip(self.values, self.rows.configurations, self.rows.weights, strict=True):
+        for row, configuration, size in zip(self.values, *self.rows, strict=True):
             row[:] = amplitudes(rows.spread[configuration] | on_columns)
             weight += size * np.vdot(row, row).real
         for _ in range(len(self.values), np.diff(rows.row_bounds).max()):
@@ -73,18 +73,21 @@ class StateMatrix:
         first = rows.orbit[row].astype(np.int64) * length
         return first + columns.place[columns.images[rows.to_representative[row], column]]
 
-    def visit(self, *work: Any, transposed: bool, last: bool) -> None:
-        """Run the `visit` kernel on every row. Only after the `last` one of a batch are `values` in order.
+    def visit(self, work: Callable[..., None], *arguments: Any, first: bool, last: bool) -> None:
+        """Collective. Swap the sides, unless this is the `first` visit of a batch, and call `work` with an `Access`.
 
-        It is `transposed` after an `exchange`.
+        Only after the `last` visit are `values` in order.
         """
-        route = self._memory.route(self.side, transposed, last)
-        visit(self._memory.entries, route, transposed, self.rows, *work, self._tile)
+        if not first:
+            self._memory.exchange(self.side)
+            self.side = 1 - self.side
+        route, tiling = self._memory.route(self.side, not first, last), self._tilings[self.side]
+        work(Access(self._memory.entries, route, tiling, int(np.count_nonzero(tiling.weights)), self._tile), *arguments)
 
-    def exchange(self) -> None:
-        """Swap the sides: fetch every old row's entries in the orbits that become this rank's rows."""
-        self._memory.exchange(self.side)
-        self.side = 1 - self.side
+    def turn_over(self) -> None:
+        """Collective. Swap the sides of the state at rest."""
+        self.visit(move, first=True, last=False)
+        self.visit(move, first=False, last=True)
 
     def borrowed(self, wanted: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (number, row) for each of the ascending row numbers `wanted`, wherever it lies. Collective."""

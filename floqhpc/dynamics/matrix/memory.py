@@ -10,19 +10,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.dynamics.kicked.side import Side
+from floqhpc.dynamics.matrix.side import Side
 from floqhpc.parallel.memory import huge_zeros
 
 _MESSAGE = 2**26
 """Complex numbers per message: MPI's counts are 32-bit, and some libraries count bytes in them."""
 
 
-class Route(NamedTuple):
-    """For one visit: where each line that it reads starts, and its blocks [row, column] between two `cuts`.
+def aligned_zeros(count: int) -> np.ndarray:
+    """Complex numbers that start with a cache line."""
+    whole = huge_zeros(count + 4, complex)
+    return whole[-whole.ctypes.data % 64 // 16 :][:count]
 
-    A row takes `pitches` entries of a block.
+
+class Route(NamedTuple):
+    """For one visit: where each line that it reads starts, and its blocks [tile, column, row] between two `cuts`.
+
+    A line is a row, or what one tile has sent if the state is `transposed`. A row takes `pitches` entries of a block.
+    The `last` visit writes one block [row, column].
     """
 
+    transposed: bool
+    last: bool
     lines: np.ndarray
     cuts: np.ndarray
     blocks: np.ndarray
@@ -30,7 +39,7 @@ class Route(NamedTuple):
 
 
 class _Exchange(NamedTuple):
-    """With one sublattice on the rows: the rows of each rank, and the pitch of the block for each."""
+    """With one sublattice on the rows: the rows of each rank in whole tiles, and the pitch of the block for each."""
 
     counts: np.ndarray
     pitches: np.ndarray
@@ -44,16 +53,15 @@ class Memory:
         self._exchanges = [self._exchange(*sublattices[::step]) for step in (1, -1)]
         own = max(e.sent[comm.rank] for e in self._exchanges)
         others = max(max(e.sent.sum(), e.received.sum()) - e.sent[comm.rank] for e in self._exchanges)
-        self._gap, self._half = own, own + others + -(own + others) % 4
-        whole = huge_zeros(2 * self._half + 4, complex)
-        self.entries = whole[-whole.ctypes.data % 64 // 16 :][: 2 * self._half]
+        self._gap, self._half = own, own + others
+        self.entries = aligned_zeros(2 * self._half)
         self._own = self._others = 0
         """The halves that hold the own block and those of the others. At rest both are the one with the rows."""
         self._routes: dict[tuple[int, ...], Route] = {}
 
     def _exchange(self, rows: Side, columns: Side) -> _Exchange:
-        counts, widths = np.diff(rows.row_bounds), np.diff(columns.column_bounds)
-        pitches = widths + 4 * (widths % 64 == 0) * (widths > 0)  # or a column's entries would share few cache sets
+        counts, widths = -(-np.diff(rows.row_bounds) // 4) * 4, np.diff(columns.column_bounds)
+        pitches = widths + (widths % 16 == 0) * (widths > 0)  # or a column's entries would share few cache sets
         return _Exchange(counts, pitches, counts[self._comm.rank] * pitches, counts * pitches[self._comm.rank])
 
     def _starts(self, sizes: np.ndarray, own: int, others: int) -> np.ndarray:
@@ -81,14 +89,14 @@ class Memory:
 
     def _route(self, side: int, transposed: bool, last: bool) -> Route:
         now, before, rank = self._exchanges[side], self._exchanges[1 - side], self._comm.rank
-        cuts = self._sublattices[1 - side].column_bounds
-        lines = self._own * self._half + cuts[-1] * np.arange(now.counts[rank])
+        cuts, bounds = self._sublattices[1 - side].column_bounds, self._sublattices[side].row_bounds
+        rows = np.minimum(np.arange(now.counts[rank]), bounds[rank + 1] - bounds[rank] - 1)
+        lines = self._own * self._half + cuts[-1] * rows
         if transposed:
             starts = zip(self._starts(before.received, self._own, self._others), before.counts, strict=True)
-            lines = np.concatenate([start + before.pitches[rank] * np.arange(count) for start, count in starts])
-        if last:
-            return Route(lines, cuts[[0, -1]], np.array([(1 - self._own) * self._half]), cuts[-1:].copy())
-        return Route(lines, cuts, self._starts(now.sent, 1 - self._own, 1 - self._others), now.pitches)
+            lines = np.concatenate([start + before.pitches[rank] * np.arange(0, count, 4) for start, count in starts])
+        blocks = self._starts(now.sent, 1 - self._own, 1 - self._others)
+        return Route(transposed, last, lines, cuts, blocks[rank:] if last else blocks, now.pitches)
 
     def exchange(self, side: int) -> None:
         """Collective. Send each rank its block of the last visit."""

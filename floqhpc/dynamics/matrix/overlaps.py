@@ -6,27 +6,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from floqhpc.compiled import kernel, sign
-from floqhpc.dynamics.kicked.matrix import StateMatrix
+from floqhpc.dynamics.matrix.state import StateMatrix
 from floqhpc.model.pauli import PauliSum
 
 
 def partial_expectations(matrix: StateMatrix, operators: Sequence[PauliSum]) -> np.ndarray:
     """This rank's part of ⟨operator⟩ for symmetric operators. It receives only the rows that its own flip into."""
-    (rows, columns), mine, values = matrix.sides, matrix.rows, matrix.values
+    (rows, columns), (configurations, weights), values = matrix.sides, matrix.rows, matrix.values
     strings = defaultdict(list)
     for index, operator in enumerate(operators):
         for x, z, value in zip(*(array.tolist() for array in operator.arrays()), strict=True):
             strings[rows.pack(x)].append((index, rows.pack(z), columns.pack(x), columns.pack(z), value))
     row_flips = list(strings)
-    flipped = mine.configurations[:, None] ^ np.array(row_flips, np.int64)
+    flipped = configurations[:, None] ^ np.array(row_flips, np.int64)
     partners, places = rows.orbit[flipped], columns.place[columns.images]
     sums = np.zeros(len(operators), complex)
     for number, partner in matrix.borrowed(np.unique(partners)):
         for j, k in np.argwhere(partners == number):
             place = places[rows.to_representative[flipped[j, k]]]
             for index, row_signs, flip, signs, value in strings[row_flips[k]]:
-                overlap = _overlap(values[j], partner, mine.order, place, flip, signs)
-                sums[index] += value * mine.weights[j] * sign(mine.configurations[j] & row_signs) * overlap
+                overlap = _overlap(values[j], partner, columns.order, place, flip, signs)
+                sums[index] += value * weights[j] * sign(configurations[j] & row_signs) * overlap
     return sums.real
 
 

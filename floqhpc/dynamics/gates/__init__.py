@@ -1,0 +1,1 @@
+"""The engine for circuits of two-site gates without a symmetry."""

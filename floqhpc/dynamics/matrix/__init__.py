@@ -1,0 +1,1 @@
+"""The state as a matrix ψ[one set of sites, the other], for the engines that store no operator."""
