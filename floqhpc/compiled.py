@@ -17,23 +17,31 @@ from numba.extending import intrinsic
 def _fingerprint() -> str:
     """Of every source file that has compiled code."""
     texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = (text for text in texts if re.search(rb"@(kernel|inlined|intrinsic)", text))
+    compiled = (text for text in texts if re.search(rb"@(kernel|bare_kernel|inlined|intrinsic)", text))
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile with numba on first use, and cache the result if any folder can be written."""
     # numba watches only a kernel's own file, so after an upgrade it could run old code that the kernel calls.
     # Its cache is filed under this name.
     function.__qualname__ += f"_{_fingerprint()}"
     try:
-        compiled: Any = numba.njit(cache=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(error_model="numpy", **options)(function)
     # numba has no public way to make its cache optional.
     store = compiled._cache
     store.load_overload, store.save_overload = _harmless(store.load_overload), _harmless(store.save_overload)
     return compiled
+
+
+def bare_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that neither makes nor is handed back an array, and so can do without counting references.
+
+    numba counts them with atomic instructions, and leaves those inside loops that branch.
+    """
+    return kernel(function, _nrt=False)
 
 
 def _harmless(access: Callable[..., Any]) -> Callable[..., Any]:

@@ -30,8 +30,8 @@ def counts(sites: str) -> dict[str, list[float]]:
         "kicked, bytes per period": (sum(sent) / 4, 16 * entries * (ranks - 1) / ranks**2),
     }
     space = Space(problem.group, problem.exponents, COMM)
-    received = 16 * (len(space.amplitudes) - len(space.rows.states))
-    found["slepc, bytes per product (bound)"] = received, 16 * size / ranks * min(ranks - 1, len(space.flips))
+    received = 16 * (len(space.buffers[0]) - space.padded - 1)
+    found["slepc, bytes per product (bound)"] = received, 16 * size / ranks * min(ranks - 1, 2 * len(space.flips))
     return {key: [max(COMM.allgather(value)) for value in pair] for key, pair in found.items()}
 
 

@@ -14,6 +14,7 @@ from floqhpc.parallel.world import node_of
 
 _CGROUPS = {"": ("", "memory.max", "anon"), "memory": ("memory", "memory.limit_in_bytes", "total_rss")}
 """For version 2 and version 1, by controller: the mount, the file of the limit, and the line of what is in use."""
+_HUGE_PAGE = 2**21
 
 
 def cgroup_room(root: Path = Path("/")) -> Iterator[float]:
@@ -68,3 +69,12 @@ def require_memory(needed: float, purpose: str, available: float | None = None) 
 def huge_zeros(shape: Any, kind: Any) -> np.ndarray:
     """Zeros on huge pages, which speed up scattered access. Older NumPy asks for them everywhere but in `zeros`."""
     return np.full(shape, 0, kind)
+
+
+def aligned_zeros(count: int) -> np.ndarray:
+    """Complex numbers that start with a cache line, or with a huge page if they are many."""
+    boundary = _HUGE_PAGE if 8 * 16 * count >= _HUGE_PAGE else 64
+    whole = np.empty(count + boundary // 8, complex)
+    part = whole[-whole.ctypes.data % boundary // 16 :][:count]
+    part[:] = 0
+    return part

@@ -62,8 +62,7 @@ def test_the_sublattices_keep_as_much_symmetry_as_they_can(sites, size):
 
 
 @pytest.mark.parametrize("name", ["flip", "chiral", "per-site", "three steps"])
-@pytest.mark.parametrize("subtract", [False, True])
-def test_the_shell_product_equals_numpy(petsc, name, subtract):
+def test_the_shell_product_equals_numpy(petsc, name):
     model, sites, state, tau, _ = CASES[name]
     problem = Evolution(model, None, sites, state_of(state), tau, 1).problem()
     space = Space(problem.group, [*problem.exponents, problem.measured[1]], alone())
@@ -72,10 +71,9 @@ def test_the_shell_product_equals_numpy(petsc, name, subtract):
         orbit = list({g.move(int(member)) for g in problem.group.elements})
         embedding[orbit, row] = len(orbit) ** -0.5
     vector, result = space.vector(), space.vector()
-    vector.array[:], result.array[:] = np.random.default_rng(0).normal(size=(2, space.rows.total, 2)) @ [1, 1j]
-    shifted = embedding.T @ (ref.average(model, sites) / sites) @ embedding - 0.3 * np.eye(space.rows.total)
-    expected = 1.7 * shifted @ vector.array - subtract * result.array
-    Shell(space, problem.measured[1]).multiply(vector, result, 1.7, 0.3, subtract)
+    vector.array[:] = np.random.default_rng(0).normal(size=(space.rows.total, 2)) @ [1, 1j]
+    expected = embedding.T @ (ref.average(model, sites) / sites) @ embedding @ vector.array
+    Shell(space, problem.measured[1]).multiply(vector, result)
     np.testing.assert_allclose(result.array, expected, 0, 1e-13)
     space.close()
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import inlined, kernel
+from floqhpc.compiled import bare_kernel, inlined, kernel
 from floqhpc.dynamics.kicked.diagonal import (
     HIGH,
     LOW,
@@ -18,9 +18,9 @@ from floqhpc.dynamics.kicked.diagonal import (
     tile_entropy,
 )
 from floqhpc.dynamics.kicked.spins import Rotation, add_coherences, rotate
-from floqhpc.dynamics.matrix.memory import aligned_zeros
 from floqhpc.dynamics.matrix.tile import Access, deliver, fetch, list_sources
 from floqhpc.dynamics.simd import load_twice, repeat
+from floqhpc.parallel.memory import aligned_zeros
 
 _UNIT = 256
 """So many columns fill half of the smallest cache."""
@@ -70,7 +70,7 @@ def _turn(
             rotate(tile, start, stop, low, turn.rotation.passes[level], memory, wanted)
 
 
-@kernel
+@bare_kernel
 def _work(access: Access, first: int, work: Work, tables: np.ndarray, wanted: np.ndarray) -> None:
     """The levels nest: each of a level's ranges of columns is done to the end before the next, in a smaller cache."""
     (memory, _, tiling, _, tile), (lows, finish, probe, phase, begin) = access, work

@@ -11,16 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.dynamics.matrix.side import Side
-from floqhpc.parallel.memory import huge_zeros
+from floqhpc.parallel.memory import aligned_zeros
 
 _MESSAGE = 2**26
 """Complex numbers per message: MPI's counts are 32-bit, and some libraries count bytes in them."""
-
-
-def aligned_zeros(count: int) -> np.ndarray:
-    """Complex numbers that start with a cache line."""
-    whole = huge_zeros(count + 4, complex)
-    return whole[-whole.ctypes.data % 64 // 16 :][:count]
 
 
 class Route(NamedTuple):

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.matrix.memory import Memory, aligned_zeros
+from floqhpc.dynamics.matrix.memory import Memory
 from floqhpc.dynamics.matrix.side import Side
 from floqhpc.dynamics.matrix.tile import UNUSED, Access, Tiling, move, place
 from floqhpc.dynamics.problem import Amplitudes
 from floqhpc.model.symmetry import Symmetry
+from floqhpc.parallel.memory import aligned_zeros
 from floqhpc.sector.group import image_table
 from floqhpc.sector.orbits import images
 

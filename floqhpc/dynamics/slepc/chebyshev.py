@@ -7,11 +7,13 @@ import scipy.linalg
 
 from floqhpc.dynamics.initial.amplitudes import random_amplitudes
 from floqhpc.dynamics.series import chebyshev_weights
+from floqhpc.dynamics.slepc.product import Recurrence
 from floqhpc.dynamics.slepc.shell import Shell
 from floqhpc.dynamics.slepc.space import Space
 from floqhpc.errors import ConvergenceError
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.model.values import MAX_SITES
+from floqhpc.parallel.memory import aligned_zeros
 from floqhpc.sector.group import ANY, image_table
 
 _LANCZOS_STEPS = 30
@@ -22,22 +24,23 @@ class Chebyshev:
 
     def __init__(self, space: Space, tolerance: float) -> None:
         self._space, self._tolerance = space, tolerance
-        self._vectors = [space.vector() for _ in range(3)]
+        self._series = aligned_zeros(space.padded)
         self._ranges: dict[tuple[Any, ...], tuple[float, float]] = {}
 
     def apply(self, shell: Shell, state: Any) -> None:
         centre, radius = self._range(shell)
         weights = chebyshev_weights(centre, radius, self._tolerance)
-        previous, current, _ = self._vectors
-        previous.set(0)
-        state.copy(current)
-        state.scale(weights[0])
-        for order in range(1, len(weights)):
-            shell.multiply(current, previous, scale=min(order, 2) / radius, shift=centre, subtract=True)
-            previous, current = current, previous
-            state.axpy(weights[order], current)
+        space, series = self._space, self._series
+        space.amplitudes_of(state, space.buffers[0])
+        space.buffers[1][: space.padded] = 0
+        np.multiply(space.buffers[0][: space.padded], weights[0], out=series)
+        for order, weight in enumerate(weights[1:].tolist()):
+            shell.recur(order % 2, Recurrence(min(order + 1, 2) / float(radius), float(centre), weight, series))
+        space.vector_of(space.buffers[(len(weights) - 1) % 2], state)
+        last = state.norm()
+        space.vector_of(series, state)
         # Within the range no polynomial exceeds 1, so the terms left out are as small as their weights.
-        if not current.norm() < 10:
+        if not last < 10:
             raise ConvergenceError('the Chebyshev series left its range; use evolve.solver = "krylov"')
 
     def _range(self, shell: Shell) -> tuple[float, float]:
@@ -54,7 +57,7 @@ class Chebyshev:
 
     def _extremes(self, shell: Shell) -> tuple[float, float]:
         """The extreme Ritz values, moved outwards by their residuals."""
-        previous, current, product = self._vectors
+        previous, current, product = (self._space.vector() for _ in range(3))
         current.array[:] = random_amplitudes(
             0, image_table([Symmetry.identity(MAX_SITES)]), ANY, self._space.rows.states
         )
@@ -71,10 +74,11 @@ class Chebyshev:
                 break
             product.scale(1 / couplings[-1])
             previous, current, product = current, product, previous
+        for vector in (previous, current, product):
+            vector.destroy()
         values, vectors = scipy.linalg.eigh(np.diag(diagonal) + np.diag(couplings[1:-1], -1))
         residuals = couplings[-1] * abs(vectors[-1])
         return values[0] - residuals[0], values[-1] + residuals[-1]
 
     def close(self) -> None:
-        for vector in self._vectors:
-            vector.destroy()
+        del self._series

@@ -97,7 +97,7 @@ class SlepcEngine:
                 f"evolve.sites: {problem.sample.sites} sites need PETSc indices up to {needed:.3g}, and this "
                 f"PETSc ends at {largest:.3g}; use more ranks, or a PETSc built --with-64-bit-indices"
             )
-        if min(size, -(-size // ranks) * (_flips(problem) + 1)) >= 2**31:
+        if min(size, -(-size // ranks) * (2 * _flips(problem) + 1)) >= 2**31 - 4:
             raise InputError(f"evolve.sites: one rank would refer to over 2^31 of the {size} states; use more ranks")
 
     @classmethod
@@ -106,7 +106,7 @@ class SlepcEngine:
         rows = -(-size // ranks)
         referred = min(size, rows * (flips + 1))
         operators = min(len(problem.exponents), _KEPT_STEPS) + len(problem.measured)
-        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 48 * referred
+        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * referred
         # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
         sites, symmetries = problem.sample.sites, len(problem.group.elements)
         memory += (4 * symmetries + 60) * 2 ** ((sites + 1) // 2)
@@ -167,4 +167,4 @@ class ChebyshevEngine(SlepcEngine):
     """The same operator and state, with a Chebyshev series in place of MFN."""
 
     _exponential_class = Chebyshev
-    _vectors, _seconds_per_row = 3, 6e-9
+    _vectors, _seconds_per_row = 4, 2e-9

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import inlined, kernel
+from floqhpc.compiled import bare_kernel, inlined, kernel
 from floqhpc.dynamics.simd import (
     fused,
     gather,
@@ -28,7 +28,6 @@ class Pattern(NamedTuple):
 
     columns: np.ndarray
     states: np.ndarray
-    roots: np.ndarray
     lead: int
 
 
@@ -45,35 +44,42 @@ class Couplings(NamedTuple):
     masks: np.ndarray
 
 
-@kernel
-def divide(vector: np.ndarray, roots: np.ndarray, amplitudes: np.ndarray) -> None:
-    for row in range(len(vector)):
-        scale = 1 / roots[row]
-        amplitudes[row] = complex(vector[row].real * scale, vector[row].imag * scale)
+class Recurrence(NamedTuple):
+    """new = scale·(operator − shift)·current − old, which then joins the `series` with its `weight`.
 
-
-@kernel
-def product(
-    pattern: Pattern,
-    couplings: Couplings,
-    amplitudes: np.ndarray,
-    scale: float,
-    shift: float,
-    subtract: bool,
-    result: np.ndarray,
-) -> None:
-    """result = scale·(operator − shift)·vector, less the old result if `subtract`.
-
-    `amplitudes` are the vector's full-space ones: those of the rank's own rows, then of other ranks'.
+    If the series is empty, there is no old term either.
     """
+
+    scale: float
+    shift: float
+    weight: complex
+    series: np.ndarray
+
+
+@kernel
+def rescale(vector: np.ndarray, roots: np.ndarray, inverse: bool, result: np.ndarray, count: int) -> None:
+    """The first `count` entries times `roots`, or over them."""
+    for row in range(count):
+        scale = 1 / roots[row] if inverse else roots[row]
+        result[row] = complex(vector[row].real * scale, vector[row].imag * scale)
+
+
+@bare_kernel
+def product(
+    pattern: Pattern, couplings: Couplings, recurrence: Recurrence, amplitudes: np.ndarray, result: np.ndarray
+) -> None:
+    """On full-space `amplitudes`: those of the rank's own rows, then of other ranks'. `result` holds the old term."""
+    scale, shift, weight, series = recurrence
     diagonal, runs, values, masks = couplings
     # Loads limit the speed, so each fetches two columns.
     columns, width = pattern.columns.reshape(-1).view(np.uint64), 2 * pattern.columns.shape[1]
-    doubles, later, rest = amplitudes.view(np.float64), pattern.lead * width, np.zeros(4, np.complex128)
-    for first in range(0, len(result), 4):
-        block, states = first // 4 * width, load_twice(pattern.states, first)
+    doubles, later = amplitudes.view(np.float64), pattern.lead * width
+    for first in range(0, len(pattern.states), 4):
+        block = first // 4 * width
         for line in range(0, width, 8):
             prefetch_once(columns, block + line + 3 * later)
+        prefetch_once(diagonal, first + 64)
+        prefetch_once(series, first + 64)
         total = (load_twice(diagonal, first) + repeat((-shift,))) * load(amplitudes, first)
         for run in range(len(runs)):
             at, count = block + 2 * runs[run, 0], runs[run, 1]
@@ -82,19 +88,19 @@ def product(
                 for k in range(count):
                     even = even + _fetch(doubles, columns, at + 2 * k, later)
             else:
+                states = load_twice(pattern.states, first)
                 for k in range(count):
                     found = _fetch(doubles, columns, at + 2 * k, later)
                     even, odd = even + found, odd + signed(found, states, masks[np.uint64(runs[run, 2] + k)])
                 total = fused(odd, repeat((values[run, 1],)), total)
                 total = fused(swap_parts(odd), repeat((-values[run, 2], values[run, 2])), total)
             total = fused(even, repeat((values[run, 0],)), total)
-        total = total * (load_twice(pattern.roots, first) * repeat((scale,)))
-        if first + 4 <= len(result):
-            store(result, first, fused(load(result, first), repeat((-1.0,)), total) if subtract else total)
-        else:
-            store(rest, 0, total)
-    for row in range(len(result) // 4 * 4, len(result)):
-        result[row] = rest[row % 4] - result[row] if subtract else rest[row % 4]
+        total = total * repeat((scale,))
+        if len(series):
+            total = fused(load(result, first), repeat((-1.0,)), total)
+            added = fused(total, repeat((weight.real,)), load(series, first))
+            store(series, first, fused(swap_parts(total), repeat((-weight.imag, weight.imag)), added))
+        store(result, first, total)
 
 
 @inlined

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.slepc.product import Couplings, product
+from floqhpc.dynamics.slepc.product import Couplings, Recurrence, product
 from floqhpc.dynamics.slepc.space import Space
 from floqhpc.model.pauli import PauliSum
+
+_PLAIN = Recurrence(1.0, 0.0, 0j, np.zeros(0, complex))
 
 
 class Shell:
@@ -14,12 +16,17 @@ class Shell:
         self._space, self.operator = space, operator
         self._couplings = Couplings(space.diagonal(operator), *_runs(operator, space.flips))
 
-    def multiply(
-        self, vector: Any, result: Any, scale: float = 1.0, shift: float = 0.0, subtract: bool = False
-    ) -> None:
-        """result = scale·(operator − shift)·vector, less the old result if `subtract`."""
-        amplitudes = self._space.gather(vector)
-        product(self._space.pattern, self._couplings, amplitudes, float(scale), float(shift), subtract, result.array)
+    def multiply(self, vector: Any, result: Any) -> None:
+        space = self._space
+        space.amplitudes_of(vector, space.buffers[0])
+        self.recur(0, _PLAIN)
+        space.vector_of(space.buffers[1], result)
+
+    def recur(self, buffer: int, recurrence: Recurrence) -> None:
+        """From this buffer of the space to the other."""
+        space = self._space
+        space.fetch(buffer)
+        product(space.pattern, self._couplings, recurrence, space.buffers[buffer], space.buffers[1 - buffer])
 
 
 def _runs(operator: PauliSum, flips: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

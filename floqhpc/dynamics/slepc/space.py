@@ -8,9 +8,9 @@ import numpy as np
 from floqhpc.dynamics.rows import Request, Rows
 from floqhpc.dynamics.slepc import library
 from floqhpc.dynamics.slepc.columns import find_columns, renumber
-from floqhpc.dynamics.slepc.product import Pattern, divide
+from floqhpc.dynamics.slepc.product import Pattern, rescale
 from floqhpc.model.pauli import PauliSum
-from floqhpc.parallel.memory import huge_zeros
+from floqhpc.parallel.memory import aligned_zeros, huge_zeros
 from floqhpc.sector.coding import orbit_codes
 from floqhpc.sector.group import Group
 from floqhpc.sector.orbits import signed_sum
@@ -28,45 +28,64 @@ def flip_masks(operators: Iterable[PauliSum]) -> list[int]:
     return sorted(uses, key=lambda x: (sorted(uses[x]), x))
 
 
+def _without_gaps(places: np.ndarray, offsets: list[int]) -> np.ndarray:
+    """Ascending `places`. Where they fill most of a stretch of one rank, all of it, since that needs no packing."""
+    parts = np.split(places, np.searchsorted(places, offsets[1:]))
+    return np.concatenate([np.arange(p[0], p[-1] + 1) if len(p) and p[-1] - p[0] < 2 * len(p) else p for p in parts])
+
+
 class Space:
-    """Each row of every operator has one column per flip mask, so all operators share `pattern`."""
+    """Each row of every operator has one column per flip mask, so all operators share `pattern`.
+
+    Each of the two `buffers` takes the full-space amplitudes of a vector: those of the rank's own rows, `padded` to
+    whole blocks, then those of other ranks, and a zero for flips that leave the sector.
+    """
 
     def __init__(self, group: Group, operators: Iterable[PauliSum], comm: Any) -> None:
         petsc = library.load()[0]
         self.rows = rows = Rows(group, comm)
         self.flips = flip_masks(operators)
         count, lead = len(rows.states), max(1, _IN_FLIGHT // (4 * len(self.flips) + 1))
-        columns = huge_zeros((-(-count // 4) + lead, len(self.flips), 4), np.uint32)
+        self.padded = padded = count + -count % 4
+        columns = huge_zeros((padded // 4 + lead, len(self.flips), 4), np.uint32)
         most = min(rows.total, count * (len(self.flips) + 1))
         foreign = find_columns(
             rows.states, np.array(self.flips, np.int64), group.table, group.down_or_any, most, columns
         )
         codes = orbit_codes(foreign, rows.coding)[0]
         order = np.argsort(codes)
-        numbers = np.arange(count + len(codes) + 1, dtype=np.uint32)
-        numbers[count + order] = np.arange(count, count + len(codes))
-        renumber(columns, 2 * numbers)
-        self.pattern = Pattern(columns, np.pad(rows.states, (0, -count % 4)), np.pad(rows.roots, (0, -count % 4)), lead)
         wanted = Request(rows, codes[order]).places()
+        fetched = _without_gaps(wanted, comm.allgather(rows.offset))
+        numbers = np.arange(count + len(codes) + 1, dtype=np.uint32)
+        numbers[count + order], numbers[-1] = padded + np.searchsorted(fetched, wanted), padded + len(fetched)
+        renumber(columns, 2 * numbers)
+        columns[count // 4, :, count % 4 :] = 2 * numbers[-1]
+        self.pattern = Pattern(columns, np.pad(rows.states, (0, padded - count)), lead)
 
-        self.amplitudes = huge_zeros(
-            count + len(wanted) + 3, complex
-        )  # the first zero is for flips that leave the sector
-        own, others = self.amplitudes[:count], self.amplitudes[count:-3]
-        self._own = petsc.Vec().createWithArray(own, (count, rows.total), comm=comm)
-        self._others = petsc.Vec().createWithArray(others, comm=petsc.COMM_SELF)
-        indices = petsc.IS().createGeneral(wanted.astype(petsc.IntType), comm=petsc.COMM_SELF)
-        self._scatter = petsc.Scatter().create(self._own, indices, self._others, None)
+        self.buffers = [aligned_zeros(padded + len(fetched) + 1) for _ in range(2)]
+        self._parts = [
+            (
+                petsc.Vec().createWithArray(buffer[:count], (count, rows.total), comm=comm),
+                petsc.Vec().createWithArray(buffer[padded:-1], comm=petsc.COMM_SELF),
+            )
+            for buffer in self.buffers
+        ]
+        indices = petsc.IS().createGeneral(fetched.astype(petsc.IntType), comm=petsc.COMM_SELF)
+        self._scatter = petsc.Scatter().create(self._parts[0][0], indices, self._parts[0][1], None)
         indices.destroy()
 
     def vector(self) -> Any:
-        return self._own.duplicate()
+        return self._parts[0][0].duplicate()
 
-    def gather(self, vector: Any) -> np.ndarray:
-        """The full-space amplitudes of `vector` in all the orbits that this rank's rows refer to."""
-        divide(vector.array_r, self.pattern.roots, self.amplitudes)
-        self._scatter.scatter(self._own, self._others)
-        return self.amplitudes
+    def amplitudes_of(self, vector: Any, amplitudes: np.ndarray) -> None:
+        rescale(vector.array_r, self.rows.roots, True, amplitudes, len(self.rows.roots))
+
+    def vector_of(self, amplitudes: np.ndarray, vector: Any) -> None:
+        rescale(amplitudes, self.rows.roots, False, vector.array, len(self.rows.roots))
+
+    def fetch(self, buffer: int) -> None:
+        """Collective. Fill in the amplitudes of other ranks."""
+        self._scatter.scatter(*self._parts[buffer])
 
     def diagonal(self, operator: PauliSum) -> np.ndarray:
         """Padded like the pattern."""
@@ -74,5 +93,5 @@ class Space:
         return signed_sum(self.pattern.states, masks, values.real.copy())
 
     def close(self) -> None:
-        for item in (self._scatter, self._own, self._others):
+        for item in (self._scatter, *self._parts[0], *self._parts[1]):
             item.destroy()
