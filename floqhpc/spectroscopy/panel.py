@@ -46,6 +46,10 @@ class Panel:
         """The matrix and its first `derivatives` (at most 2) derivatives, stacked on the first axis."""
         return (self._weights(tau, derivatives) @ self._coefficients).view(complex).reshape(-1, *self._shape)
 
+    def at_each(self, taus: np.ndarray) -> np.ndarray:
+        weights = chebyshev.chebvander((taus - self._centre) / self._radius, self._degrees[-1])
+        return (weights @ self._coefficients).view(complex).reshape(-1, *self._shape)
+
     def apply(self, tau: float, vectors: np.ndarray) -> np.ndarray:
         """The matrix and its derivative times real `vectors`, for a symmetric matrix."""
         stack = self._coefficients.reshape(len(self._degrees), self._shape[0], -1)

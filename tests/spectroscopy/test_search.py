@@ -234,6 +234,18 @@ def test_the_grid_method_is_the_plain_grid():
     assert not found["resolved"][0]
 
 
+def test_the_grid_method_serves_a_complex_model():
+    grid_tau, grid_gap = ref.grid_minima(CHIRAL, 6, ref.sector_basis(6, 0, None), np.linspace(0.3, 1.6, 1501))
+    found = find_crossings(System(CHIRAL, 6), 0.3, 1.6, points=1501)
+    np.testing.assert_allclose(found["tau"], grid_tau, atol=1e-14)
+    np.testing.assert_allclose(np.sort(found["gap"]), np.sort(grid_gap), atol=1e-12)
+
+
+def test_rounding_does_not_repeat_a_wide_minimum_on_a_very_fine_grid():
+    found = find_crossings(System(ISING, 8), 2.11418, 2.11419, points=4001)
+    assert found["gap"] == pytest.approx([0.3584363163222557], abs=1e-11)
+
+
 def _two_levels(t, gap, bend):
     """Angles, slopes and curvatures of an exact hyperbola with a curved detuning, beside a far level."""
     x, dx, ddx = 0.1 * (t - 0.3) + bend * (t - 0.3) ** 2, 0.1 + 2 * bend * (t - 0.3), 2 * bend
