@@ -1,6 +1,6 @@
 """Every figure and the table of the paper, from the inputs in inputs/. Results are kept, so it resumes.
 
-By default the sizes are cut so that it takes minutes on two cores, and the real-time points come from
+By default the sizes are cut so that it takes minutes on two cores. The real-time points come from
 analysis/data (see paper_realtime.py). Titles and legends give the sizes that were really used.
 """
 
@@ -28,7 +28,8 @@ JOBS = {
     "frequency": ("frequency", [], [*_SMALLER, "floquet_hamiltonian.sites=14"]),
     "flip": ("flip", [], [*_SMALLER, "golden_rule.sites=14"]),
     "sizes": ("ising_sizes", [], ["evolve.sites=[8, 12, 16, 20, 24]", "evolve.periods=3000"]),
-    "grids": ("ising_grids", [], ["crossings.compare_grids=[2001, 40001]"]),
+    "grids": ("ising_grids", [], ["crossings.compare_grids=[2001]"]),
+    "fine": ("ising_fine_grid", [], ["crossings.compare_grids=[100001]"]),
     "weak": ("ising_weak", [], []),
     "strong": ("ising_weak", ["model.drive_strength=1"], []),
     "cold": ("ising_finite_temperature", [], []),
@@ -39,9 +40,8 @@ Panel = list[tuple[Result, str, dict[str, Any]]]
 
 
 def compute(folder: Path, ranks: int, full: bool) -> dict[str, Result]:
-    jobs = JOBS | {f"{model}_realtime": (f"{model}_realtime", [], []) for model in RUNS if full}
     results = {f"{model}_realtime": floqhpc.load(ROOT / f"analysis/data/{model}_realtime.h5") for model in RUNS}
-    for name, (source, always, quick) in jobs.items():
+    for name, (source, always, quick) in JOBS.items():
         command = ["mpirun", "-n", str(ranks), sys.executable, "-m", "floqhpc", "run", ROOT / f"inputs/{source}.toml"]
         command += ["-o", folder / f"{name}.h5", *(f"--set={key}" for key in always + ([] if full else quick))]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
@@ -67,7 +67,10 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
     yield "fig03_sizes", [panel("sizes", "trace")]
     yield (
         "fig04_grids",
-        [panel("grids", "grid_gaps", sites=8, points=n) for n in values("grids", "grid_crossings", "points")],
+        [
+            panel(name, "grid_gaps", sites=8, points=values(name, "grid_crossings", "points")[0])
+            for name in ("grids", "fine")
+        ],
     )
     yield "fig05_matrix_elements", [panel(name, "matrix_elements", sites=8) for name in ("weak", "strong")]
     yield "fig06_gaps", [panel("ising", "gaps", sites=sites) for sites in values("ising", "crossings")]
@@ -100,16 +103,16 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
 
 
 def mark_published(axes: Any, model: str) -> None:
-    _, sites, runs = RUNS[model]
+    sites, runs = RUNS[model]
     label = f"Rakcheev and Läuchli, real time, L={sites}, x+"
-    axes.plot(list(runs), [run[2] for run in runs.values()], "x", color="#882255", markersize=9, label=label, zorder=6)
+    axes.plot(list(runs), [run[1] for run in runs.values()], "x", color="#882255", markersize=9, label=label, zorder=6)
     axes.legend()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ranks", type=int, default=2)
-    parser.add_argument("--full", action="store_true", help="the paper's sizes, which need a cluster")
+    parser.add_argument("--full", action="store_true", help="the paper's sizes, which take about an hour")
     args = parser.parse_args()
     folder = ROOT / "results" / ("paper_full" if args.full else "paper")
     results = compute(folder, args.ranks, args.full)

@@ -18,47 +18,53 @@ from floqhpc.storage.result_file import read_record, write_record
 ROOT = Path(__file__).parents[1]
 KEEP_EVERY = 5
 """Odd, so that period doubling stays visible."""
+_LATE = [3000, 5000]
 
-# model: (our sites, their sites, {τ: (periods, window, their heating time)})
+# model: (sites, {τ: (their window, their heating time)}). The other τ of `frequency` and `flip` take hours each.
 RUNS = {
     "ising": (
         28,
-        28,
         {
-            1.3: (3000, [1000, 3000], 624),
-            1.35: (1500, [400, 1000], 242),
-            1.4: (800, [200, 400], 113),
-            2.0: (300, [50, 100], 35.2),
-            2.1: (400, [50, 200], 67.5),
-            2.2: (1000, [100, 500], 156),
-            2.3: (3000, [2000, 3000], 771),
+            1.1: (_LATE, 14916),
+            1.15: (_LATE, 7171),
+            1.2: (_LATE, 3340),
+            1.25: (_LATE, 1632),
+            1.3: ([1000, 3000], 624),
+            1.35: ([400, 1000], 242),
+            1.4: ([200, 400], 113),
+            2.0: ([50, 100], 35.2),
+            2.1: ([50, 200], 67.5),
+            2.2: ([100, 500], 156),
+            2.3: ([2000, 3000], 771),
+            2.4: (_LATE, 10864),
         },
     ),
-    "frequency": (24, 26, {1.5: (220, None, 109), 1.6: (150, None, 68.8), 1.7: (60, None, 12.6)}),
-    "flip": (24, 24, {np.pi / 5: (150, None, 109), np.pi / 4: (110, None, 86.5)}),
+    "frequency": (26, {1.5: (None, 109), 1.6: (None, 68.8), 1.7: (None, 12.6)}),
+    "flip": (24, {np.pi / 5: (None, 109), np.pi / 4: (None, 86.5)}),
 }
 
 
 def compute(model: str, path: Path) -> None:
-    sites, _, runs = RUNS[model]
-    for tau, (periods, window, _) in runs.items():
-        keys = {"sites": sites, "states": "x+", "tau": tau, "periods": periods} | ({"fit": window} if window else {})
-        floqhpc.run(
-            ROOT / f"inputs/{model}_realtime.toml", path, overrides=[f"evolve.{k}={v}" for k, v in keys.items()]
-        )
+    source, (_, runs) = ROOT / f"inputs/{model}_realtime.toml", RUNS[model]
+    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs)}"])
+    for tau, (window, _) in runs.items():
+        if window:
+            floqhpc.run(source, path, overrides=["evolve.states=x+", f"evolve.tau={tau}", f"evolve.fit={window}"])
 
 
 def report(model: str, path: Path) -> None:
-    result, (sites, their_sites, runs) = floqhpc.load(path), RUNS[model]
-    traces = result.table("trace")
-    print(
-        f"| τ | authors, L={their_sites} | floqhpc, L={sites} | with the automatic window |\n| --- | --- | --- | --- |"
-    )
-    for fit in result.table("fits"):
-        trace = traces[traces["tau"] == fit["tau"]]
-        automatic = floqhpc.fit_decay(trace["period"], trace["energy"])
-        chosen = f"{automatic.heating_time:.3g} ± {automatic.error:.2g} ({automatic.first}–{automatic.last})"
-        print(f"| {fit['tau']:.4g} | {runs[fit['tau']][2]} | {fit['heating_time']:.5g} | {chosen} |")
+    result, (_, runs) = floqhpc.load(path), RUNS[model]
+    traces, fits = result.table("trace"), result.table("fits")
+    states = sorted(set(fits["state"]))
+    print(f"| τ | authors, x+ | in their window | {' | '.join(states)} |\n" + "| --- " * (3 + len(states)) + "|")
+    for tau, (window, theirs) in runs.items():
+        (own,) = fits["heating_time"][(fits["tau"] == tau) & (fits["state"] == "x+")]
+        cells = [f"{tau:.4g}", str(theirs), f"{own:.6g}" if window else ""]
+        for state in states:
+            trace = traces[(traces["tau"] == tau) & (traces["state"] == state)]
+            fit = floqhpc.fit_decay(trace["period"], trace["energy"], sites=RUNS[model][0])
+            cells.append(f"{fit.heating_time:.4g} ± {fit.error:.2g}" if fit.valid else fit.verdict)
+        print(f"| {' | '.join(cells)} |")
 
 
 def thin(model: str, path: Path) -> None:

@@ -1,14 +1,16 @@
-"""What the machine allows: a memory copy, and LAPACK."""
+"""What the machine allows: a memory copy, multiply-adds, and LAPACK."""
 
 import timeit
 from typing import Any
 
+import numba
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 from common import COMM, answer, evolution, timed
 
 import floqhpc
+from floqhpc.dynamics.simd import fused, repeat, total
 
 
 def eigensolvers(sites: str) -> dict[str, Any]:
@@ -26,6 +28,22 @@ def copy(entries: str) -> dict[str, Any]:
     source = np.ones(int(entries) // COMM.size, complex)
     target = source.copy()
     return {"seconds": min(timed(lambda: np.copyto(target, source))[0] for _ in range(10))}
+
+
+@numba.njit
+def _eight_chains(count: int, start: float) -> float:
+    a, b, c, d = repeat((start,)), repeat((start + 1,)), repeat((start + 2,)), repeat((start + 3,))
+    e, f, g, h, x = a + d, b + d, c + d, d + d, repeat((start / 2,))
+    for _ in range(count):
+        a, b, c, d = fused(a, x, x), fused(b, x, x), fused(c, x, x), fused(d, x, x)
+        e, f, g, h = fused(e, x, x), fused(f, x, x), fused(g, x, x), fused(h, x, x)
+    return total(a + b + c + d + e + f + g + h)
+
+
+def rates() -> dict[str, Any]:
+    """Per second, on all ranks: multiply-adds in registers, and the bytes that a large copy reads and writes."""
+    seconds = min(timed(lambda: _eight_chains(10**7, 1.0))[0] for _ in range(10))
+    return {"multiply-adds": 64e7 * COMM.size / seconds, "bytes": 32 * 2**24 / copy(str(2**24))["seconds"]}
 
 
 if __name__ == "__main__":

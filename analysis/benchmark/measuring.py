@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,11 @@ def measure(case: str, *arguments: object, ranks: int = RANKS, python: str | Non
     return json.loads(subprocess.check_output(command, env=os.environ | environment, text=True).splitlines()[-1])
 
 
+@cache
+def _rates() -> dict[str, float]:
+    return measure("limits.rates")
+
+
 def report(what: str, found: dict[str, Any], ours: dict[str, Any] | None = None, tolerance: float = 1e-9) -> None:
     """With `ours`, also the ratio of the times, once it is sure that both computed the same."""
     line = f"{what:<46}{found['seconds']:>10.4g} s"
@@ -31,6 +37,8 @@ def report(what: str, found: dict[str, Any], ours: dict[str, Any] | None = None,
         if not difference < tolerance:
             sys.exit(f"{what} differs from floqhpc by {difference:.1e}")
         line += f"  {found['seconds'] / ours['seconds']:.3g} times ours; agrees to {difference:.0e}"
+    for unit, amount in found.get("work", {}).items():
+        line += f"  {amount / found['seconds'] / _rates()[unit]:.0%} of the limit in {unit}"
     if "setup" in found:
         line += f"  (set-up {found['setup']:.3g} s)"
     if "memory" in found:

@@ -14,7 +14,11 @@ from common import COMM, INPUTS, answer, engine_of, evolution, peaks, timed
 import floqhpc
 from floqhpc.config.input import parse_input
 from floqhpc.dynamics.engines import ENGINES
+from floqhpc.dynamics.gates.circuit import circuit_of
+from floqhpc.dynamics.kicked.program import program_of
+from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.readout import Readout
+from floqhpc.dynamics.series import chebyshev_weights
 from floqhpc.dynamics.slepc import krylov
 from floqhpc.model.states import state_of
 from floqhpc.parallel.memory import available_memory
@@ -122,15 +126,38 @@ def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | N
     seconds, rows = timed(lambda: engine.advance(np.ones(int(periods), int)))
     found = {"seconds": seconds / int(periods), "setup": setup, "values": [first[0, 1], *rows[:, 1]]}
     found |= {"entries": engine.share().total, "memory": sum(peaks())}
+    found["work"] = _work(run.problem(), name, engine)
     engine.close()
     return found
 
 
-def with_energy(model: str, sites: str, periods: str) -> dict[str, Any]:
-    """As `evolve` for a circuit, whose energy needs further layers."""
-    engine = engine_of(dataclasses.replace(evolution(model, sites), readout=Readout()), "kicked")
+def _work(problem: Problem, name: str, engine: Any) -> dict[str, float]:
+    """The least that the main kernel needs for a period: multiply-adds, or bytes to and from memory."""
+    entries = engine.share().total
+    if name == "kicked":  # two for each spin's rotation, and eight for the phase
+        return {"multiply-adds": entries * program_of(problem).layers()[0] * (2 * problem.sample.sites + 8)}
+    if name == "gates":
+        return {"multiply-adds": entries * 16 * len(circuit_of(problem).gates)}
+    if name == "slepc/chebyshev":  # an index for each flip, the diagonal, three vectors to read and two to write
+        ranges = [engine._exponential._range(step.args[0]) for step in engine._steps if hasattr(step, "args")]
+        products = sum(len(chebyshev_weights(*own, problem.step_tolerance)) - 1 for own in ranges)
+        return {"bytes": entries * products * (4 * len(engine._space.flips) + 88)}
+    return {}
+
+
+def with_energy(model: str, sites: str, name: str, periods: str) -> dict[str, Any]:
+    """As `evolve` for a circuit, whose energy needs further work."""
+    engine = engine_of(dataclasses.replace(evolution(model, sites), readout=Readout()), name)
     engine.advance(np.ones(2, int))
     return {"seconds": timed(lambda: engine.advance(np.ones(int(periods), int)))[0] / int(periods)}
+
+
+def with_tolerance(model: str, sites: str, tolerance: str) -> dict[str, Any]:
+    engine = engine_of(dataclasses.replace(evolution(model, sites), tolerance=float(tolerance)), "slepc/chebyshev")
+    first = engine.advance(np.ones(1, int))
+    seconds, rows = timed(lambda: engine.advance(np.ones(3, int)))
+    engine.close()
+    return {"seconds": seconds / 3, "values": [first[0, 1], *rows[:, 1]]}
 
 
 def sine_error(sites: str) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The parts of the benchmark. Each takes the Python that has the peers."""
 
 import itertools
+import platform
 import re
 import subprocess
 import sys
@@ -45,6 +46,9 @@ def kicked(peers: str) -> None:
     report("kicked, ising L=28, per period", ours)
     copy = measure("limits.copy", ours["entries"])
     report(f"  memory copy of the state ({ours['seconds'] / copy['seconds']:.1f} per period)", copy)
+    if platform.machine() == "x86_64":
+        narrow = measure("ours.evolve", "ising", 28, "kicked", 40, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
+        report(f"  compiled for AVX2 ({narrow['seconds'] / copy['seconds']:.1f} copies)", narrow, ours)
     report("  qsim (single precision, no measuring)", measure("peers.qsim", 28, python=peers), ours, 1e-3)
     report("  Qulacs (no measuring)", measure("peers.qulacs", 28, python=peers), ours)
     report("  stock MFN", measure("stock.evolve", "ising", 28, 1), ours)
@@ -53,14 +57,13 @@ def kicked(peers: str) -> None:
 
 def gates(peers: str) -> None:
     for (is_random, model), sites in itertools.product(enumerate(("brickwork", "random")), (22, 28)):
-        periods = 40 if sites == 22 else 2 if is_random else 8
-        ours = measure("ours.evolve", model, sites, "kicked", periods)
-        report(f"kicked, {model} L={sites}, per period", ours)
+        engine, periods = "gates" if is_random else "kicked", 40 if sites == 22 else 8
+        ours = measure("ours.evolve", model, sites, engine, periods)
+        report(f"{engine}, {model} L={sites}, per period", ours)
         theirs = measure("peers.qsim_circuit", sites, is_random, python=peers)
         report("  qsim (single precision, no measuring)", theirs, ours, 1e-4)
-        if not is_random:
-            found = measure("ours.with_energy", model, sites, periods)
-            report(f"  kicked with the energy; qsim takes {theirs['seconds'] / found['seconds']:.2f} times that", found)
+        found = measure("ours.with_energy", model, sites, engine, periods)
+        report(f"  with the energy; qsim takes {theirs['seconds'] / found['seconds']:.2f} times that", found)
 
 
 def smooth(peers: str) -> None:
@@ -83,6 +86,7 @@ def slepc(peers: str) -> None:
             ours = measure("ours.evolve", model, 24, engine, 3)
             report(f"{engine}, {model} L=24, per period", ours)
             report("  stock MFN", stock, ours)
+        report("  with tolerance = 1e-6", measure("ours.with_tolerance", model, 24, 1e-6), ours, 1e-5)
         if model == "ising":
             report("  QuSpin expm_multiply_parallel", measure("peers.quspin_evolve", 24, python=peers), ours)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Cost, Engine
 from floqhpc.dynamics.readout import REAL_TIME, Readout
 from floqhpc.dynamics.running import Running
-from floqhpc.effective.series import Expansion, expand
+from floqhpc.effective.series import Expansion, expand, expansion_cost
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.model.charges import charges
 from floqhpc.model.model import Model
@@ -55,12 +55,24 @@ class Evolution:
         (sample := self.model.sample(self.sites)).require_phase(self.tau)
         return sample
 
-    @cached_property
-    def _expansion(self) -> Expansion:
+    def _of_expansion(self, work: Callable[[Sample, float, int], Any]) -> Any:
         try:
-            return expand(self._sample, self.tau, self.readout.effective_order)
+            return work(self._sample, self.tau, self.readout.effective_order)
         except InputError as error:
             raise InputError(f"effective_order: {error}") from None
+
+    @cached_property
+    def _expansion(self) -> Expansion:
+        return self._of_expansion(expand)
+
+    @cached_property
+    def _expansion_cost(self) -> tuple[float, float]:
+        """Bytes and seconds, on every rank."""
+        return self._of_expansion(expansion_cost)[:2] if self._expands else (0.0, 0.0)
+
+    @property
+    def _expands(self) -> bool:
+        return self.state_depends_on_tau or self.readout.has("effective_energy")
 
     def _effective(self) -> PauliSum:
         return PauliSum.total(self._expansion.at(self.tau))
@@ -81,7 +93,7 @@ class Evolution:
     def checked_notes(self) -> dict[str, Any]:
         """The `cycle` and the `norms` of an effective Hamiltonian in use, and any `doubts`, which are also warnings."""
         notes, doubts = dict[str, Any](), []
-        if self.state_depends_on_tau or self.readout.has("effective_energy"):
+        if self._expands:
             notes |= {"cycle": self._expansion.cycle, "norms": self._expansion.norms(self.tau).tolist()}
             doubts.append(self._expansion.doubt(self.tau))
         if self.periods > (longest := _BLURRED / (ROUNDING * (1 + self._sample.phase(self.tau)))):
@@ -153,13 +165,14 @@ class Evolution:
         return self.columns(problem, np.array([[*row[problem.slots], *probes.of(states), *constants]]))
 
     def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
-        """Of the engine and the probes, and of finding the initial state before they start."""
+        """Of the engine and the probes, and of finding the initial state and any effective Hamiltonian before."""
         samples = self.readout.marks.count(self.periods)
         cost = engine.cost(problem, self.periods, samples, ranks)
         ranks = ranks if cost.entries else 1
         peak, held, before = self.start.cost(ranks)
         probing, each = probe_cost(self.readout, problem.group, cost, ranks)
-        memory = max(cost.bytes_per_rank + probing + held, peak)
+        memory = max(cost.bytes_per_rank + probing + held, peak, self._expansion_cost[0])
+        before += self._expansion_cost[1] * cost.useful_ranks(ranks)
         return replace(cost, bytes_per_rank=memory, core_seconds=cost.core_seconds + before + samples * each)
 
     def infinite_time_cost(self) -> tuple[float, float]:

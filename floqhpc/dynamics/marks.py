@@ -43,7 +43,7 @@ class Marks:
     def looks(self, after: int, end: int) -> list[int]:
         """Marks about a tenth apart, from `after` on and before `end`: where a run asks whether it may end."""
         steps = [int(1.1**k) for k in range(30, 363) if 1.1**k < end]
-        found = (self.between(n, 10 * n if self.per_decade else n + self.every)[0] for n in steps)
+        found = (self.between(n, n + self.every)[0] for n in steps)
         return sorted({int(mark) for mark in found if after <= mark < end})
 
     def count(self, periods: int) -> int:

@@ -37,13 +37,20 @@ def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **k
     time_axis(axes, [run], first=edges[0])
 
 
+def _thinned(lines: list[Any], name: str) -> tuple[list[Any], str]:
+    """As many as can be told apart, and what the title says of that."""
+    shown = lines[:: -(-len(lines) // _MOST_LINES)]
+    return shown, f"; {len(shown)} of {len(lines)} {name}" * (len(shown) < len(lines))
+
+
 def _correlations(result: Result, axes: Axes, observable: str, mean: bool) -> Iterator[tuple[Table, str, str]]:
     """Each with its label and colour."""
     stored = record_of(result).under("mean_" * mean + "autocorrelation")
     runs = [table for table in stored if table["observable"][0] == observable]
-    runs = runs[:: -(-len(runs) // _MOST_LINES)]
+    runs, share = _thinned(runs, "runs")
     common, labels = run_labels(runs)
-    axes.set_title(f"O = {literal(observable)}" + f"; {common}" * bool(common) + "; mean of the realisations" * mean)
+    title = f"O = {literal(observable)}" + f"; {common}" * bool(common) + "; mean of the realisations" * mean
+    axes.set_title(title + share)
     yield from ((run, label, colour(index)) for index, (run, label) in enumerate(zip(runs, labels, strict=True)))
     legend(axes)
 
@@ -89,12 +96,13 @@ def has_spectrum(run: Table) -> bool:
 def expansion_norms(result: Result, axes: Axes, sites: int) -> None:
     """The series is at its best where a line is lowest. Orders that vanish are left out."""
     rows = result.table(f"expansion_norms/L{sites}")
-    taus = np.unique(rows["tau"])
-    for index, tau in enumerate(taus[:: -(-len(taus) // _MOST_LINES)]):
+    taus, share = _thinned(np.unique(rows["tau"]).tolist(), "τ")
+    for index, tau in enumerate(taus):
         mine = rows[(rows["tau"] == tau) & (rows["norm"] > 0)]
         axes.plot(mine["order"], mine["norm"], "o-", color=colour(index), markersize=4, label=f"τ={tau:.6g}")
     frame = f", cycle of {rows['cycle'][0]} periods" * (rows["cycle"][0] > 1)
-    axes.set(xlabel="order", ylabel="norm per site (coupling units)", title=f"effective Hamiltonian, L={sites}{frame}")
+    title = f"effective Hamiltonian, L={sites}{frame}{share}"
+    axes.set(xlabel="order", ylabel="norm per site (coupling units)", title=title)
     axes.set_yscale("log" if rows["norm"].any() else "linear")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.25)

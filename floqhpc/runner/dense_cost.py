@@ -49,7 +49,7 @@ def _search_rate(block: Block, tau: np.ndarray, span: tuple[float, float], point
     steps, unit = block.sample.drive.steps(high), _diagonalisation_seconds(block, high)
     if points:
         alone = min(1.0, 4 * speed * block.dimension * (high - low) / points)  # the share that no block takes along
-        work = np.full(len(tau), points / (high - low) * (5e-4 * alone + 0.5 * unit))
+        work = np.full(len(tau), points / (high - low) * (5e-4 * alone + 0.3 * unit))
     else:
         work = _crossing_density(block, tau) * (9e-4 + (0.3 if can_factor(steps) else 0.45) * unit)
     pieces = 1 / cell_width(block.dimension, speed) + 1 / (high - low)

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from launch import assert_same_tables, write_input
+from reference import ISING
 
 import floqhpc
 from floqhpc import InputError
@@ -57,6 +58,15 @@ def test_additions_compute_only_what_is_new(tmp_path, monkeypatch):
     floqhpc.run(source, tmp_path / "grown.h5")
     assert {sites: min(start for s, start in searched if s == sites) for sites in (6, 8)} == {6: 0.0, 8: 1.2}
     assert_same_tables(tmp_path / "fresh.h5", tmp_path / "grown.h5", 1e-8, ["crossings", "diagram", "trace"])
+
+
+@pytest.mark.parametrize("first", [4, 5])
+def test_a_run_of_gates_continues_from_either_side(tmp_path, first):
+    evolve = "[evolve]\nsites = 9\ntau = 1.3\nstates = 'x+'\nengine = 'gates'\nperiods = {}"
+    floqhpc.run(write_input(tmp_path, evolve.format(first)), tmp_path / "grown.h5")
+    grown = floqhpc.load(floqhpc.run(write_input(tmp_path, evolve.format(9)), tmp_path / "grown.h5")).table("trace")
+    exact = floqhpc.evolve(ISING, 9, "x+", 1.3, 9, engine="dense")
+    np.testing.assert_allclose(grown["energy"], exact["energy"], 0, 1e-12)
 
 
 def test_parts_merge_into_the_whole(full, tmp_path):

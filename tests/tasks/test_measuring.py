@@ -84,6 +84,16 @@ def test_every_new_table_is_shown_and_drawn(measured, tmp_path):
     assert "neel, τ=0.4" in floqhpc.draw(measured, "profile", observable="z", state="neel", tau=0.4).get_title()
 
 
+def test_a_plot_says_when_it_leaves_lines_out(tmp_path):
+    taus = "sites = 4\ntau = { start = 0.1, stop = 0.5, points = 9 }\n"
+    tasks = (
+        f"[floquet_hamiltonian]\n{taus}order = 2\n[autocorrelation]\n{taus}periods = 2\nobservables = 'z'\nsamples = 1"
+    )
+    result = floqhpc.run(write_input(tmp_path, tasks), tmp_path / "out.h5")
+    assert floqhpc.draw(result, "expansion_norms").get_title().endswith("5 of 9 τ")
+    assert floqhpc.draw(result, "autocorrelation").get_title().endswith("5 of 9 runs")
+
+
 def test_stopped_extended_and_merged_runs_equal_an_unbroken_one(measured, tmp_path, monkeypatch):
     source, calls = write_input(tmp_path, TASKS), iter(range(10**6))
     shorter = [
