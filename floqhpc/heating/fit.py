@@ -83,7 +83,7 @@ def fit_decay(
 
 
 def is_complete(period: np.ndarray, energy: np.ndarray, sites: int) -> bool:
-    """Whether more periods would leave the automatic window where it is.
+    """Whether the automatic window has all the periods that it needs.
 
     That is so once the trace has stayed below the window's depth for a while. A plateau above that depth could be a
     prethermal one, until it has lasted for as long as a system of this size needs to show its own.

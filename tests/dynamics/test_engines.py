@@ -9,6 +9,7 @@ from splitting_cases import error_of
 from floqhpc import InputError, Model, check
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
+from floqhpc.dynamics.kicked.program import program_of
 from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.readout import Readout
 from floqhpc.model.states import state_of
@@ -123,6 +124,13 @@ def test_a_split_drive_meets_its_tolerance(scaling, tolerance):
     drive = {"waveform": [1.0, 0.0, 0.5], "drive_scaling": scaling, "tolerance": tolerance}
     model = Model({"zz": {"strength": 1.5, "power": 1.0}, "x": 0.8, "z": 0.6}, {"y": 1.2, "zz": 0.7}, **drive)
     assert 1e-5 * tolerance < error_of(model, 5, 0.9) < tolerance
+
+
+def test_the_memory_of_a_split_drive_counts_a_table_for_each_layer():
+    model = Model({"zz": 1, "x": 0.8}, {"z": 0.7}, waveform="sine", boundary="open", tolerance=1e-9)
+    problem = Evolution(model, None, 30, state_of("z+ z-"), 1.0, 1).problem()
+    tables = 2 * 16 * 2**15 * program_of(problem).layers()[0]
+    assert ENGINES["kicked"].cost(problem, 1, 1, 8192).bytes_per_rank > tables
 
 
 def test_the_splitting_is_of_sixth_order():

@@ -241,6 +241,12 @@ def test_the_grid_method_serves_a_complex_model():
     np.testing.assert_allclose(np.sort(found["gap"]), np.sort(grid_gap), atol=1e-12)
 
 
+def test_a_grid_finds_no_minimum_where_levels_agree_to_rounding():
+    """Some levels approach their meeting at π with a high power of the distance."""
+    system = System(ISING, 8)
+    assert len(find_crossings(system, 3.13, np.pi, points=4001)) == len(find_crossings(system, 3.13, np.pi)) == 0
+
+
 def test_rounding_does_not_repeat_a_wide_minimum_on_a_very_fine_grid():
     found = find_crossings(System(ISING, 8), 2.11418, 2.11419, points=4001)
     assert found["gap"] == pytest.approx([0.3584363163222557], abs=1e-11)

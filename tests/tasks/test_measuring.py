@@ -309,6 +309,32 @@ def test_a_run_ends_once_it_has_heated(tmp_path, monkeypatch):
     assert short["heating_time"] == pytest.approx(long["heating_time"], abs=long["error"])
 
 
+def test_until_never_shortens_a_stored_trace(tmp_path):
+    source = write_input(
+        tmp_path, "[evolve]\nsites = 16\ntau = 1.5\nstates = 'x+'\nperiods = 1100\nengine = 'kicked'\n"
+    )
+    assert floqhpc.evolve(ISING, 16, "x+", 1.5, 3000, until="heated")["period"][-1] < 1100
+    for overrides in ([], ["evolve.until=heated", "evolve.periods=3000"]):
+        path = floqhpc.run(source, tmp_path / "out.h5", overrides=overrides, checkpoints=False)
+        assert 1100 <= floqhpc.load(path).table("trace")["period"][-1] < 3000
+
+
+def test_a_run_that_ends_where_it_was_stopped_is_measured_there(tmp_path, monkeypatch):
+    tasks = "[evolve]\nsites = 8\ntau = 1\nstates = 'x+'\nperiods = 90\nevery = 50\n"
+    tasks += "engine = 'kicked'\nobservables = 'return'"
+    source, path, calls = write_input(tmp_path, tasks), tmp_path / "out.h5", iter(range(10**6))
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "_BATCH_SECONDS", 0)
+        patch.setattr(Stop, "agreed", lambda *_: "a test" if next(calls) == 9 else None)
+        with pytest.raises(Stopped):
+            floqhpc.run(source, path)
+    assert floqhpc.load(path).table("trace")["period"].tolist() == [0]
+    last = floqhpc.load(floqhpc.run(source, path, overrides=["evolve.periods=3"])).table("trace")[-1]
+    exact = floqhpc.evolve(ISING, 8, "x+", 1.0, int(last["period"]), observables="return", engine="dense")
+    assert 3 <= last["period"] < 50
+    assert last["return"] == pytest.approx(exact["return"][-1], abs=1e-12)
+
+
 def test_samples_of_different_operators_are_not_merged(tmp_path):
     source = write_input(tmp_path, "[autocorrelation]\nsites = 4\ntau = 1\nperiods = 2\nobservables = 'm'\n")
     parts = [

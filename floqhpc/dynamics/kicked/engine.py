@@ -71,8 +71,17 @@ class KickedEngine(MatrixEngine):
         (plain, measured), slow = program.layers(), sum(len(other.strings) for other in program.remainders())
         seconds = (periods * plain + samples * (measured - plain)) * (1e-8 * entries + 1.6e-4)
         seconds += samples * (entries * (6e-9 * problem.entropy + 3e-9 * slow) + 5e-6 * slow * shapes[0][0])
-        tables = (8 * len(subgroup) + 300) * 2 ** max(len(first), len(second))
-        return Cost(entries, 32 * held_entries(shapes, ranks) + tables, seconds + 5e-8 * entries + 0.02, 4e-8)
+        # Each layer keeps its strings, and for either side a long table if a string has two spins on the columns.
+        operators, masks = (
+            (problem.sample.average, *problem.sample.drive.parts),
+            [sum(1 << s for s in h) for h in (first, second)],
+        )
+        strings = {x | z for operator in operators for x, z in operator.strings}
+        is_tabled = any((string & mask).bit_count() > 1 for string in strings for mask in masks)
+        layers, count = plain + measured * (measured > plain), len(strings) + problem.sample.sites
+        tables = (8 * len(subgroup) + 300 + 32 * layers * is_tabled) * 2 ** max(len(first), len(second))
+        memory = 32 * held_entries(shapes, ranks) + tables + 300 * layers * count
+        return Cost(entries, memory, seconds + 5e-8 * entries + 5e-6 * layers * count + 0.02, 4e-8)
 
     def _batch(self, counts: np.ndarray) -> np.ndarray:
         """This rank's part of the rows."""

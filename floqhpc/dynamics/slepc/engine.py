@@ -44,6 +44,11 @@ def _flips(problem: Problem) -> int:
     return len(flip_masks(_operators(problem)))
 
 
+def _referred(problem: Problem, ranks: int) -> int:
+    """The most entries of a vector that a rank holds. It may fetch as many again as it needs, to close gaps."""
+    return min(problem.group.dimension, -(-problem.group.dimension // ranks) * (2 * _flips(problem) + 1))
+
+
 class SlepcEngine:
     """Diagonal steps are phases, and π pulses one product; the others go to SLEPc's MFN."""
 
@@ -97,16 +102,15 @@ class SlepcEngine:
                 f"evolve.sites: {problem.sample.sites} sites need PETSc indices up to {needed:.3g}, and this "
                 f"PETSc ends at {largest:.3g}; use more ranks, or a PETSc built --with-64-bit-indices"
             )
-        if min(size, -(-size // ranks) * (2 * _flips(problem) + 1)) >= 2**31 - 4:
+        if _referred(problem, ranks) >= 2**31 - 4:
             raise InputError(f"evolve.sites: one rank would refer to over 2^31 of the {size} states; use more ranks")
 
     @classmethod
     def cost(cls, problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
         size, flips = problem.group.dimension, _flips(problem)
         rows = -(-size // ranks)
-        referred = min(size, rows * (flips + 1))
         operators = min(len(problem.exponents), _KEPT_STEPS) + len(problem.measured)
-        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * referred
+        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * _referred(problem, ranks)
         # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
         sites, symmetries = problem.sample.sites, len(problem.group.elements)
         memory += (4 * symmetries + 60) * 2 ** ((sites + 1) // 2)

@@ -83,8 +83,9 @@ class _Sampler:
         for block in self._blocks(low, step, first - 1, last + 1):
             recent = np.concatenate((recent[-2:], block))
             before, here, after = recent[:-2], recent[1:-1], recent[2:]
-            # A constant distance would give a minimum at every third point, from rounding alone.
-            is_real = np.maximum(np.maximum(before, after), ends) - here > noise
+            # Rounding alone would give a minimum at every third point of a constant distance, or of none.
+            beside = np.maximum(before, after)
+            is_real = (np.maximum(beside, ends) - here > noise) & (beside > noise)
             for row, level in np.argwhere((here < before) & (here <= after) & is_real).tolist():
                 at, gap, (earlier, old) = low + (index + row) * step, here[row, level], latest.get(level, (0, np.inf))
                 # So would the bottom of a wide minimum on a very fine grid.

@@ -74,9 +74,10 @@ def run_with_checkpoints(
 
     def hand_in(periods: np.ndarray, rows: np.ndarray, engine: str) -> None:
         ended = {"heated": True} if periods[-1] < run.periods and not reason else {}
-        keep(Measured(periods, *run.columns(problem, rows), {"engine": engine} | notes | ended))
+        kept = slice(len(periods) - _ends_briefly(rows))
+        keep(Measured(periods[kept], *run.columns(problem, rows[kept]), {"engine": engine} | notes | ended))
 
-    if saved and saved.periods[-1] >= run.periods:
+    if saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows):
         crew.say(f"{label}: already finished in its checkpoint")
         hand_in(saved.periods, saved.rows, saved.engine)
         return None
@@ -109,6 +110,8 @@ def run_with_checkpoints(
     try:
         if saved:
             restore(running, saved, path, problem.group, comm)
+            if saved.periods[-1] >= run.periods:
+                saved.rows[-1] = running.now()[0]
         began = time.monotonic()
         parts = [(saved.periods, saved.rows) if saved else (np.zeros(1, np.int64), running.now())]
         # One measurement of the entanglement can take as long as thousands of periods.
@@ -132,6 +135,11 @@ def run_with_checkpoints(
     if job.comm.rank >= comm.size and not (reason or crew.quiet):  # only the first group shows its progress
         crew.say(f"{label}: done")
     return reason
+
+
+def _ends_briefly(rows: np.ndarray) -> bool:
+    """A run that is stopped between two marks has not made its slow measurements there."""
+    return bool(np.isnan(rows[-1]).any())
 
 
 def _can_continue(crew: Crew, run: Evolution, problem: Problem, engine: str) -> bool:

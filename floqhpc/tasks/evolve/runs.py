@@ -202,10 +202,11 @@ class RunsTask(Task):
 
     def _one(self, crew: Crew, run: Evolution, engine: str, at_once: bool) -> str | None:
         prepared = self._solved.prepared(run.state_key, run.start, crew.comm)
-        keep = partial(self._keep, crew, run, at_once)
-        return run_with_checkpoints(
-            crew, run, prepared, engine, self._checkpoint(crew.job, run), keep, self.enough(run, prepared)
-        )
+        keep, path = partial(self._keep, crew, run, at_once), self._checkpoint(crew.job, run)
+        has_all, stored = self.enough(run, prepared), self._stored[run_path(self.stored, run)]
+        # Without a checkpoint it starts again, and must not end as a shorter trace than the one it replaces.
+        enough = (lambda periods, rows: periods[-1] >= stored and has_all(periods, rows)) if has_all else None
+        return run_with_checkpoints(crew, run, prepared, engine, path, keep, enough)
 
     def _keep(self, crew: Crew, run: Evolution, at_once: bool, found: Measured) -> None:
         def save() -> None:
