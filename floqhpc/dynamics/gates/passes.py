@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from floqhpc.compiled import inlined, kernel
-from floqhpc.dynamics.matrix.tile import Access, at_column, deliver, fetch
-from floqhpc.dynamics.simd import fused, load, repeat, store, swap_parts, total, transposed_four
+from floqhpc.dynamics.matrix.tile import Access, at_column, deliver, fetch, list_sources
+from floqhpc.dynamics.simd import fused, load, prefetch_far, repeat, store, swap_parts, total, transposed_four
 
 APPLY, MEASURE, SWAP = range(3)
 """SWAP exchanges the two spins with the two that tell a tile's rows apart."""
@@ -52,12 +52,16 @@ def _times(row: Any, four: Any) -> Any:
 
 
 @kernel
-def apply_gate(tile: np.ndarray, length: int, first: int, second: int, gate: np.ndarray) -> None:
-    """The 4×4 `gate` is given as its 32 real numbers."""
+def apply_gate(
+    tile: np.ndarray, length: int, first: int, second: int, gate: np.ndarray, memory: np.ndarray, wanted: np.ndarray
+) -> None:
+    """The 4×4 `gate` is given as its 32 real numbers. Meanwhile the idle memory is asked for the entries `wanted`."""
     a, b, c, d = _row(gate, 0), _row(gate, 4), _row(gate, 8), _row(gate, 12)
     for square in range(length // 4):
         at = _corners(square, first, second)
         old = _load_four(tile, at)
+        if square < len(wanted):
+            prefetch_far(memory, wanted[np.uint64(square)])
         _store_four(tile, at, (_times(a, old), _times(b, old), _times(c, old), _times(d, old)))
 
 
@@ -91,12 +95,15 @@ def add_density(tile: np.ndarray, length: int, first: int, second: int, density:
 @kernel
 def visit(access: Access, length: int, passes: np.ndarray, numbers: np.ndarray) -> None:
     """A row of `passes` has the kind and the two spins. Its row of `numbers` is the gate, or takes the density."""
-    tile = access.tile
+    tile, sources = access.tile, np.zeros(length, np.int64)
     for start in range(0, access.rows, 4):
         fetch(access, start)
+        list_sources(access, start + 4, sources)
+        wanted = sources
         for k, (kind, first, second) in enumerate(passes):
             if kind == APPLY:
-                apply_gate(tile, length, first, second, numbers[k])
+                apply_gate(tile, length, first, second, numbers[k], access.memory, wanted)
+                wanted = wanted[length // 4 :]
             elif kind == MEASURE:
                 add_density(tile, length, first, second, numbers[k])
             for square in range(length // 4 if kind == SWAP else 0):
