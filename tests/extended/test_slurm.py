@@ -31,7 +31,8 @@ if "run" in sys.argv:
 SLOW_AT_FIRST = """
 if "run" in sys.argv and not os.environ.get("SLURM_RESTART_COUNT") and os.environ.get("SLURM_ARRAY_TASK_ID") != "1":
     from floqhpc.dynamics.kicked.engine import KickedEngine as Engine
-    Engine.advance = lambda self, counts, advance=Engine.advance: time.sleep({} * sum(counts)) or advance(self, counts)
+    advance = Engine.advance
+    Engine.advance = lambda self, counts, *more: time.sleep({} * sum(counts)) or advance(self, counts, *more)
 """
 """Slows each period of a job's first start by some seconds, except in part 1 of an array."""
 
