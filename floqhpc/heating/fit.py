@@ -85,16 +85,17 @@ def fit_decay(
 def is_complete(period: np.ndarray, energy: np.ndarray, sites: int) -> bool:
     """Whether the automatic window has all the periods that it needs.
 
-    That is so once the trace has stayed below the window's depth for a while. A plateau above that depth could be a
-    prethermal one, until it has lasted for as long as a system of this size needs to show its own.
+    That is so once the trace has stayed below the window's depth for a while, or for much longer if it has no fit. A
+    plateau above that depth could be a prethermal one, until it has lasted as long as this size needs to show its own.
     """
     if len(period) < 4 * _FEWEST:
         return False
     last, heats = _window_end(period, energy)
     envelope = verdict.envelope(period, energy)
     is_deep = envelope[period > period[-1] / _BEYOND].max() < _start(envelope) * np.exp(-_DEPTH)
-    has_settled = heats and period[-1] >= max(10 * last, verdict.settling_periods(sites))
-    return bool(has_settled or (is_deep and fit_decay(period, energy).verdict != verdict.UNEVEN))
+    is_late = period[-1] >= 10 * last
+    has_settled = heats and is_late and period[-1] >= verdict.settling_periods(sites)
+    return bool(has_settled or (is_deep and (is_late or fit_decay(period, energy).verdict != verdict.UNEVEN)))
 
 
 def _start(envelope: np.ndarray) -> float:
