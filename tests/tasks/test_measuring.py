@@ -287,11 +287,12 @@ def test_heating_takes_the_states_that_have_a_meaning_there():
             floqhpc.predict_heating(ISING, 1.3, state)
 
 
-def test_a_run_ends_once_it_has_heated(tmp_path, monkeypatch):
+def test_a_run_ends_once_it_has_heated(tmp_path, monkeypatch, capfd):
     source = write_input(tmp_path, "[evolve]\nsites = 20\ntau = 1.4\nstates = 'z+'\nperiods = 900\nuntil = 'heated'\n")
     early = floqhpc.load(floqhpc.run(source, tmp_path / "out.h5"))
     last = early.table("trace")["period"][-1]
     assert last < 450
+    assert "until heated or period 900: done in" in capfd.readouterr().err
     assert early.table("progress")["done"].tolist() == [1]
     assert floqhpc.evolve(ISING, 20, "z+", 1.4, 900, until="heated")["period"][-1] == last
     assert len(floqhpc.load(floqhpc.run(source, tmp_path / "out.h5")).table("runs")) == 1

@@ -116,7 +116,8 @@ def run_with_checkpoints(
         parts = [(saved.periods, saved.rows) if saved else (np.zeros(1, np.int64), running.now())]
         # One measurement of the entanglement can take as long as thousands of periods.
         period, longest, began = int(parts[0][0][-1]), time.monotonic() - began, time.monotonic()
-        with progress(label, run.periods, job.comm.rank == 0 and not crew.quiet, period) as advance:
+        shown = f"{label}, until heated or period {run.periods}" if enough else label
+        with progress(shown, run.periods, job.comm.rank == 0 and not crew.quiet, period) as advance:
             for period in running.extend(parts, marks, run.periods, comm, enough):
                 job.stop.worked = True
                 advance(period)
@@ -127,6 +128,8 @@ def run_with_checkpoints(
                 if is_saved and comm.bcast(pace.is_due()):
                     save_state()
                 began = time.monotonic()
+            else:
+                advance(run.periods)  # it has heated
         hand_in(*joined(parts, marks), name)
         if is_saved:
             save_state()

@@ -24,6 +24,7 @@ from floqhpc.runner.job import Job
 from floqhpc.storage.record import Change, Record, Table, stacked
 from floqhpc.tasks.evolve.resumable import Measured
 from floqhpc.tasks.evolve.runs import RunsTask, require_runs, run_keys, run_path
+from floqhpc.tasks.evolve.schedule import Batch
 
 
 def runs_of(given: Input) -> list[Evolution]:
@@ -70,6 +71,9 @@ class EvolveTask(RunsTask):
     def select(self, number: int, parts: int, checkpoints: bool | Path) -> bool:
         self.runs, self.checkpoints = self.runs[number - 1 :: parts], checkpoints
         return True
+
+    def _described(self, batch: Batch) -> str:
+        return super()._described(batch) + "; a run ends early if it heats" * bool(self.table.until)
 
     def last_period(self, table: Table) -> int:
         """A run that has heated has gone as far as `until` asks, unless a window reaches further."""
