@@ -5,6 +5,7 @@ analysis/data (see paper_realtime.py). Titles and legends give the sizes that we
 """
 
 import argparse
+import dataclasses
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ import floqhpc
 from floqhpc.plots.catalogue import panel_grid
 from floqhpc.plots.levels import STAGES
 from floqhpc.plots.style import STYLE
-from floqhpc.results import Result
+from floqhpc.results import Result, record_of
 
 ROOT = Path(__file__).parents[1]
 _SMALLER = ["crossings.sites=[6, 8, 10]", "correlation.sites=[10, 12]"]
@@ -49,6 +50,12 @@ def compute(folder: Path, ranks: int, full: bool) -> dict[str, Result]:
     return results
 
 
+def of_state(result: Result, state: str) -> Result:
+    record = record_of(result)
+    tables = {path: table for path, table in record.tables.items() if table.keys.get("state") == state}
+    return Result(dataclasses.replace(record, tables=tables))
+
+
 def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
     def panel(result: str, plot: str, **options: Any) -> Panel:
         return [(results[result], plot, options)]
@@ -63,7 +70,7 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
         return [with_real_time(model, "estimator", method="backtrack"), with_real_time(model, "heating_times")]
 
     yield "fig01_diagram", [panel("ising", "diagram", sites=8)]
-    yield "fig02_decay", [panel("ising_realtime", "trace")]
+    yield "fig02_decay", [[(of_state(results["ising_realtime"], "x+"), "trace", {})]]
     yield "fig03_sizes", [panel("sizes", "trace")]
     yield (
         "fig04_grids",

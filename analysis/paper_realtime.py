@@ -20,7 +20,7 @@ KEEP_EVERY = 5
 """Odd, so that period doubling stays visible."""
 _LATE = [3000, 5000]
 
-# model: (sites, {τ: (their window, their heating time)}). The other τ of `frequency` and `flip` take hours each.
+# model: (sites, {τ: (their window, their heating time)}). The other τ of `frequency` and `flip` take much longer.
 RUNS = {
     "ising": (
         28,
@@ -40,13 +40,14 @@ RUNS = {
         },
     ),
     "frequency": (26, {1.5: (None, 109), 1.6: (None, 68.8), 1.7: (None, 12.6)}),
-    "flip": (24, {np.pi / 5: (None, 109), np.pi / 4: (None, 86.5)}),
+    "flip": (24, {np.pi / k: (None, time) for k, time in {5: 109, 4: 86.5, 3: 32.1, 2: 24.1, 1: 16.5}.items()}),
 }
 
 
 def compute(model: str, path: Path) -> None:
     source, (_, runs) = ROOT / f"inputs/{model}_realtime.toml", RUNS[model]
-    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs)}"])
+    series = [] if model == "ising" else ["evolve.tolerance=1e-6"]
+    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs)}", *series])
     for tau, (window, _) in runs.items():
         if window:
             floqhpc.run(source, path, overrides=["evolve.states=x+", f"evolve.tau={tau}", f"evolve.fit={window}"])
@@ -65,6 +66,8 @@ def report(model: str, path: Path) -> None:
             fit = floqhpc.fit_decay(trace["period"], trace["energy"], sites=RUNS[model][0])
             cells.append(f"{fit.heating_time:.4g} ± {fit.error:.2g}" if fit.valid else fit.verdict)
         print(f"| {' | '.join(cells)} |")
+    jobs = result.table("runs")
+    print(f"{len(traces) - len(fits)} periods in {jobs['seconds'] @ jobs['ranks'] / 3600:.2f} core-hours")
 
 
 def thin(model: str, path: Path) -> None:

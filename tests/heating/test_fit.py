@@ -7,6 +7,7 @@ from reference import ISING
 
 import floqhpc
 from floqhpc import Model, evolve, fit_decay
+from floqhpc.heating.fit import is_complete
 
 
 @pytest.mark.parametrize("doubling", [False, True])
@@ -48,13 +49,21 @@ def test_automatic_windows_on_the_traces_at_28_sites():
     result = floqhpc.load(ROOT / "analysis/data/ising_realtime.h5")
     traces = result.table("trace")
     for tau, published in {1.3: 624, 1.35: 242, 1.4: 113, 2.0: 35, 2.1: 67, 2.2: 156, 2.3: 771}.items():
-        trace = traces[traces["tau"] == tau]
+        trace = traces[(traces["tau"] == tau) & (traces["state"] == "x+")]
         assert 1 / 1.5 < fit_decay(trace["period"], trace["energy"]).heating_time / published < 1.5
 
 
 def test_a_decay_that_cannot_be_fitted_is_not_called_not_heating():
     for period, time in ((np.arange(0, 1001, 50), 100), (np.arange(200), 1)):
         assert fit_decay(period, 0.25 * np.exp(-period / time) + 1e-5).verdict == "fell too fast or unevenly to fit"
+
+
+def test_a_trace_that_has_heated_without_a_fit_ends_too():
+    for last, ends in ((3000, False), (12000, True)):
+        period = np.arange(0, last, 50)
+        energy = 0.25 * np.exp(-period / 100) + 1e-5
+        assert fit_decay(period, energy).verdict == "fell too fast or unevenly to fit"
+        assert is_complete(period, energy, 28) == ends
 
 
 def test_a_fit_stops_before_the_slow_approach_to_a_finite_size_plateau():

@@ -45,7 +45,7 @@ def test_the_curve_follows_real_time_on_28_spins(ising):
     traces = floqhpc.load(ROOT / "analysis/data/ising_realtime.h5").table("trace")
     curves, times = ising.table("heating_curves"), ising.table("heating")
     for tau, half_life in ((1.3, 204), (1.35, 83)):
-        trace, curve = traces[traces["tau"] == tau], curves[(curves["tau"] == tau) & (curves["state"] == "x+")]
+        trace, curve = (table[(table["tau"] == tau) & (table["state"] == "x+")] for table in (traces, curves))
         for period in half_life * np.array([1, 2, 4]):
             real = trace["energy"][abs(trace["period"] - period) <= period / 10].mean()
             assert np.interp(period, curve["period"], curve["energy"]) == pytest.approx(real, abs=0.015)
