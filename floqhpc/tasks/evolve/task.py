@@ -73,7 +73,7 @@ class EvolveTask(RunsTask):
         return True
 
     def _described(self, batch: Batch) -> str:
-        return super()._described(batch) + "; a run ends early if it heats" * bool(self.table.until)
+        return super()._described(batch) + ", ending early if heated" * bool(self.table.until)
 
     def last_period(self, table: Table) -> int:
         """A run that has heated has gone as far as `until` asks, unless a window reaches further."""
