@@ -145,6 +145,15 @@ def test_analysis_needs_neither_a_launcher_nor_petsc(full):
     assert "petsc4py" not in loaded
 
 
+def test_many_traces_have_a_colour_each_and_a_legend():
+    from matplotlib.figure import Figure
+
+    axes = floqhpc.draw(ROOT / "analysis/data/ising_realtime.h5", "trace", Figure().add_subplot())
+    assert len({line.get_color() for line in axes.lines if line.get_linestyle() == "-"}) == 36
+    assert axes.get_legend().get_title().get_text() == "18 of the 36 lines"
+    assert len(axes.get_legend().get_texts()) == 18
+
+
 def test_draw_picks_defaults_and_refuses_what_the_file_lacks(full):
     from matplotlib.figure import Figure
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from floqhpc.heating.half_life import EARLY, running_mean
 from floqhpc.heating.study import HOT
-from floqhpc.plots.style import ENERGY, MARKERS, TAU, TIME, colour, legend, literal, log_axis, trusted_line
+from floqhpc.plots.style import ENERGY, MARKERS, TAU, TIME, distinct_colours, legend, literal, log_axis, trusted_line
 from floqhpc.results import Result, record_of
 
 _MOST_PANELS = 6
@@ -30,7 +30,7 @@ def _runs(result: Result, tau: float) -> list[Any]:
 
 def _colours(result: Result) -> dict[str, str]:
     states = [state for state in dict.fromkeys(result.table("heating")["state"]) if state != HOT]
-    return {HOT: "black"} | {state: colour(index) for index, state in enumerate(states)}
+    return {HOT: "black"} | dict(zip(states, distinct_colours(len(states)), strict=True))
 
 
 def heating_curves(result: Result, axes: Axes, tau: float) -> None:

@@ -45,6 +45,13 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+def distinct_colours(count: int) -> list[str]:
+    """The palette while it lasts, and otherwise a scale from blue to red."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [mpl.colors.to_hex(shade) for shade in mpl.colormaps["turbo"](np.linspace(0.03, 0.97, count))]
+
+
 def literal(text: object) -> str:
     """Text from an input, kept from being read as mathematics, or as a hidden legend entry."""
     return str(text).replace("$", r"\$").lstrip("_")

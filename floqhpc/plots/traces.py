@@ -7,11 +7,11 @@ from floqhpc.dynamics.entanglement.cut import page_value
 from floqhpc.model.charges import final_energy
 from floqhpc.model.size import size_in
 from floqhpc.model.states import parse_state
-from floqhpc.plots.style import TIME, colour, legend, observable_label, run_labels, time_axis
+from floqhpc.plots.style import TIME, colour, distinct_colours, legend, observable_label, run_labels, time_axis
 from floqhpc.results import Result, record_of
 from floqhpc.storage.record import Table
 
-_MOST_LABELS = 12
+_MOST_LABELS = 20
 
 
 def final_of(result: Result, run: Table) -> float:
@@ -29,11 +29,12 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     fits = {tuple(table.keys.values()): table for table in record_of(result).under("fits")}
     limits = {tuple(table.keys.values()): table for table in record_of(result).under("infinite_time")}
     title, labels = run_labels(runs)
-    for index, (run, label) in enumerate(zip(runs, labels, strict=True)):
+    every = -(-len(runs) // _MOST_LABELS)
+    for index, (run, label, shade) in enumerate(zip(runs, labels, distinct_colours(len(runs)), strict=True)):
         period, values, limit = run["period"], run[observable], limits.get(tuple(run.keys.values()))
         if limit is not None:
             value = abs(limit["energy"] - final_of(result, run)) if observable == "energy" else limit[observable]
-            axes.axhline(value[0], color=colour(index), linestyle="-.", linewidth=0.9)
+            axes.axhline(value[0], color=shade, linestyle="-.", linewidth=0.9)
         if observable == "energy":
             values = np.maximum(abs(values - final_of(result, run)), 1e-16)
             fit = fits.get(tuple(run.keys.values()))
@@ -41,10 +42,11 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
                 inside, time = ((period >= fit["first"][0]) & (period <= fit["last"][0]), fit["heating_time"][0])
                 line = np.exp(np.log(values[inside]).mean() - (period[inside] - period[inside].mean()) / time)
                 axes.plot(period[inside], line, "--", color="black", linewidth=1.1, zorder=4)
-                label += f" (fit: {time:.4g})"
+                label += f" (fit: {time:.5g})"
             elif fit is not None:
                 label += f" ({fit['verdict'][0]})"
-        axes.plot(period, values, color=colour(index), linewidth=0.8, label=label.strip() or None, rasterized=True)
+        shown = label.strip() if index % every == 0 else ""
+        axes.plot(period, values, color=shade, linewidth=0.8, label=shown or None, rasterized=True)
     axes.set_title(title)
     time_axis(axes, runs)
     if observable == "energy":
@@ -59,8 +61,8 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
         cuts = {(run.keys["sites"], len(run.settings.get("subsystem", ())) or run.keys["sites"] // 2) for run in runs}
         for number, cut in enumerate(cuts):
             axes.axhline(page_value(*cut), color="black", linestyle=":", label=None if number else "Page value")
-    if len(runs) <= _MOST_LABELS:
-        legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+    share = f"{len(runs[::every])} of the {len(runs)} lines" if every > 1 else None
+    legend(axes, loc="upper left", bbox_to_anchor=(1, 1), title=share, title_fontsize=8)
 
 
 def rabi(result: Result, axes: Axes, sites: int, side: int = 0) -> None:
