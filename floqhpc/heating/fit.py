@@ -87,15 +87,24 @@ def is_complete(period: np.ndarray, energy: np.ndarray, sites: int) -> bool:
 
     That is so once the trace has stayed below the window's depth for a while, or for much longer if it has no fit. A
     plateau above that depth could be a prethermal one, until it has lasted as long as this size needs to show its own.
+    Noise about zero is no such plateau, however far above the depth it reaches.
     """
     if len(period) < 4 * _FEWEST:
         return False
     last, heats = _window_end(period, energy)
     envelope = verdict.envelope(period, energy)
     is_deep = envelope[period > period[-1] / _BEYOND].max() < _start(envelope) * np.exp(-_DEPTH)
+    if heats and _is_noise(energy, envelope):
+        return True
     is_late = period[-1] >= 10 * last
     has_settled = heats and is_late and period[-1] >= verdict.settling_periods(sites)
     return bool(has_settled or (is_deep and (is_late or fit_decay(period, energy).verdict != verdict.UNEVEN)))
+
+
+def _is_noise(energy: np.ndarray, envelope: np.ndarray) -> bool:
+    """Whether the second half stays within its own jitter of zero. A slow passage through zero has little jitter."""
+    half = len(energy) // 2
+    return bool(envelope[half:].max() < np.std(energy[half + 2 :] - energy[half:-2]))
 
 
 def _start(envelope: np.ndarray) -> float:

@@ -66,6 +66,14 @@ def test_a_trace_that_has_heated_without_a_fit_ends_too():
         assert is_complete(period, energy, 28) == ends
 
 
+@pytest.mark.parametrize(("tail", "ends"), [(0, True), (5e-3, False)])
+def test_a_trace_ends_in_noise_about_zero_but_not_on_a_faint_plateau(tail, ends):
+    """The noise is above the window's depth, as for z- of `frequency` at L=26 and τ = 1.7."""
+    period = np.arange(400)
+    energy = 0.03 * np.exp(-period / 20) + tail + 3e-3 * np.random.default_rng(1).standard_normal(400)
+    assert is_complete(period, energy, 26) == ends
+
+
 def test_a_fit_stops_before_the_slow_approach_to_a_finite_size_plateau():
     """At L=28 the heating time is 624. At L=20 the trace levels off near 0.008 after 2000 periods."""
     trace = evolve(ISING, 20, "x+", 1.3, 3000)
