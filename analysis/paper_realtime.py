@@ -8,6 +8,7 @@ Rakcheev and Läuchli.
 
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,22 @@ KEEP_EVERY = 5
 """Odd, so that period doubling stays visible."""
 _LATE = [3000, 5000]
 
-# model: (sites, {τ: (their window, their heating time)}). The other τ of `frequency` and `flip` take much longer.
+
+class Runs(NamedTuple):
+    sites: int
+    published: dict[float, tuple[list[int] | None, float]]
+    """For each τ, the authors' window and heating time."""
+    settings: tuple[str, ...] = ()
+    alone: tuple[str, float] | None = None
+    """A state that heats soon enough at one more τ."""
+
+
+_LOOSER = ("evolve.tolerance=1e-6",)
+_FREQUENCY = {1.55: 51.0, 1.6: 68.8, 1.65: 25.4, 1.7: 12.6, 1.75: 11.5, 1.8: 11.5}
+_FLIP = {5: 109, 4: 86.5, 3: 32.1, 2: 24.1, 1: 16.5}
+# The other runs of `frequency` and `flip` take more than ten minutes each on two cores.
 RUNS = {
-    "ising": (
+    "ising": Runs(
         28,
         {
             1.1: (_LATE, 14916),
@@ -39,32 +53,38 @@ RUNS = {
             2.4: (_LATE, 10864),
         },
     ),
-    "frequency": (26, {1.5: (None, 109), 1.6: (None, 68.8), 1.7: (None, 12.6)}),
-    "flip": (24, {np.pi / k: (None, time) for k, time in {5: 109, 4: 86.5, 3: 32.1, 2: 24.1, 1: 16.5}.items()}),
+    "frequency": Runs(26, {tau: (None, time) for tau, time in _FREQUENCY.items()}, _LOOSER, ("z-", 1.5)),
+    "flip": Runs(24, {np.pi / k: (None, time) for k, time in _FLIP.items()}, _LOOSER, ("x-", np.pi / 6)),
 }
 
 
 def compute(model: str, path: Path) -> None:
-    source, (_, runs) = ROOT / f"inputs/{model}_realtime.toml", RUNS[model]
-    series = [] if model == "ising" else ["evolve.tolerance=1e-6"]
-    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs)}", *series])
+    source, (_, runs, settings, alone) = ROOT / f"inputs/{model}_realtime.toml", RUNS[model]
+    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs)}", *settings])
+    if alone:
+        floqhpc.run(source, path, overrides=[f"evolve.states={alone[0]}", f"evolve.tau={alone[1]}", *settings])
     for tau, (window, _) in runs.items():
         if window:
             floqhpc.run(source, path, overrides=["evolve.states=x+", f"evolve.tau={tau}", f"evolve.fit={window}"])
 
 
+def automatic(trace: np.ndarray, sites: int) -> str:
+    if not len(trace):
+        return ""
+    fit = floqhpc.fit_decay(trace["period"], trace["energy"], sites=sites)
+    return f"{fit.heating_time:.4g} ± {fit.error:.2g}" if fit.valid else fit.verdict
+
+
 def report(model: str, path: Path) -> None:
-    result, (_, runs) = floqhpc.load(path), RUNS[model]
+    result, (sites, runs, *_) = floqhpc.load(path), RUNS[model]
     traces, fits = result.table("trace"), result.table("fits")
     states = sorted(set(fits["state"]))
     print(f"| τ | authors, x+ | in their window | {' | '.join(states)} |\n" + "| --- " * (3 + len(states)) + "|")
-    for tau, (window, theirs) in runs.items():
-        (own,) = fits["heating_time"][(fits["tau"] == tau) & (fits["state"] == "x+")]
-        cells = [f"{tau:.4g}", str(theirs), f"{own:.6g}" if window else ""]
-        for state in states:
-            trace = traces[(traces["tau"] == tau) & (traces["state"] == state)]
-            fit = floqhpc.fit_decay(trace["period"], trace["energy"], sites=RUNS[model][0])
-            cells.append(f"{fit.heating_time:.4g} ± {fit.error:.2g}" if fit.valid else fit.verdict)
+    for tau in np.unique(fits["tau"]):
+        window, theirs = runs.get(tau, (None, ""))
+        own = fits["heating_time"][(fits["tau"] == tau) & (fits["state"] == "x+")]
+        cells = [f"{tau:.4g}", str(theirs), f"{own.item():.6g}" if window else ""]
+        cells += [automatic(traces[(traces["tau"] == tau) & (traces["state"] == state)], sites) for state in states]
         print(f"| {' | '.join(cells)} |")
     jobs = result.table("runs")
     print(f"{len(traces) - len(fits)} periods in {jobs['seconds'] @ jobs['ranks'] / 3600:.2f} core-hours")
