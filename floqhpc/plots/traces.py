@@ -42,7 +42,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
                 inside, time = ((period >= fit["first"][0]) & (period <= fit["last"][0]), fit["heating_time"][0])
                 line = np.exp(np.log(values[inside]).mean() - (period[inside] - period[inside].mean()) / time)
                 axes.plot(period[inside], line, "--", color="black", linewidth=1.1, zorder=4)
-                label += f" (fit: {time:.5g})"
+                label += f" (fit: {time:.4g})"
             elif fit is not None:
                 label += f" ({fit['verdict'][0]})"
         shown = label.strip() if index % every == 0 else ""
