@@ -100,7 +100,7 @@ def expansion_norms(result: Result, axes: Axes, sites: int) -> None:
     for index, tau in enumerate(taus):
         mine = rows[(rows["tau"] == tau) & (rows["norm"] > 0)]
         axes.plot(mine["order"], mine["norm"], "o-", color=colour(index), markersize=4, label=f"τ={tau:.6g}")
-    frame = f", cycle of {rows['cycle'][0]} periods" * (rows["cycle"][0] > 1)
+    frame = f", cycle of {rows['cycle'][0]} periods" if rows["cycle"][0] > 1 else ""
     title = f"effective Hamiltonian, L={sites}{frame}{share}"
     axes.set(xlabel="order", ylabel="norm per site (coupling units)", title=title)
     axes.set_yscale("log" if rows["norm"].any() else "linear")
