@@ -150,7 +150,7 @@ def test_many_traces_have_a_colour_each_and_a_legend():
 
     axes = floqhpc.draw(ROOT / "analysis/data/ising_realtime.h5", "trace", Figure().add_subplot())
     assert len({line.get_color() for line in axes.lines if line.get_linestyle() == "-"}) == 36
-    assert axes.get_legend().get_title().get_text() == "18 of the 36 lines"
+    assert axes.get_legend().get_title().get_text() == "18 of 36 lines"
     assert len(axes.get_legend().get_texts()) == 18
 
 

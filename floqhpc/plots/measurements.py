@@ -8,11 +8,22 @@ import scipy.fft
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from floqhpc.plots.style import colour, colour_bar, legend, literal, run_labels, run_name, signed_scale, time_axis
+from floqhpc.plots.style import (
+    colour,
+    colour_bar,
+    joined,
+    legend,
+    literal,
+    run_labels,
+    run_name,
+    signed_scale,
+    thinned,
+    time_axis,
+)
 from floqhpc.results import Result, record_of
 from floqhpc.storage.record import Table
 
-_MOST_LINES, _RESOLVED_ROWS = 8, 200
+_RESOLVED_ROWS = 200
 
 
 def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **keys: Any) -> None:
@@ -37,20 +48,13 @@ def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **k
     time_axis(axes, [run], first=edges[0])
 
 
-def _thinned(lines: list[Any], name: str) -> tuple[list[Any], str]:
-    """As many as can be told apart, and what the title says of that."""
-    shown = lines[:: -(-len(lines) // _MOST_LINES)]
-    return shown, f"; {len(shown)} of {len(lines)} {name}" * (len(shown) < len(lines))
-
-
 def _correlations(result: Result, axes: Axes, observable: str, mean: bool) -> Iterator[tuple[Table, str, str]]:
     """Each with its label and colour."""
     stored = record_of(result).under("mean_" * mean + "autocorrelation")
     runs = [table for table in stored if table["observable"][0] == observable]
-    runs, share = _thinned(runs, "runs")
+    runs, share = thinned(runs, "runs")
     common, labels = run_labels(runs)
-    title = f"O = {literal(observable)}" + f"; {common}" * bool(common) + "; mean of the realisations" * mean
-    axes.set_title(title + share)
+    axes.set_title(joined(f"O = {literal(observable)}", common, "mean of the realisations" * mean, share))
     yield from ((run, label, colour(index)) for index, (run, label) in enumerate(zip(runs, labels, strict=True)))
     legend(axes)
 
@@ -96,12 +100,12 @@ def has_spectrum(run: Table) -> bool:
 def expansion_norms(result: Result, axes: Axes, sites: int) -> None:
     """The series is at its best where a line is lowest. Orders that vanish are left out."""
     rows = result.table(f"expansion_norms/L{sites}")
-    taus, share = _thinned(np.unique(rows["tau"]).tolist(), "τ")
+    taus, share = thinned(np.unique(rows["tau"]).tolist(), "τ")
     for index, tau in enumerate(taus):
         mine = rows[(rows["tau"] == tau) & (rows["norm"] > 0)]
         axes.plot(mine["order"], mine["norm"], "o-", color=colour(index), markersize=4, label=f"τ={tau:.6g}")
     frame = f", cycle of {rows['cycle'][0]} periods" if rows["cycle"][0] > 1 else ""
-    title = f"effective Hamiltonian, L={sites}{frame}{share}"
+    title = joined(f"effective Hamiltonian, L={sites}{frame}", share)
     axes.set(xlabel="order", ylabel="norm per site (coupling units)", title=title)
     axes.set_yscale("log" if rows["norm"].any() else "linear")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -52,6 +52,17 @@ def distinct_colours(count: int) -> list[str]:
     return [mpl.colors.to_hex(shade) for shade in mpl.colormaps["turbo"](np.linspace(0.03, 0.97, count))]
 
 
+def thinned(lines: Any, name: str, most: int = len(COLOURS)) -> tuple[Any, str]:
+    """As many as can be told apart, and what a title says if that is not all."""
+    shown = lines[:: -(-len(lines) // most)]
+    return shown, f"{len(shown)} of {len(lines)} {name}" if len(shown) < len(lines) else ""
+
+
+def joined(*parts: str) -> str:
+    """A title of those parts that are not empty."""
+    return "; ".join(filter(None, parts))
+
+
 def literal(text: object) -> str:
     """Text from an input, kept from being read as mathematics, or as a hidden legend entry."""
     return str(text).replace("$", r"\$").lstrip("_")

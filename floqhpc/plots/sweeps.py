@@ -6,11 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from floqhpc.plots.style import COLOURS, TAU, colour, colour_bar, legend, literal, log_axis, observable_label, time_axis
+from floqhpc.plots.style import (
+    TAU,
+    colour,
+    colour_bar,
+    joined,
+    legend,
+    literal,
+    log_axis,
+    observable_label,
+    thinned,
+    time_axis,
+)
 from floqhpc.results import Result, record_of
 from floqhpc.runner.points import point_keys
-
-_MOST_LINES = len(COLOURS)
 
 
 class Quantity(NamedTuple):
@@ -105,9 +114,9 @@ def means(result: Result, axes: Axes, quantity: str) -> None:
     table = result.table(shown.table)
     along = max(["tau", *parameters_of(result)], key=lambda name: len(np.unique(table[name])))
     rows, others = _kinds(result, shown, [along])
-    kinds = np.unique(rows[others])
+    kinds, share = thinned(np.unique(rows[others]), "lines")
     common = [name for name in others if len(np.unique(rows[name])) == 1]
-    for index, kind in enumerate(kinds[:: -(-len(kinds) // _MOST_LINES)]):
+    for index, kind in enumerate(kinds):
         mine = rows[rows[others] == kind]
         places = np.unique(mine[along])
         groups = [mine[mine[along] == place] for place in places]
@@ -118,7 +127,7 @@ def means(result: Result, axes: Axes, quantity: str) -> None:
         )
         doubted = ~np.array([_holds(group, shown) for group in groups])
         axes.plot(places[doubted], mean[doubted], "x", color=colour(index))
-    title = _text({name: rows[name][0].item() for name in common})
+    title = joined(_text({name: rows[name][0].item() for name in common}), share)
     title += " (crosses: not trusted)" * (not _holds(rows, shown))
     axes.set(xlabel=TAU if along == "tau" else literal(along), ylabel=shown.name, title=title)
     if shown.is_time:
@@ -131,7 +140,8 @@ def mean_trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     """Each mean over the realisations, within its standard error."""
     traces = [table for table in record_of(result).under("mean_trace") if observable in table.columns]
     varying = [key for key in traces[0].keys if len({trace.keys[key] for trace in traces}) > 1]
-    for index, trace in enumerate(traces[:: -(-len(traces) // _MOST_LINES)]):
+    shown, share = thinned(traces, "lines")
+    for index, trace in enumerate(shown):
         period, mean, error = trace["period"], trace[observable], trace[f"{observable}_error"]
         axes.plot(
             period, mean, color=colour(index), linewidth=1, label=_text({k: trace.keys[k] for k in varying}) or None
@@ -139,6 +149,6 @@ def mean_trace(result: Result, axes: Axes, observable: str = "energy") -> None:
         axes.fill_between(period, mean - error, mean + error, color=colour(index), alpha=0.25, linewidth=0)
     common = _text({key: value for key, value in traces[0].keys.items() if key not in varying})
     title = f"{common}: mean of {max(trace['realisations'].max() for trace in traces)} realisations, with its error"
-    axes.set(ylabel=observable_label(traces[0], observable), title=title.lstrip(": "))
+    axes.set(ylabel=observable_label(traces[0], observable), title=joined(title.lstrip(": "), share))
     time_axis(axes, traces)
     legend(axes)

@@ -7,7 +7,7 @@ from floqhpc.dynamics.entanglement.cut import page_value
 from floqhpc.model.charges import final_energy
 from floqhpc.model.size import size_in
 from floqhpc.model.states import parse_state
-from floqhpc.plots.style import TIME, colour, distinct_colours, legend, observable_label, run_labels, time_axis
+from floqhpc.plots.style import TIME, colour, distinct_colours, legend, observable_label, run_labels, thinned, time_axis
 from floqhpc.results import Result, record_of
 from floqhpc.storage.record import Table
 
@@ -29,7 +29,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     fits = {tuple(table.keys.values()): table for table in record_of(result).under("fits")}
     limits = {tuple(table.keys.values()): table for table in record_of(result).under("infinite_time")}
     title, labels = run_labels(runs)
-    every = -(-len(runs) // _MOST_LABELS)
+    named, share = thinned(range(len(runs)), "lines", _MOST_LABELS)
     for index, (run, label, shade) in enumerate(zip(runs, labels, distinct_colours(len(runs)), strict=True)):
         period, values, limit = run["period"], run[observable], limits.get(tuple(run.keys.values()))
         if limit is not None:
@@ -45,7 +45,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
                 label += f" (fit: {time:.4g})"
             elif fit is not None:
                 label += f" ({fit['verdict'][0]})"
-        shown = label.strip() if index % every == 0 else ""
+        shown = label.strip() if index in named else ""
         axes.plot(period, values, color=shade, linewidth=0.8, label=shown or None, rasterized=True)
     axes.set_title(title)
     time_axis(axes, runs)
@@ -61,8 +61,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
         cuts = {(run.keys["sites"], len(run.settings.get("subsystem", ())) or run.keys["sites"] // 2) for run in runs}
         for number, cut in enumerate(cuts):
             axes.axhline(page_value(*cut), color="black", linestyle=":", label=None if number else "Page value")
-    share = f"{len(runs[::every])} of the {len(runs)} lines" if every > 1 else None
-    legend(axes, loc="upper left", bbox_to_anchor=(1, 1), title=share, title_fontsize=8)
+    legend(axes, loc="upper left", bbox_to_anchor=(1, 1), title=share or None, title_fontsize=8)
 
 
 def rabi(result: Result, axes: Axes, sites: int, side: int = 0) -> None:

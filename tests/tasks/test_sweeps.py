@@ -130,6 +130,14 @@ def test_the_commands_know_of_lattices_and_sweeps(swept, disordered, tmp_path):
     assert stream.getvalue().startswith("sites,realisation,term,position,coupling,")
 
 
+def test_means_say_when_they_leave_lines_out(tmp_path):
+    nine = [1, 2, 3, 4, 5, 6, 7, 8, 9]
+    overrides = [f"parameters.W={nine}", f"diagnostics.tau={nine}", "disorder.realisations=2"]
+    result = floqhpc.run(write_input(tmp_path, "", DISORDERED), tmp_path / "out.h5", overrides=overrides)
+    assert floqhpc.draw(result, "means", quantity="spacing_ratio").get_title().endswith("5 of 9 lines")
+    assert floqhpc.draw(result, "mean_trace").get_title().endswith("5 of 9 lines")
+
+
 def test_the_stored_couplings_give_the_traces_and_their_mean(disordered):
     result = floqhpc.load(disordered)
     couplings, traces, means = (
