@@ -110,7 +110,7 @@ def figures(results: dict[str, Result]) -> Iterator[tuple[str, list[Panel]]]:
 
 
 def mark_published(axes: Any, model: str) -> None:
-    sites, runs, *_ = RUNS[model]
+    sites, runs = RUNS[model].sites, RUNS[model].published
     label = f"Rakcheev and Läuchli, real time, L={sites}, x+"
     axes.plot(list(runs), [run[1] for run in runs.values()], "x", color="#882255", markersize=9, label=label, zorder=6)
     axes.legend()

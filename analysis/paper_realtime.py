@@ -34,7 +34,7 @@ class Runs(NamedTuple):
 _LOOSER = ("evolve.tolerance=1e-6",)
 _FREQUENCY = {1.55: 51.0, 1.6: 68.8, 1.65: 25.4, 1.7: 12.6, 1.75: 11.5, 1.8: 11.5}
 _FLIP = {5: 109, 4: 86.5, 3: 32.1, 2: 24.1, 1: 16.5}
-# The other runs of `frequency` and `flip` take more than ten minutes each on two cores.
+# The other runs of `frequency` and `flip` take more than about ten minutes each on two cores.
 RUNS = {
     "ising": Runs(
         28,
@@ -59,11 +59,12 @@ RUNS = {
 
 
 def compute(model: str, path: Path) -> None:
-    source, (_, runs, settings, alone) = ROOT / f"inputs/{model}_realtime.toml", RUNS[model]
-    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs)}", *settings])
-    if alone:
-        floqhpc.run(source, path, overrides=[f"evolve.states={alone[0]}", f"evolve.tau={alone[1]}", *settings])
-    for tau, (window, _) in runs.items():
+    source, runs = ROOT / f"inputs/{model}_realtime.toml", RUNS[model]
+    floqhpc.run(source, path, overrides=[f"evolve.tau={list(runs.published)}", *runs.settings])
+    if runs.alone:
+        state, tau = runs.alone
+        floqhpc.run(source, path, overrides=[f"evolve.states={state}", f"evolve.tau={tau}", *runs.settings])
+    for tau, (window, _) in runs.published.items():
         if window:
             floqhpc.run(source, path, overrides=["evolve.states=x+", f"evolve.tau={tau}", f"evolve.fit={window}"])
 
@@ -76,12 +77,12 @@ def automatic(trace: np.ndarray, sites: int) -> str:
 
 
 def report(model: str, path: Path) -> None:
-    result, (sites, runs, *_) = floqhpc.load(path), RUNS[model]
+    result, sites, published = floqhpc.load(path), RUNS[model].sites, RUNS[model].published
     traces, fits = result.table("trace"), result.table("fits")
     states = sorted(set(fits["state"]))
     print(f"| τ | authors, x+ | in their window | {' | '.join(states)} |\n" + "| --- " * (3 + len(states)) + "|")
     for tau in np.unique(fits["tau"]):
-        window, theirs = runs.get(tau, (None, ""))
+        window, theirs = published.get(tau, (None, ""))
         own = fits["heating_time"][(fits["tau"] == tau) & (fits["state"] == "x+")]
         cells = [f"{tau:.4g}", str(theirs), f"{own.item():.6g}" if window else ""]
         cells += [automatic(traces[(traces["tau"] == tau) & (traces["state"] == state)], sites) for state in states]

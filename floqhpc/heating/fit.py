@@ -93,9 +93,9 @@ def is_complete(period: np.ndarray, energy: np.ndarray, sites: int) -> bool:
         return False
     last, heats = _window_end(period, energy)
     envelope = verdict.envelope(period, energy)
-    is_deep = envelope[period > period[-1] / _BEYOND].max() < _start(envelope) * np.exp(-_DEPTH)
     if heats and _is_noise(energy, envelope):
         return True
+    is_deep = envelope[period > period[-1] / _BEYOND].max() < _start(envelope) * np.exp(-_DEPTH)
     is_late = period[-1] >= 10 * last
     has_settled = heats and is_late and period[-1] >= verdict.settling_periods(sites)
     return bool(has_settled or (is_deep and (is_late or fit_decay(period, energy).verdict != verdict.UNEVEN)))
