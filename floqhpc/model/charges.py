@@ -109,8 +109,10 @@ def final_energy(sample: Sample, tau: float, state: State | File, down: int | Se
 
 def knows_final(sample: Sample, tau: float, state: State | File, down: object) -> bool:
     """Whether `final_energy` has all that it needs. A total spin other than Sᶻ is known only for some states."""
+    if isinstance(state, Product | Random):
+        return True
     found = charges(sample, tau)
-    return not len(found.axes) or isinstance(state, Product | Random) or (down is not None and found.are_z)
+    return not len(found.axes) or (down is not None and found.are_z)
 
 
 def _final(sample: Sample, found: Charges, spins: np.ndarray) -> float:
