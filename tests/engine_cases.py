@@ -39,6 +39,12 @@ def random_brickwork(sites):
     return _steps(_random_gates(0, sites), _random_gates(1, sites), boundary="open")
 
 
+def random_kicks(sites):
+    """H₀ is diagonal, and differs from site to site."""
+    diagonal = {"z": np.linspace(0.2, 1.5, sites).tolist(), "zz": np.linspace(-1, 2, sites - 1).tolist()}
+    return _steps({"kick": _random_gates(0, sites)}, diagonal, {"kick": _random_gates(1, sites)}, boundary="open")
+
+
 # name: (model, sites, state, τ, whether the kicked engine applies)
 CASES = {
     "ising": (ISING, 8, "x+", 1.3, True),

@@ -1,7 +1,16 @@
 import numpy as np
 import pytest
 import reference as ref
-from engine_cases import CASES, EIGENSTATES, LONG_ROWS, assert_case, assert_long_rows, evolve, random_brickwork
+from engine_cases import (
+    CASES,
+    EIGENSTATES,
+    LONG_ROWS,
+    assert_case,
+    assert_long_rows,
+    evolve,
+    random_brickwork,
+    random_kicks,
+)
 from launch import cli, write_input
 from reference import FLIP, ISING
 from splitting_cases import error_of
@@ -136,3 +145,12 @@ def test_the_memory_of_a_split_drive_counts_a_table_for_each_layer():
 def test_the_splitting_is_of_sixth_order():
     model = Model({"zz": 1.0, "x": 0.8}, {"z": 0.8, "zz": 0.5}, waveform="sine")
     assert error_of(model, 4, 1.0, 8) / error_of(model, 4, 1.0, 16) == pytest.approx(64, rel=0.2)
+
+
+@pytest.mark.parametrize("sites", [4, 7, 10])
+def test_gates_measure_a_diagonal_energy(sites):
+    model = random_kicks(sites)
+    trace = evolve(model, sites, "z+ x-", 0.8, 5, engine="gates")
+    states = ref.states_in_time(model, sites, "z+ x-", 0.8, 5)
+    np.testing.assert_allclose(trace["energy"], ref.expectation(states, ref.average(model, sites) / sites), 0, 1e-12)
+    np.testing.assert_allclose(trace["norm"], 1, 0, 1e-12)

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 
 from floqhpc.dynamics.gates.circuit import Pair, circuit_of
-from floqhpc.dynamics.gates.passes import APPLY, MEASURE, SWAP, visit
+from floqhpc.dynamics.gates.passes import APPLY, MEASURE, MEASURE_DIAGONAL, SWAP, visit
 from floqhpc.dynamics.matrix.engine import MatrixEngine, held_entries
 from floqhpc.dynamics.matrix.state import StateMatrix
 from floqhpc.dynamics.problem import Amplitudes, Problem
@@ -22,6 +22,12 @@ class _Operation(NamedTuple):
     pair: Pair
     numbers: np.ndarray
     into: np.ndarray | None = None
+
+    @property
+    def kind(self) -> int:
+        if self.into is None:
+            return APPLY
+        return MEASURE if self.numbers[:, np.eye(4).ravel() == 0].any() else MEASURE_DIAGONAL
 
 
 class GateEngine(MatrixEngine):
@@ -85,14 +91,14 @@ class GateEngine(MatrixEngine):
     def _visit(self, operations: list[_Operation], side: int, first: bool, last: bool) -> None:
         rows, columns = self._matrix.sublattices[:: 1 - 2 * side]
         bits, passes, places = {site: bit for bit, site in enumerate(columns.members)}, list[tuple[int, ...]](), []
-        for pair, _, into in operations:
-            own, swap = bits, []
+        for operation in operations:
+            pair, own, swap = operation.pair, bits, []
             if not all(site in bits for site in pair):
                 spare = [bit for bit in (3, 4, 5) if bit not in map(bits.get, pair)][:2]
                 own, swap = bits | dict(zip(rows.members, spare, strict=False)), [(SWAP, *spare)]
             passes = passes[:-1] if swap and passes[-1:] == swap else passes + swap
             places.append(len(passes))
-            passes += [(APPLY if into is None else MEASURE, own[pair[0]], own[pair[1]]), *swap]
+            passes += [(operation.kind, own[pair[0]], own[pair[1]]), *swap]
         numbers = np.zeros((len(passes), 32))
         for place, operation in zip(places, operations, strict=True):
             if operation.into is None:

@@ -8,7 +8,7 @@ from floqhpc.compiled import inlined, kernel
 from floqhpc.dynamics.matrix.tile import Access, at_column, deliver, fetch, list_sources
 from floqhpc.dynamics.simd import fused, load, prefetch_far, repeat, store, swap_parts, total, transposed_four
 
-APPLY, MEASURE, SWAP = range(3)
+APPLY, MEASURE, MEASURE_DIAGONAL, SWAP = range(4)
 """SWAP exchanges the two spins with the two that tell a tile's rows apart."""
 
 
@@ -93,6 +93,18 @@ def add_density(tile: np.ndarray, length: int, first: int, second: int, density:
 
 
 @kernel
+def add_diagonal(tile: np.ndarray, length: int, first: int, second: int, density: np.ndarray) -> None:
+    """The diagonal of `add_density`, for a quarter of its work."""
+    zero = repeat((0.0,))
+    sums = (zero, zero, zero, zero)
+    for square in range(length // 4):
+        four = _load_four(tile, _corners(square, first, second))
+        sums = _add_products(sums, four, four)
+    for i in range(4):
+        density[5 * i] += total(sums[i])
+
+
+@kernel
 def visit(access: Access, length: int, passes: np.ndarray, numbers: np.ndarray) -> None:
     """A row of `passes` has the kind and the two spins. Its row of `numbers` is the gate, or takes the density."""
     tile, sources = access.tile, np.zeros(length, np.int64)
@@ -106,6 +118,8 @@ def visit(access: Access, length: int, passes: np.ndarray, numbers: np.ndarray) 
                 wanted = wanted[length // 4 :]
             elif kind == MEASURE:
                 add_density(tile, length, first, second, numbers[k])
+            elif kind == MEASURE_DIAGONAL:
+                add_diagonal(tile, length, first, second, numbers[k])
             for square in range(length // 4 if kind == SWAP else 0):
                 at = _corners(square, first, second)
                 a, b, c, d = _load_four(tile, at)
