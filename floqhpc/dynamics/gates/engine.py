@@ -19,15 +19,10 @@ from floqhpc.model.symmetry import Symmetry
 class _Operation(NamedTuple):
     """A gate; or, with a row of measurements to add to, the weights that make those of a pair's density."""
 
+    kind: int
     pair: Pair
     numbers: np.ndarray
     into: np.ndarray | None = None
-
-    @property
-    def kind(self) -> int:
-        if self.into is None:
-            return APPLY
-        return MEASURE if self.numbers[:, np.eye(4).ravel() == 0].any() else MEASURE_DIAGONAL
 
 
 class GateEngine(MatrixEngine):
@@ -43,8 +38,8 @@ class GateEngine(MatrixEngine):
         super().__init__(matrix, circuit.remainders())
         matrix.fill(amplitudes)
         self._windows, self._entropy = circuit.windows, problem.entropy
-        self._gates = [_Operation(pair, gate.ravel().view(float)) for pair, gate in circuit.gates]
-        self._weights = {pair: _weights(circuit.operators(pair)) for pair in circuit.measured}
+        self._gates = [_Operation(APPLY, pair, gate.ravel().view(float)) for pair, gate in circuit.gates]
+        self._measurements = [_measurement(pair, circuit.operators(pair)) for pair in circuit.measured]
 
     @staticmethod
     def obstacle(problem: Problem) -> str | None:
@@ -77,10 +72,10 @@ class GateEngine(MatrixEngine):
         for count, row in zip(counts, out, strict=True):
             for _ in range(count):
                 yield from self._gates
-            yield from (_Operation(pair, weights, row) for pair, weights in self._weights.items())
+            yield from (measurement._replace(into=row) for measurement in self._measurements)
 
     def _run(self, operations: Iterator[_Operation]) -> None:
-        ahead, side, first = 3 * (len(self._gates) + len(self._weights)), self.position, True
+        ahead, side, first = 3 * (len(self._gates) + len(self._measurements)), self.position, True
         waiting = list(itertools.islice(operations, ahead))
         while waiting:
             ready, waiting = _within_reach(waiting, self._windows[side])
@@ -91,21 +86,21 @@ class GateEngine(MatrixEngine):
     def _visit(self, operations: list[_Operation], side: int, first: bool, last: bool) -> None:
         rows, columns = self._matrix.sublattices[:: 1 - 2 * side]
         bits, passes, places = {site: bit for bit, site in enumerate(columns.members)}, list[tuple[int, ...]](), []
-        for operation in operations:
-            pair, own, swap = operation.pair, bits, []
+        for kind, pair, _, _ in operations:
+            own, swap = bits, []
             if not all(site in bits for site in pair):
                 spare = [bit for bit in (3, 4, 5) if bit not in map(bits.get, pair)][:2]
                 own, swap = bits | dict(zip(rows.members, spare, strict=False)), [(SWAP, *spare)]
             passes = passes[:-1] if swap and passes[-1:] == swap else passes + swap
             places.append(len(passes))
-            passes += [(operation.kind, own[pair[0]], own[pair[1]]), *swap]
+            passes += [(kind, own[pair[0]], own[pair[1]]), *swap]
         numbers = np.zeros((len(passes), 32))
         for place, operation in zip(places, operations, strict=True):
             if operation.into is None:
                 numbers[place] = operation.numbers
         table = np.array(passes, np.int64).reshape(-1, 3)
         self._matrix.visit(visit, 1 << columns.padded_spins, table, numbers, first=first, last=last)
-        for place, (_, weights, into) in zip(places, operations, strict=True):
+        for place, (_, _, weights, into) in zip(places, operations, strict=True):
             if into is not None:
                 into[: len(weights)] += weights @ numbers[place, :16]
 
@@ -113,6 +108,11 @@ class GateEngine(MatrixEngine):
 def _weights(operators: np.ndarray) -> np.ndarray:
     """⟨operator⟩ from the 16 numbers of `add_density`, for Hermitian 4×4 matrices."""
     return (operators.real * np.eye(4) + 2 * np.triu(operators.real, 1) + 2 * np.tril(operators.imag)).reshape(-1, 16)
+
+
+def _measurement(pair: Pair, operators: np.ndarray) -> _Operation:
+    kind = MEASURE if operators[:, ~np.eye(4, dtype=bool)].any() else MEASURE_DIAGONAL
+    return _Operation(kind, pair, _weights(operators))
 
 
 def _within_reach(operations: list[_Operation], window: set[int]) -> tuple[list[_Operation], list[_Operation]]:
