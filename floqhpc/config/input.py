@@ -15,7 +15,7 @@ from floqhpc.config.text import apply_overrides, parse_tables
 from floqhpc.dynamics.readout import REAL_TIME
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import parameters_in, substituted
-from floqhpc.model.model import Model, as_model, has_disorder, size_reader, stored_model
+from floqhpc.model.model import Model, as_model, has_disorder, has_disorder_on_named_sites, size_reader, stored_model
 from floqhpc.model.observables import BUILT_IN, Definitions
 from floqhpc.model.period import with_tau
 from floqhpc.model.terms import Terms, checked_terms, is_word
@@ -46,7 +46,11 @@ class Input:
         """What all numbers in a result file have in common."""
         system = {"model": stored_model(self.model), "sector": self.sector and stored_sector(self.sector)}
         swept: dict[str, Any] = {"parameters": list(self.sweep.parameters)} if self.sweep.parameters else {}
-        return system | swept | ({} if self.sweep.seed is None else {"disorder": {"seed": self.sweep.seed}})
+        if self.sweep.seed is not None:
+            swept["disorder"] = {"seed": self.sweep.seed}
+        if has_disorder_on_named_sites(self.model):
+            swept["draws"] = "by site"  # results without this key have other couplings
+        return system | swept
 
     @property
     def sizes(self) -> list[int]:

@@ -66,13 +66,15 @@ class Typical:
     def __init__(self, model: Model, sites: int, observable: Definitions, symmetric: bool | None) -> None:
         self._model, self._sites, self._observable = model, sites, observable
         ((name, operator),) = resolve(model, sites, observable, per_site=False).items()
-        traceless = operator - PauliSum({(0, 0): operator.constant})
+        traceless = operator.traceless
         if not (deviation := math.hypot(*traceless.strings.values())):
             raise InputError(f"observables: {name} is a constant, so it has no autocorrelation")
         self._unit = traceless * (1 / deviation)
         symmetries = lattice_symmetries(model.sample(sites))
         is_symmetric = sites > FULL_SITES if symmetric is None else symmetric
-        self.symmetries = [g for g in symmetries if not g.changed_strings(operator)] if is_symmetric else symmetries[:1]
+        self.symmetries = (
+            [g for g in symmetries if not g.changed_strings(traceless)] if is_symmetric else symmetries[:1]
+        )
         dimension = Group.invariant(self.symmetries).dimension
         constant = (operator.constant / math.hypot(operator.constant, deviation)) ** 2
         self.ensemble = Ensemble(dimension, constant, dimension * len(self.symmetries) / 2**sites - 1)

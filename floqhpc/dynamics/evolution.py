@@ -96,7 +96,7 @@ class Evolution:
         if self._expands:
             notes |= {"cycle": self._expansion.cycle, "norms": self._expansion.norms(self.tau).tolist()}
             doubts.append(self._expansion.doubt(self.tau))
-        if self.periods > (longest := _BLURRED / (ROUNDING * (1 + self._sample.phase(self.tau)))):
+        if self.periods > (longest := _BLURRED / (ROUNDING * (1 + self._sample.drive.largest_angle(self.tau)))):
             doubts.append(f"rounding blurs the phases of the levels after about {longest:.0e} periods")
         doubts = [f"at tau = {self.tau:g} {doubt}" for doubt in doubts if doubt]
         for doubt in doubts:
@@ -140,7 +140,7 @@ class Evolution:
         engine = ENGINES[name](problem, prepared.amplitudes, comm)
         prepared.confirm()
         probes = Probes(self.readout, engine, problem.group, comm if engine.share().total else alone())
-        return Running(engine, problem.slots, probes, [prepared.error] * isinstance(self.state, Thermal))
+        return Running(engine, problem, probes, [prepared.error] * isinstance(self.state, Thermal))
 
     def columns(self, problem: Problem, rows: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """The columns of a trace after `period`, and for each word of the profile an array [row, position]."""
@@ -162,7 +162,7 @@ class Evolution:
         prepared.confirm()
         probes, (row, states) = Probes(self.readout, engine, problem.group, alone(), False), engine.diagonal_ensemble()
         constants = [prepared.error] * isinstance(self.state, Thermal)
-        return self.columns(problem, np.array([[*row[problem.slots], *probes.of(states), *constants]]))
+        return self.columns(problem, np.array([[*problem.values(row), *probes.of(states), *constants]]))
 
     def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
         """Of the engine and the probes, and of finding the initial state and any effective Hamiltonian before."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.model import values
+from floqhpc.model.fields import without_whole_turns
 from floqhpc.model.pauli import PauliSum, String
 from floqhpc.model.sample import Sample
 from floqhpc.model.symmetry import symmetrised
@@ -45,23 +46,43 @@ class Problem:
         return [e for step in self.sample.drive.steps(self.tau) if (e := step.exponent(self.tau))]
 
     @cached_property
+    def series_exponents(self) -> list[PauliSum]:
+        """The same period for an engine that sums series, whose length grows with the norm of an exponent.
+
+        A commuting field that would be most of the work acts once, at the end. No field makes a whole turn.
+        """
+        sample, tau, exponents = self.sample, self.tau, self.exponents
+        if sample.drive.largest_angle(tau) > 2 * (rest := sample.heating_part.drive).largest_angle(tau):
+            exponents = [*(step.exponent(tau) for step in rest.steps(tau)), sample.commuting_field * (2 * tau)]
+        return [reduced for exponent in exponents if (reduced := without_whole_turns(exponent, sample.sites))]
+
+    @cached_property
     def step_tolerance(self) -> float:
-        return max(EXACT, (self.tolerance or 0.0) / max(sum(not e.is_diagonal for e in self.exponents), 1))
+        return max(EXACT, (self.tolerance or 0.0) / max(sum(not e.is_diagonal for e in self.series_exponents), 1))
 
     @cached_property
     def _averaged(self) -> list[tuple[tuple[String, float], ...]]:
-        return [tuple(symmetrised(o, self.group.elements).strings.items()) for o in self.observables.values()]
+        operators = (symmetrised(operator.traceless, self.group.elements) for operator in self.observables.values())
+        return [tuple(operator.strings.items()) for operator in operators]
 
     @cached_property
     def measured(self) -> list[PauliSum]:
-        """The identity, and the observables averaged over the group. Those that are then alike stand once."""
+        """The identity, and the traceless observables averaged over the group. Those that are then alike stand once."""
         return [PauliSum({(0, 0): 1.0})] + [PauliSum(dict(items)) for items in dict.fromkeys(self._averaged)]
 
     @cached_property
-    def slots(self) -> list[int]:
-        """Where an engine's row has the squared norm, each of `observables`, and any entropy."""
+    def _slots(self) -> list[int]:
         places = {items: k for k, items in enumerate(dict.fromkeys(self._averaged), 1)}
         return [0, *(places[items] for items in self._averaged), *[len(self.measured)] * self.entropy]
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """From an engine's rows: the squared norm, each of `observables`, and any entropy.
+
+        Constants are added only here. An engine would multiply them by the norm, with all its rounding.
+        """
+        found = rows[..., self._slots]
+        found[..., 1 : len(self.observables) + 1] += [operator.constant for operator in self.observables.values()]
+        return found
 
 
 def read_tolerance(value: Any) -> float | None:

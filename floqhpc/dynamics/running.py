@@ -8,6 +8,7 @@ import numpy as np
 
 from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.probes import Probes
+from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
 from floqhpc.errors import ConvergenceError
 from floqhpc.parallel.world import on_root
@@ -22,10 +23,10 @@ Enough = Callable[[np.ndarray, np.ndarray], bool]
 
 
 class Running:
-    """A row has the engine's columns `slots`, then the `probes`, then the `constants`. All methods are collective."""
+    """A row has the `values` of the problem, then the `probes`, then the `constants`. All methods are collective."""
 
-    def __init__(self, engine: Engine, slots: Sequence[int], probes: Probes, constants: Sequence[float]) -> None:
-        self.engine, self._slots, self._probes, self._constants = engine, list(slots), probes, constants
+    def __init__(self, engine: Engine, problem: Problem, probes: Probes, constants: Sequence[float]) -> None:
+        self.engine, self.problem, self._probes, self._constants = engine, problem, probes, constants
 
     def now(self, brief: bool = False) -> np.ndarray:
         return self.advance(np.zeros(1, int), brief)
@@ -33,7 +34,7 @@ class Running:
     def advance(self, counts: np.ndarray, brief: bool = False) -> np.ndarray:
         """As `Engine.advance`."""
         if not self._probes.names:
-            rows = self.engine.advance(counts, brief)[:, self._slots]
+            rows = self.problem.values(self.engine.advance(counts, brief))
         else:
             rows = np.array(
                 [self._probed(counts[k : k + 1], brief and k + 1 == len(counts)) for k in range(len(counts))]
@@ -41,7 +42,7 @@ class Running:
         return np.hstack((rows, np.tile(self._constants, (len(rows), 1))))
 
     def _probed(self, count: np.ndarray, brief: bool) -> list[float]:
-        row = self.engine.advance(count, brief)[0, self._slots]
+        row = self.problem.values(self.engine.advance(count, brief)[0])
         return [*row, *([np.nan] * len(self._probes.names) if brief else self._probes.of([self.engine.at_rest()]))]
 
     def extend(self, parts: list[Part], marks: Marks, end: int, comm: Any, enough: Enough | None) -> Iterator[int]:

@@ -30,8 +30,8 @@ def short_cost(problem: Problem, periods: int) -> tuple[float, float]:
     if is_plain(problem):
         cost = KickedEngine.cost(problem, periods, periods, 1)
         return cost.bytes_per_rank, cost.core_seconds
-    entries = np.array([len({x for x, _ in e.strings}) for e in problem.exponents]) * problem.group.dimension
-    orders = np.array([1.3 * exponent.norm_bound + 10 for exponent in problem.exponents])
+    entries = np.array([len({x for x, _ in e.strings}) for e in problem.series_exponents]) * problem.group.dimension
+    orders = np.array([1.3 * exponent.norm_bound + 10 for exponent in problem.series_exponents])
     return 20.0 * entries.sum() + 60.0 * entries.max(), 0.05 + 3e-7 * entries.sum() + 2e-9 * periods * entries @ orders
 
 
@@ -47,7 +47,7 @@ def _kicked(problem: Problem, amplitudes: Amplitudes) -> Iterator[np.ndarray]:
 
 def _sparse(problem: Problem, amplitudes: Amplitudes) -> Iterator[np.ndarray]:
     basis = Basis(problem.group)
-    steps = [_Exponential(exponent, basis) for exponent in problem.exponents]
+    steps = [_Exponential(exponent, basis) for exponent in problem.series_exponents]
     observable = basis.sparse(problem.measured[1]).astype(complex)
     state = amplitudes(basis.states) * np.sqrt(basis.sizes, dtype=complex)
     state /= np.linalg.norm(state)
@@ -61,10 +61,9 @@ def _sparse(problem: Problem, amplitudes: Amplitudes) -> Iterator[np.ndarray]:
 
 
 class _Exponential:
-    """exp(−i·exponent), up to a phase."""
+    """exp(−i·exponent)."""
 
     def __init__(self, exponent: PauliSum, basis: Basis) -> None:
-        exponent = exponent - PauliSum({(0, 0): exponent.constant})
         matrix = basis.sparse(exponent).astype(complex)
         self._phases = np.exp(-1j * matrix.diagonal()) if exponent.is_diagonal else None
         radius = min(exponent.norm_bound, abs(matrix).sum(axis=0).max()) or 1.0

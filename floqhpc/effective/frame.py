@@ -94,10 +94,10 @@ def _stretches(sample: Sample, tau: float) -> Iterator[tuple[_Part, _Part, float
             yield both, nothing, driven.strength * drive.scaled
         return
     for step in drive.steps(tau):
-        strings = {(x, z): value for (x, z), value in step.kick.strings.items() if x | z}
+        strings = step.kick.strings
         is_pulse = step.linear or step.kick.reach <= 1
         pulse = PauliSum({(x, z): v for (x, z), v in strings.items() if is_pulse and (x | z).bit_count() == 1})
-        rest = PauliSum(strings) - pulse
+        rest = step.kick - pulse
         yield _Part.constant(step.rate * tau + rest), _Part.constant(pulse) if pulse else nothing, rest.local_strength
 
 

@@ -36,13 +36,15 @@ Graded = list[np.ndarray]
 class Expansion:
     """U^cycle = exp(−2iτ·cycle·H_eff) up to a phase, where H_eff is the sum of τ^k × `orders[k]`.
 
-    Without a `kick`, as `Frame` has it, the orders hold at every τ.
+    Without a `kick`, as `Frame` has it, the orders hold at every τ. `spectator` is the part of order 0 that commutes
+    with everything: the constant, and any such field.
     """
 
     orders: list[PauliSum]
     sites: int
     cycle: int
     kick: float
+    spectator: PauliSum
 
     def at(self, tau: float) -> list[PauliSum]:
         """Each order with its power of τ."""
@@ -51,12 +53,15 @@ class Expansion:
 
     def norms(self, tau: float) -> np.ndarray:
         """√(tr H²/(2^L·L)) of each order, without the constant."""
-        sizes = [math.hypot(*(v for string, v in order.strings.items() if string != (0, 0))) for order in self.at(tau)]
-        return np.array(sizes) / math.sqrt(self.sites)
+        return np.array([self._norm(order) for order in self.at(tau)])
+
+    def _norm(self, operator: PauliSum) -> float:
+        return math.hypot(*operator.traceless.strings.values()) / math.sqrt(self.sites)
 
     def doubt(self, tau: float) -> str:
         """Why the sum may be far from the Floquet Hamiltonian. Even and odd orders may differ much in size."""
         norms = self.norms(tau)
+        norms[0] = self._norm(self.orders[0] - self.spectator)
         *earlier, last = np.flatnonzero(norms).tolist() or [0]
         before = last - 2 if last - 2 in earlier else max(earlier, default=None)
         if before is not None and norms[last] >= norms[before]:
@@ -70,14 +75,15 @@ class Expansion:
 
 
 def expand(sample: Sample, tau: float, order: int) -> Expansion:
-    series = _Series(sample, tau, order)
+    series = _Series(sample.heating_part, tau, order)
     with np.errstate(all="ignore"):
         parts = [_finite(part / (2 * series.tau * series.cycle) / series.tau**k) for k, part in enumerate(series.sum())]
     orders = []
     for part in parts:
         kept = np.flatnonzero(part)
         orders.append(PauliSum(dict(zip(map(tuple, series.strings[kept].tolist()), part[kept].tolist(), strict=True))))
-    return Expansion(orders, sample.sites, series.cycle, series.kick)
+    spectator = sample.commuting_field + PauliSum({(0, 0): sample.average.constant})
+    return Expansion([orders[0] + spectator, *orders[1:]], sample.sites, series.cycle, series.kick, spectator)
 
 
 def expansion_cost(sample: Sample, tau: float, order: int) -> tuple[float, float, int, bool]:
@@ -85,7 +91,7 @@ def expansion_cost(sample: Sample, tau: float, order: int) -> tuple[float, float
 
     An order that does not fit is refused.
     """
-    series = _Series(sample, tau, order)
+    series = _Series(sample.heating_part, tau, order)
     strings, pairs, nodes = len(series.strings), len(series.algebra.pairs), len(series.nodes.times)
     seconds = 1e-7 * pairs + 3e-6 * strings + 5 * len(series.pieces) * nodes * (1e-9 * pairs + 1e-8 * strings)
     seconds += 1e-4 * len(series.pieces) * order**2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from floqhpc.heating.curve import Curve, Grid
-from floqhpc.heating.validity import curve_from_terms, exchanging, overlapping, transition_weights
+from floqhpc.heating.validity import curve_from_terms, exchanging, frequencies, overlapping, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings, Reference
 from floqhpc.spectroscopy.thermal import occupation_difference
 
@@ -23,7 +23,10 @@ def backtracked_energies(crossings: Crossings, reference: Reference) -> np.ndarr
 
 
 def backtrack(crossings: Crossings, grid: Grid, beta: float) -> Curve:
-    """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c² N(ω − ω_c; σ) / (D Var H₀) at β = 0. Each τ uses the nearest reference."""
+    """Γ(ω) = (π/2) Σ_c (Δ_c/T_c)² ΔE_c² N(ω − ω_c; σ) / (D Var H₀) at β = 0. Each τ uses the nearest reference.
+
+    For a drive that scales with the frequency, ΔE_c²/Var H₀ becomes |ΔE_c| ω_c/Var H_Fl, as in the paper's Fig. 10.
+    """
     tau = grid.tau
     times, valid = np.full(len(tau), np.nan), np.zeros(len(tau), bool)
     if not crossings.references:
@@ -32,9 +35,11 @@ def backtrack(crossings: Crossings, grid: Grid, beta: float) -> Curve:
     for index in np.unique(nearest):
         reference, mine = crossings.references[index], nearest == index
         low, high = backtracked_energies(crossings, reference)
-        terms = (
-            transition_weights(crossings) * (high - low) * occupation_difference(crossings.energies, low, high, beta)
-        )
+        if crossings.floquet_variance:
+            absorbed = frequencies(crossings) * crossings.energies.var() / crossings.floquet_variance
+        else:
+            absorbed = high - low
+        terms = transition_weights(crossings) * absorbed * occupation_difference(crossings.energies, low, high, beta)
         curve = curve_from_terms(crossings, terms, grid[mine])
         times[mine] = curve.heating_time
         valid[mine] = reference.trusted & curve.valid & _history_holds(crossings, reference, tau[mine])

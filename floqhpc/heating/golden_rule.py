@@ -45,4 +45,4 @@ def golden_rule(
 ) -> Curve:
     """Fermi's golden rule with the drive's harmonics up to order `harmonics`; all by default."""
     grid, block = Grid.of(tau, sigma), block_of(system)
-    return golden_rule_curve(transitions(block, beta), block.sample.drive, grid, harmonics)
+    return golden_rule_curve(transitions(block, beta), block.sample.heating_part.drive, grid, harmonics)

@@ -17,6 +17,12 @@ def early_mean(period: np.ndarray, energy: np.ndarray) -> float:
     return float(energy[early].mean()) if early.any() else np.nan
 
 
+def early_scatter(period: np.ndarray, energy: np.ndarray) -> float:
+    """The standard deviation over the early periods. Even and odd ones are taken apart, as period doubling is none."""
+    early = (period >= 1) & (period <= EARLY)
+    return float(np.sqrt(np.mean([energy[early & (period % 2 == parity)].var() for parity in (0, 1)])))
+
+
 def running_mean(period: np.ndarray, energy: np.ndarray) -> np.ndarray:
     """The mean within ±10% of each period; NaN where that reaches past the last one."""
     first = np.searchsorted(period, (1 - _SPAN) * period * (1 - 1e-15))

@@ -17,6 +17,7 @@ from floqhpc.heating.trust import (
     hot_doubt,
     hot_error,
     model_doubt,
+    own_sizes_doubt,
     state_doubt,
     state_error,
 )
@@ -56,7 +57,7 @@ def prediction(
         else:
             curve, check = _spliced(curve, _energy(short[tau, state], runs.get(state)))
             half_life, late, error = curve_half_life(curve), late_time(curve), state_error(model, hot, rows, check)
-            doubts.append(state_doubt(rows, curve, check))
+            doubts += [own_sizes_doubt(model, hot, rows), state_doubt(rows, curve, check)]
             if TRANSIENT in doubts:
                 late = joined_time(rows, "heating_time")
         doubt = max(filter(None, doubts), key=lambda doubt: doubt.fatal, default=None)

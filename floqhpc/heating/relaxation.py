@@ -26,7 +26,8 @@ above."""
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`energy` is ⟨H₀⟩/L − `final` at the first of PERIODS, up to five e-folds. `final` leaves out conserved fields.
+    """`energy` is ⟨H₀⟩/L − `final` at the first of PERIODS, up to five e-folds. `final` leaves out conserved fields
+    and the constant.
 
     `width` is the standard deviation of H₀ for one site, and `distance` says how many of its own Q starts from infinite
     temperature. `entropy` is the part of the greatest entropy that the state has once thermal, and `own` the flow of

@@ -37,7 +37,7 @@ def has_ends(model: Model) -> bool:
 def flow_cost(sample: Sample, longest: float) -> tuple[float, float, float]:
     """Bytes, the seconds to set up, and the seconds per τ, on the machine of docs/performance.md."""
     sizes = np.array([group.dimension for group, _ in all_sectors(sample)], float)
-    steps, cubes = sample.drive.steps(longest), (sizes**3).sum() + 150 * (sizes**2).sum()
+    steps, cubes = sample.heating_part.drive.steps(longest), (sizes**3).sum() + 150 * (sizes**2).sum()
     per_step = sum(0.6 if step.linear else 3.5 for step in steps)
     memory = 32 * len(steps) * (sizes**2).sum() + (900 if len(sizes) > 2 else 1400) * sizes[0] ** 2
     return memory, 0.5 + 8e-10 * len(steps) * cubes, 0.03 + 1e-9 * (2.3 + per_step) * cubes + 2e-9 * sizes[0] ** 3

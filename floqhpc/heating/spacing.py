@@ -19,7 +19,7 @@ class Spacing:
 
     def __init__(self, model: Model, sizes: Sequence[int]) -> None:
         sizes = sizes if is_finite(model) else [usual_size(model)]
-        steps = bulk_model(model).sample(max(sizes)).drive.steps(0.0) if sizes else ()
+        steps = bulk_model(model).sample(max(sizes)).heating_part.drive.steps(0.0) if sizes else ()
         self._speed = sum(step.rate.local_strength for step in steps)
 
     def _step(self, tau: float) -> float:

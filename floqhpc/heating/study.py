@@ -18,7 +18,7 @@ from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
 from floqhpc.heating.relaxation import Bath
 from floqhpc.heating.sizes import FEWEST_SITES, bulk_model, closes, has_ends, pattern_length, run_size
 from floqhpc.model.charges import charges, final_energy, mean_spin
-from floqhpc.model.model import Model, is_finite
+from floqhpc.model.model import Model, is_circuit, is_finite
 from floqhpc.model.size import label
 from floqhpc.model.states import DomainWall, Eigenstate, File, Product, parse_state, state_of
 from floqhpc.parallel.threads import blas_threads
@@ -59,6 +59,11 @@ class Study:
         longest: float,
         order: int = USUAL_ORDER,
     ) -> None:
+        if is_circuit(model):
+            raise InputError(
+                "model.steps: a circuit of kicks alone has no H0, so it has no heating time; "
+                "write the gates that make up its energy as terms, each with a share of the period"
+            )
         self.model, self.sites, self.states, self.longest = bulk_model(model), sorted(sites), list(states), longest
         self._with_ends = dataclasses.replace(self.model, boundary=model.boundary)
         self._sector, self._order, self._surveyor = sector, order, dict[int, Surveyor]()
@@ -100,7 +105,7 @@ class Study:
         top = self.samples[self.sites[-1]]
         if is_finite(self.model):
             return top.sites
-        kicked = is_plain(Problem(top, self.longest, all_sectors(top)[0][0]))
+        kicked = is_plain(Problem(top.heating_part, self.longest, all_sectors(top)[0][0]))
         more = 8 if kicked else 6 if len(charges(top, self.longest).axes) else 4
         more -= 2 * has_ends(self._with_ends)  # which has no translations to shrink its space
         return run_size(self.model, top.sites, more, name)
@@ -112,7 +117,7 @@ class Study:
 
     def run_problem(self, name: str, tau: float) -> tuple[Problem, int]:
         """A short run, and its most periods."""
-        sample, group = self._with_ends.sample(self.runs[name]), self._run_start(name, tau).group
+        sample, group = self._with_ends.sample(self.runs[name]).heating_part, self._run_start(name, tau).group
         # A conserved magnetisation leaves the state a part of the levels.
         levels = dataclasses.replace(group, down=None).dimension // (
             4 if len(charges(sample, self.longest).axes) else 1
@@ -157,7 +162,7 @@ class Study:
             name: getattr(survey, name) for name in ("fragments", "lifetime", "quantum", "resonances", "plateau")
         }
         found = {HOT: bath.hot()} | {name: bath.state(column) for column, name in enumerate(self.states_at(sites))}
-        offsets = [0.0, *(field @ mean_spin(vector) for vector in vectors.T)]
+        offsets = sample.final_energy + np.array([0.0, *(field @ mean_spin(vector) for vector in vectors.T)])
         rows, curves = [], []
         for (name, relaxation), offset in zip(found.items(), offsets, strict=True):
             keys, values = {"tau": tau, "state": name}, dict(vars(relaxation))

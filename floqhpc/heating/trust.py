@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning
-from floqhpc.heating.half_life import PERIODS, curve_half_life, early_mean
+from floqhpc.heating.half_life import PERIODS, curve_half_life, early_mean, early_scatter
 from floqhpc.heating.sizes import has_ends
 from floqhpc.model.model import Model, is_finite, terms_of
 from floqhpc.model.size import cells_of, label
@@ -133,6 +133,14 @@ def hot_doubt(hot: Sequence[Flow]) -> Doubt | None:
     return None
 
 
+def own_sizes_doubt(model: Model, hot: Sequence[Flow], rows: Sequence[Flow]) -> Doubt | None:
+    """A pattern fits only some of the sizes, and its prediction stands on those. They must pass the same guards."""
+    sizes = [row["sites"] for row in rows]
+    if doubt := model_doubt(model, [row for row in hot if row["sites"] in sizes]):
+        return Doubt(f"{doubt.reason} (the state fits only {' and '.join(map(label, sizes[::-1]))} sites)", larger=True)
+    return None
+
+
 def state_doubt(rows: Sequence[Flow], curve: np.ndarray, check: Check) -> Doubt | None:
     """What holds for one state. `curve` is its ⟨H₀⟩/L − ε∞ at the first of PERIODS."""
     row, period, half_life = rows[0], PERIODS[: len(curve)], curve_half_life(curve)
@@ -147,6 +155,10 @@ def state_doubt(rows: Sequence[Flow], curve: np.ndarray, check: Check) -> Doubt 
     later = curve[(period > half_life) & (period <= _SOON * half_life)] / early
     if 2 * np.count_nonzero(later > _RECOVERED) > len(later) or half_life < row["half_life"] / _TRANSIENT:
         return TRANSIENT
+    if early_scatter(period, curve) > abs(early):
+        return Doubt("no prethermal regime: the state's energy dies or swings within the first periods")
+    if any(size["distance"] < FAINT for size in rows[:2]):
+        return Doubt(f"the sizes disagree: on {rows[1]['sites']} spins the state has no energy to lose", larger=True)
     if row["entropy"] < _EDGE:
         return Doubt(
             "the state is at the edge of the spectrum: single resonances set its pace, which varies with length"

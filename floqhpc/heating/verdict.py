@@ -14,6 +14,7 @@ OSCILLATING = "oscillating"
 UNEVEN = "fell too fast or unevenly to fit"
 NEEDS_WINDOW = "unevenly spaced: give a window"
 NO_FINAL = "its energy at infinite temperature is not known"
+NO_ENERGY = "a circuit of kicks alone has no energy"
 TOO_FEW = "too few measurements"
 
 _FEWEST = 18

@@ -7,22 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from floqhpc.model.pauli import PauliSum, place
+from floqhpc.model.fields import total_spin, uniform_field
+from floqhpc.model.pauli import PauliSum
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import File, Product, Random, State
 
 _ROUNDING = 1e-11
-
-
-def total_spin(vector: np.ndarray, sites: int) -> PauliSum:
-    """Σ_i vector·σ_i."""
-    components = zip("xyz", vector.tolist(), strict=True)
-    return PauliSum.collect((place(letter, i, sites), value) for letter, value in components for i in range(sites))
-
-
-def uniform_field(operator: PauliSum, sites: int) -> np.ndarray:
-    """The mean coefficients of σˣ, σʸ and σᶻ."""
-    return np.array([[operator.strings.get(place(a, i, sites), 0.0) for i in range(sites)] for a in "xyz"]).mean(axis=1)
 
 
 @dataclass(frozen=True)
@@ -72,14 +62,6 @@ def charges(sample: Sample, tau: float) -> Charges:
     axes = _null_space(conditions)
     returns = np.allclose(axes @ turn.T @ axes.T @ axes, axes @ turn.T, rtol=0, atol=_ROUNDING)
     return Charges(axes if returns else axes[:0], turn)
-
-
-def commuting_field(sample: Sample) -> PauliSum:
-    """The part of H₀ that is a uniform field and commutes with H(t) at all times."""
-    parts = [part * (1 / part.norm_bound) for part in (sample.average, *sample.drive.parts) if part]
-    axes = _null_space(np.vstack([np.zeros((0, 3)), *(_torques(part, sample.sites) for part in parts)]))
-    field = axes.T @ axes @ uniform_field(sample.average, sample.sites)
-    return total_spin(field * (abs(field) > _ROUNDING * sample.average.local_strength), sample.sites)
 
 
 def mean_spin(state: np.ndarray) -> np.ndarray:
@@ -134,7 +116,7 @@ def _final(sample: Sample, found: Charges, spins: np.ndarray) -> float:
 def site_deviation(sample: Sample, tau: float) -> float:
     """√(Var H₀ / L) at infinite temperature, without the field along the charges."""
     heated = sample.average - total_spin(charges(sample, tau).field(sample.average, sample.sites), sample.sites)
-    return math.sqrt(sum(value**2 for string, value in heated.strings.items() if string != (0, 0)) / sample.sites)
+    return math.sqrt(sum(value**2 for value in heated.traceless.strings.values()) / sample.sites)
 
 
 def _torques(operator: PauliSum, sites: int) -> np.ndarray:

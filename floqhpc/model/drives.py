@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.model.fields import commuting_axis, field_along
 from floqhpc.model.pauli import PauliSum
 
 MAX_SLICES = 5000
@@ -34,6 +35,8 @@ class Step:
 
 
 class Drive(Protocol):
+    """Its operators are traceless. The constants that they lack are a global phase, which `Sample` keeps."""
+
     @property
     def parts(self) -> tuple[PauliSum, ...]:
         """The operators whose weights vary in time."""
@@ -47,6 +50,12 @@ class Drive(Protocol):
 
     def harmonic(self, order: int, tau: float) -> np.ndarray:
         """Weights of `parts` in the coefficient of exp(−i·order·ωt) in H(t), for order ≥ 1."""
+
+    def largest_angle(self, tau: float) -> float:
+        """A bound on the radians by which a period turns a level."""
+
+    def without_field(self, axis: np.ndarray, sites: int) -> Drive:
+        """Each Hamiltonian loses its uniform field along `axis`. Instantaneous kicks stay as they are."""
 
 
 def _step(average: PauliSum, drive: PauliSum, scaled: bool) -> Step:
@@ -75,6 +84,13 @@ class Square:
     def harmonic(self, order: int, tau: float) -> np.ndarray:
         return np.array([2j / (np.pi * order) * (order % 2) / (tau if self.scaled else 1.0)])
 
+    def largest_angle(self, tau: float) -> float:
+        return 2 * tau * self.average.norm_bound + 2 * (1.0 if self.scaled else tau) * self.drive.norm_bound
+
+    def without_field(self, axis: np.ndarray, sites: int) -> Square:
+        average, drive = (part - field_along(axis, part, sites) for part in (self.average, self.drive))
+        return Square(average, drive, self.scaled)
+
 
 class Tone(NamedTuple):
     """Adds sine·sin(order·ωt) + cosine·cos(order·ωt) to the weight of one part of a drive."""
@@ -98,13 +114,19 @@ class Smooth:
     scaled: bool
     tones: tuple[Tone, ...]
     tolerance: float
+    sites: int
+    _counts: dict[float, int] = field(default_factory=dict, init=False, compare=False, repr=False)
+    """The number of slices for each half period. It goes with the drive when one rank sends that to the others."""
 
     @property
     def kick_angle(self) -> float:
         return 2 * sum(part.local_strength for part in self.parts) * self.scaled
 
     def steps(self, longest: float) -> tuple[Step, ...]:
-        slices = self._slices(longest)
+        if longest not in self._counts:
+            axis = commuting_axis([self.average, *self.parts], self.sites)  # a field along it adds no error
+            self._counts[longest] = self.without_field(axis, self.sites)._slices(longest)
+        slices = self._counts[longest]
         gauss = np.arange(slices)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)
         values = self.weights(gauss / slices)
         heavy, light = 0.25 + 1 / math.sqrt(12), 0.25 - 1 / math.sqrt(12)
@@ -157,6 +179,14 @@ class Smooth:
             weights[tone.part] += complex(tone.cosine, tone.sine) / 2 * (tone.order == order)
         return weights / (tau if self.scaled else 1.0)
 
+    def largest_angle(self, tau: float) -> float:
+        swing = sum(math.hypot(tone.sine, tone.cosine) * self.parts[tone.part].norm_bound for tone in self.tones)
+        return 2 * tau * self.average.norm_bound + 2 * (1.0 if self.scaled else tau) * swing
+
+    def without_field(self, axis: np.ndarray, sites: int) -> Smooth:
+        average, *parts = (part - field_along(axis, part, sites) for part in (self.average, *self.parts))
+        return replace(self, average=average, parts=tuple(parts))
+
 
 @dataclass(frozen=True)
 class Stepped:
@@ -180,3 +210,10 @@ class Stepped:
         middles = np.cumsum(shares) - shares / 2
         weights = np.where(shares > 0, shares * np.sinc(order * shares), 1 / (2 * tau))
         return weights * np.exp(2j * np.pi * order * middles)
+
+    def largest_angle(self, tau: float) -> float:
+        return sum(step.exponent(tau).norm_bound for step in self.steps(tau))
+
+    def without_field(self, axis: np.ndarray, sites: int) -> Stepped:
+        steps = zip(self.parts, self.shares, strict=True)
+        return Stepped(tuple(p - field_along(axis, p, sites) if share else p for p, share in steps), self.shares)

@@ -18,7 +18,7 @@ from floqhpc.model.placing import Placer
 from floqhpc.model.sample import Sample
 from floqhpc.model.schedule import checked_harmonics, checked_steps, read_waveform
 from floqhpc.model.size import cells_of, size_on
-from floqhpc.model.terms import DISORDER, Terms, checked_terms, parts_of
+from floqhpc.model.terms import Terms, checked_terms, distribution_of, words_and_tables
 from floqhpc.model.values import read
 
 _CHOICES = {"drive_scaling": ("constant", "frequency"), "operators": ("spin", "pauli"), "lattice": tuple(GEOMETRIES)}
@@ -113,30 +113,33 @@ class Model:
         terms = {key: placer.operators(table, key) for key, table in tables_of(self).items()}
         for key in list(terms)[1:] if not self.steps else ():
             terms[key] = {word: term * self.drive_strength for word, term in terms[key].items()}
-        average, drive = self._drive([PauliSum.total(table.values()) for table in terms.values()])
+        tables = [PauliSum.total(table.values()) for table in terms.values()]
+        shares = [step.get("share", 0.0) for step in self.steps]
+        average = PauliSum.total(map(PauliSum.__mul__, tables, shares)) if self.steps else tables[0]
+        kick_constant = sum(table.constant for table, share in zip(tables, shares, strict=False) if not share)
+        drive = self._drive([table.traceless for table in tables], size)
+        terms = {key: {word: term.traceless for word, term in table.items()} for key, table in terms.items()}
         parts = [part for _, part in terms_of(self)]
         cell = math.lcm(*(len(part["repeat"]) for part in parts if "repeat" in part))
         is_plain = self.lattice == "chain" and not any("on" in part or "repeat" in part for part in parts)
-        return Sample(size, placer.lattice, average, drive, terms, cell, is_plain)
+        return Sample(size, placer.lattice, average, drive, terms, cell, is_plain, kick_constant)
 
     chain = sample
 
-    def _drive(self, tables: list[PauliSum]) -> tuple[PauliSum, Drive]:
-        """H₀ and the drive, from the operators of `tables_of`."""
+    def _drive(self, tables: list[PauliSum], sites: int) -> Drive:
+        """From the operators of `tables_of`."""
         if self.steps:
-            shares = tuple(step.get("share", 0.0) for step in self.steps)
-            average = PauliSum.total(part * share for part, share in zip(tables, shares, strict=True))
-            return average, Stepped(tuple(tables), shares)
+            return Stepped(tuple(tables), tuple(step.get("share", 0.0) for step in self.steps))
         (average, *parts), scaled = tables, self.drive_scaling == "frequency"
         if self.harmonics:
             phases = [(k, item["order"], item["phase"]) for k, item in enumerate(self.harmonics)]
             tones = [Tone(k, order, -math.sin(phase), math.cos(phase)) for k, order, phase in phases]
         elif self.waveform == "square":
-            return average, Square(average, parts[0], scaled)
+            return Square(average, parts[0], scaled)
         else:
             amplitudes = (1.0,) if isinstance(self.waveform, str) else self.waveform
             tones = [Tone(0, order, amplitude, 0.0) for order, amplitude in enumerate(amplitudes, 1)]
-        return average, Smooth(average, tuple(parts), scaled, tuple(tones), self.tolerance)
+        return Smooth(average, tuple(parts), scaled, tuple(tones), self.tolerance, sites)
 
     def operator(self, terms: Terms, sites: int | str, key: str = "operator") -> PauliSum:
         """Any sum of terms, with this model's lattice and spin convention."""
@@ -196,11 +199,20 @@ def tables_of(model: Model) -> dict[str, Terms]:
 
 def terms_of(model: Model) -> list[tuple[str, Mapping[str, Any]]]:
     """Every word with each of its tables, from all parts of the drive."""
-    return [(word, part) for terms in tables_of(model).values() for word in terms for part in parts_of(terms[word])]
+    return [pair for terms in tables_of(model).values() for pair in words_and_tables(terms)]
 
 
 def has_disorder(model: Model) -> bool:
-    return any(name in part for _, part in terms_of(model) for name in DISORDER)
+    return any(distribution_of(part) for _, part in terms_of(model))
+
+
+def has_disorder_on_named_sites(model: Model) -> bool:
+    return any(distribution_of(part) and "on" in part for _, part in terms_of(model))
+
+
+def is_circuit(model: Model) -> bool:
+    """Whether it is made of kicks alone. It then has no H₀, and does not depend on τ."""
+    return bool(model.steps) and all("kick" in step for step in model.steps)
 
 
 def is_finite(model: Model) -> bool:

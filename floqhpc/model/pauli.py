@@ -51,6 +51,11 @@ class PauliSum:
         return self.strings.get((0, 0), 0.0)
 
     @property
+    def traceless(self) -> PauliSum:
+        """Without the constant."""
+        return PauliSum({string: value for string, value in self.strings.items() if string != (0, 0)})
+
+    @property
     def norm_bound(self) -> float:
         """An upper bound on the largest absolute eigenvalue."""
         return sum(map(abs, self.strings.values()))

@@ -2,29 +2,25 @@
 
 import itertools
 import math
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-import scipy.special
-
 from floqhpc.errors import InputError
 from floqhpc.model.couplings import number
+from floqhpc.model.draws import draws_in_order, draws_on_sites
 from floqhpc.model.lattice import Lattice, Place
 from floqhpc.model.pauli import PauliSum, String, string_on
-from floqhpc.model.terms import DISORDER, Terms, conjugate, parts_of
+from floqhpc.model.terms import Terms, conjugate, distribution_of, parts_of, words_of
 
 _SPLIT = {"+": (("x", 0.5), ("y", 0.5j)), "-": (("x", 0.5), ("y", -0.5j)), "n": (("i", 0.5), ("z", 0.5))}
 _HERMITIAN = 1e-13
 
 
 class Placed(NamedTuple):
-    """One table of a term, with a coupling for each of its places. `part` counts the tables of a sum from 0."""
+    """One table of a term, with a coupling for each of its places."""
 
     word: str
-    part: int
     places: list[Place]
     couplings: list[complex]
     is_random: bool
@@ -39,28 +35,36 @@ class Placer:
     disorder: tuple[int, int] | None
 
     def placed(self, terms: Terms, key: str) -> Iterator[Placed]:
-        for word, value in terms.items():
-            for part, table in enumerate(parts_of(value)):
-                places = self._places(word, table, f"{key}.{word}")
-                couplings = self._strengths(table, places, f"{key}.{word}")
-                if kind := next((name for name in DISORDER if name in table), None):
-                    draws = self._draws(word, part, kind, len(places), key)
-                    couplings = [c + table[kind] * draw for c, draw in zip(couplings, draws, strict=True)]
+        for name, value in terms.items():
+            words, tables = words_of(name), parts_of(value)
+            draws = self._draws(words, tables, f"{key}.{name}")
+            for word, (part, table) in itertools.product(words, enumerate(tables)):
+                places = self._places(word, table, f"{key}.{name}")
+                couplings = self._strengths(table, places, f"{key}.{name}")
+                if kind := distribution_of(table):
+                    couplings = [c + table[kind] * draw for c, draw in zip(couplings, draws[part], strict=True)]
                 if "power" in table:
                     couplings = [
                         c * math.pow(p.distance, -table["power"]) for c, p in zip(couplings, places, strict=True)
                     ]
-                yield Placed(word, part, places, couplings, kind is not None)
+                yield Placed(word, places, couplings, kind is not None)
 
     def operators(self, terms: Terms, key: str) -> dict[str, PauliSum]:
-        """The Hermitian part of each term. The other parts must cancel."""
-        strings: dict[str, list[tuple[String, complex]]] = {word: [] for word in terms}
-        for word, _, places, couplings, _ in self.placed(terms, key):
+        """The Hermitian part of each word. The other parts must cancel."""
+        strings: dict[str, list[tuple[String, complex]]] = {word: [] for name in terms for word in words_of(name)}
+        for word, places, couplings, _ in self.placed(terms, key):
             for letters, factor in self._spelt(word):
                 for (ways, _), value in zip(places, couplings, strict=True):
                     strings[word] += [(string_on(letters, way), factor * (value / len(ways))) for way in ways]
         _require_hermitian(strings, key)
         return {word: PauliSum.collect((s, value.real) for s, value in found) for word, found in strings.items()}
+
+    def usual_places(self, word: str) -> list[Place]:
+        """Where the word acts without `on`, `shell` or `power`; nowhere if it does not fit the lattice."""
+        try:
+            return self._places(word, {}, word)
+        except InputError:
+            return []
 
     def _spelt(self, word: str) -> Iterator[tuple[str, complex]]:
         """As words over i, x, y and z, each with its factor."""
@@ -110,19 +114,21 @@ class Placer:
             )
         return list(map(number, strength))
 
-    def _draws(self, word: str, part: int, kind: str, count: int, key: str) -> list[float]:
-        """A word has the same in every step, so the disorder is static, and shares them with its conjugate.
-
-        They come from the generator's raw bits, since NumPy may change how it makes a distribution of them.
-        """
+    def _draws(self, words: list[str], tables: list[Mapping[str, Any]], key: str) -> dict[int, list[float]]:
+        """For each random table of a sum, by its number: a draw for each place, which all the `words` share."""
+        kinds = {part: kind for part, table in enumerate(tables) if (kind := distribution_of(table))}
+        if not kinds:
+            return {}
         if self.disorder is None:
             raise InputError(
-                f"{key}.{word}.{kind}: random couplings need [disorder], or in Python model.at(realisation=0, seed=1)"
+                f"{key}.{min(kinds.values())}: random couplings need [disorder], "
+                "or in Python model.at(realisation=0, seed=1)"
             )
-        stream = zlib.crc32(f"{min(word, conjugate(word))} {part} {kind}".encode())
-        bits = np.random.PCG64([*self.disorder, stream]).random_raw(count)
-        uniform = ((bits >> np.uint64(12)) + 0.5) / 2**52
-        return (2 * uniform - 1 if kind == "uniform" else scipy.special.ndtri(uniform)).tolist()
+        found = draws_on_sites(words, tables, self.usual_places(words[0]), self.disorder)
+        for part in kinds.keys() - found.keys():
+            count = len(self._places(words[0], tables[part], key))
+            found[part] = draws_in_order(words, part, kinds[part], self.disorder, count)
+        return found
 
 
 def _require_hermitian(strings: Mapping[str, list[tuple[String, complex]]], key: str) -> None:

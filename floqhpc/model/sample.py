@@ -1,10 +1,17 @@
 """A model at one size: its operators."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.model.drives import Drive
+from floqhpc.model.fields import commuting_axis, field_along, uniform_field
 from floqhpc.model.lattice import Lattice
 from floqhpc.model.pauli import PauliSum
 
@@ -14,7 +21,9 @@ _LARGEST_PHASE = 1e10
 
 @dataclass(frozen=True)
 class Sample:
-    """`terms` keeps each input term under its key, for symmetries and messages.
+    """`average` is H₀. `terms` keeps each input term under its key, without constants, for symmetries and messages.
+
+    The `drive` has no constants either, since they only give U a `global_angle`. `kick_constant` is that of the kicks.
 
     `cell` is the number of sites after which the terms repeat along a chain. On a chain that `is_plain`, no term
     names sites or a cell of its own.
@@ -27,6 +36,7 @@ class Sample:
     terms: Mapping[str, Mapping[str, PauliSum]]
     cell: int
     is_plain: bool
+    kick_constant: float
 
     @property
     def final_energy(self) -> float:
@@ -37,13 +47,35 @@ class Sample:
         """Each table of terms as one operator. A symmetry may map terms into each other, such as xy and yx."""
         return {key: PauliSum.total(terms.values()) for key, terms in self.terms.items()}
 
-    def phase(self, tau: float) -> float:
-        """A bound on the radians by which a period turns a level."""
-        return 2 * tau * self.average.norm_bound + max(2 * tau, 1) * sum(part.norm_bound for part in self.drive.parts)
+    def global_angle(self, tau: float) -> float:
+        """What the constants add to every eigenangle of U, from −π to π."""
+        return math.remainder(2 * tau * self.average.constant + self.kick_constant, 2 * math.pi)
+
+    @cached_property
+    def _field_axis(self) -> np.ndarray:
+        return commuting_axis([self.average, *self.drive.parts], self.sites)
+
+    @property
+    def commuting_field(self) -> PauliSum:
+        """The part of H₀ that is a uniform field and commutes with H(t) at all times."""
+        return field_along(self._field_axis, self.average, self.sites)
+
+    @cached_property
+    def heating_part(self) -> Sample:
+        """Without the constant of H₀, and without any field that commutes with H(t) at all times. It heats alike."""
+        drive = self.drive.without_field(self._field_axis, self.sites) if self._field_axis.any() else self.drive
+        return replace(self, average=self.average.traceless - self.commuting_field, drive=drive)
+
+    def at_magnetisation(self, down: int | None) -> Sample:
+        """The same for states with so many spins `down`, if that is given. For them a field along z is a constant."""
+        if down is None or not self._field_axis.any():
+            return self
+        constant = self.average.constant + uniform_field(self.average, self.sites)[2] * (self.sites - 2 * down)
+        return replace(self.heating_part, average=self.heating_part.average + PauliSum({(0, 0): float(constant)}))
 
     def require_phase(self, tau: float, key: str = "tau") -> None:
         """Refuse a half period at which rounding would be all that is left of the levels' phases."""
-        if (phase := self.phase(tau)) > _LARGEST_PHASE:
+        if (phase := self.drive.largest_angle(tau)) > _LARGEST_PHASE:
             raise InputError(
                 f"{key}: at {tau:g} the model turns a level by up to {phase:.3g} radians in a period, "
                 f"and the limit is {_LARGEST_PHASE:g}"

@@ -45,7 +45,7 @@ def checked_steps(steps: Any) -> tuple[dict[str, Any], ...]:
         else:
             raise InputError(f"{key}: a step has either terms and share, or kick alone")
     total = sum(step.get("share", 0.0) for step in checked)
-    if checked and abs(total - 1) > 1e-12:
+    if total and abs(total - 1) > 1e-12:  # a circuit of kicks alone has no shares
         raise InputError(f'model.steps: the shares add up to {total:.12g}, not to 1 (a third is written "1/3")')
     return tuple(checked)
 

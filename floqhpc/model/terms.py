@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any
 
 from floqhpc.errors import InputError, unknown
@@ -9,16 +10,33 @@ from floqhpc.model.couplings import Coupling, amount, coupling
 from floqhpc.model.values import MAX_SITES, between, each, is_many, read
 
 Terms = Mapping[str, Any]
-"""Word → one coupling, a list with one per place, a table such as {"strength": J, "power": α}, or a list of tables."""
+"""Word → one coupling, a list with one per place, a table such as {"strength": J, "power": α}, or a list of tables.
+
+A key such as "xx, yy, zz" gives several words the same value, and the same random draws.
+"""
 
 _MOST_SPLIT = 10
 """Letters +, - and n in one word. Each doubles its Pauli strings."""
+_NAME_THE_SITES = (
+    "for a coupling list as in QuSpin, or a matrix of couplings, give the sites with `on`, "
+    "as in zz = { strength = [1.0, 0.5], on = [[0, 1], [1, 2]] }"
+)
 DISORDER = ("uniform", "normal")
 _EXCLUSIVE = ("strength", "repeat"), ("shell", "power", "on"), DISORDER
 
 
 def is_word(text: str) -> bool:
     return bool(text) and set(text) <= set("xyzi+-n")
+
+
+def words_of(key: str) -> list[str]:
+    """Of a key of checked terms."""
+    return key.split(", ")
+
+
+def distribution_of(table: Mapping[str, Any]) -> str | None:
+    """The key `uniform` or `normal`, if the table is random."""
+    return next((name for name in DISORDER if name in table), None)
 
 
 def conjugate(word: str) -> str:
@@ -34,21 +52,44 @@ def parts_of(value: Any) -> list[Mapping[str, Any]]:
     )
 
 
+def words_and_tables(terms: Terms) -> list[tuple[str, Mapping[str, Any]]]:
+    """Every word of checked terms, with each of its tables."""
+    return [(word, table) for key, value in terms.items() for word in words_of(key) for table in parts_of(value)]
+
+
 def checked_terms(terms: Terms, key: str) -> Terms:
     """A copy with lower-case words and plain couplings; anything else is refused, naming `key`."""
     if not isinstance(terms, Mapping):
-        raise InputError(f"{key}: expected a table of terms such as {{ x = 0.5, zz = 1.0 }}, got {reprlib.repr(terms)}")
+        advice = f"; {_NAME_THE_SITES}" if _is_nested(terms) else ""
+        raise InputError(
+            f"{key}: expected a table of terms such as {{ x = 0.5, zz = 1.0 }}, got {reprlib.repr(terms)}{advice}"
+        )
     checked: dict[str, Any] = {}
     for given, value in terms.items():
-        word = str(given).strip().lower().replace("−", "-")
-        if not is_word(word):
-            raise InputError(f"{key}.{given}: a term is a word over the letters x, y, z and i, and +, - and n")
-        if word in checked:
-            raise InputError(f"{key}.{given}: the term '{word}' is given twice")
-        if sum(map(word.count, "+-n")) > _MOST_SPLIT:
-            raise InputError(f"{key}.{word}: a word may have up to {_MOST_SPLIT} of the letters +, - and n")
-        checked[word] = _checked_value(word, value, f"{key}.{word}")
+        words = _checked_words(str(given), key)
+        if (name := ", ".join(words)) in checked:
+            raise InputError(f"{key}.{given}: the term '{name}' is given twice")
+        # The checked value is the same for each word; only whether it fits can differ.
+        for word in {(len(word), "i" in word): word for word in words}.values():
+            checked[name] = _checked_value(word, value, f"{key}.{name}")
+        if len(set(map(len, words))) > 1 and any(map(distribution_of, parts_of(checked[name]))):
+            raise InputError(f"{key}.{name}: words that share random couplings must be equally long")
     return checked
+
+
+def _checked_words(given: str, key: str) -> list[str]:
+    words = [word.strip() for word in given.lower().replace("−", "-").split(",")]
+    key = f"{key}.{given[:80]}"
+    for word in words:
+        if not is_word(word):
+            raise InputError(f"{key}: a term is a word over the letters x, y, z and i, and +, - and n")
+        if len(word) > MAX_SITES:
+            raise InputError(f"{key}: a word has one letter for each site, so at most {MAX_SITES}")
+        if sum(map(word.count, "+-n")) > _MOST_SPLIT:
+            raise InputError(f"{key}: a word may have up to {_MOST_SPLIT} of the letters +, - and n")
+    if len(set(words)) < len(words):
+        raise InputError(f"{key}: a word is given twice")
+    return words
 
 
 def _checked_value(word: str, value: Any, key: str) -> Any:
@@ -60,8 +101,17 @@ def _checked_value(word: str, value: Any, key: str) -> Any:
     return read(key, _couplings, value if items is None else items)
 
 
+def _is_nested(value: Any) -> bool:
+    return is_many(value) and any(map(is_many, islice(value, 1)))
+
+
 def _couplings(value: Any) -> Coupling | tuple[Coupling, ...]:
-    return tuple(each(coupling, 0)(value)) if is_many(value) else coupling(value)
+    def one(item: Any) -> Coupling:
+        if is_many(item):
+            raise ValueError(f"a list of lists is not understood; {_NAME_THE_SITES}")
+        return coupling(item)
+
+    return tuple(each(one, 0)(value)) if is_many(value) else coupling(value)
 
 
 def _not_negative(value: Any) -> Coupling:
@@ -72,9 +122,12 @@ def _not_negative(value: Any) -> Coupling:
 
 def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, Any]:
     def sites(value: Any) -> tuple[int, ...]:
-        found = each(between(0, MAX_SITES - 1))(value)
-        if len(found) != len(word):
-            raise ValueError(f"the word has {len(word)} letters, and {found} has {len(found)} sites")
+        if len(given := each(lambda item: item)(value)) != len(word):
+            advice = "; `on` holds only sites, and the couplings go into `strength`" if given[len(word) :] else ""
+            raise ValueError(
+                f"the word has {len(word)} letters, and {reprlib.repr(given)} has {len(given)} sites{advice}"
+            )
+        found = each(between(0, MAX_SITES - 1))(given)
         if len(set(found)) < len(found):
             raise ValueError(f"{found} has a site twice")
         return tuple(found)

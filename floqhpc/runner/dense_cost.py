@@ -63,7 +63,7 @@ def _crossing_density(block: Block, tau: np.ndarray) -> np.ndarray:
     The first resonances come from the edges of the spectrum, which reach further than a Gaussian's.
     """
     size = block.dimension
-    spread = np.sqrt(2 * sum(c**2 for string, c in block.sample.average.strings.items() if string != (0, 0))) or 1.0
+    spread = np.sqrt(2 * sum(c**2 for c in block.sample.average.traceless.strings.values())) or 1.0
     spread *= 1.4
     gaps = np.arange(1, 50) * np.pi / (tau[:, None] * spread)
     density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau * np.sqrt(2 * np.pi))

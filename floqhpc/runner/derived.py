@@ -84,7 +84,9 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
             warnings.warn(message, FloqhpcWarning, stacklevel=1)
             continue
         sites = size_in(table.keys)
-        curve = golden_rule_curve(stored_transitions(table), model.sample(sites).drive, grid, choices["harmonics"])
+        curve = golden_rule_curve(
+            stored_transitions(table), model.sample(sites).heating_part.drive, grid, choices["harmonics"]
+        )
         curves.append(("golden_rule", sites, curve))
     if not curves and not flows:
         raise InputError("this result has no finished crossings, correlations or golden rule to give rates")

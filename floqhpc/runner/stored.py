@@ -1,12 +1,16 @@
 """Where tasks put their tables, and the objects that are rebuilt from them."""
 
+import warnings
+
 import numpy as np
 
-from floqhpc.errors import InputError
-from floqhpc.model.charges import commuting_field
+from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.model.model import Model
 from floqhpc.model.size import size_in
+from floqhpc.sector.choice import as_sector
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.crossings import Crossings, Reference
+from floqhpc.spectroscopy.generator import floquet_variance
 from floqhpc.spectroscopy.transitions import Transitions
 from floqhpc.storage.record import Record, Table
 
@@ -30,8 +34,14 @@ def stored_crossings(record: Record, sites: int) -> Crossings:
     inside = (found["tau"] >= low) & (found["tau"] <= high)
     table = {name: values[inside] for name, values in found.columns.items()}
     sites = size_in(found.keys)
-    has_field = bool(commuting_field(Model(**record.system["model"]).sample(sites)))
-    return Crossings(sites, low, high, table, spectrum["energy"], meetings["tau"], tuple(references), has_field)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FloqhpcWarning)  # the search has given them
+        block = Block(Model(**record.system["model"]), sites, as_sector(record.system["sector"]))
+    has_field = bool(block.sample.commuting_field)
+    variance = spectrum.notes["floquet_variance"] if "floquet_variance" in spectrum.notes else floquet_variance(block)
+    return Crossings(
+        sites, low, high, table, spectrum["energy"], meetings["tau"], tuple(references), has_field, variance
+    )
 
 
 def stored_transitions(table: Table) -> Transitions:

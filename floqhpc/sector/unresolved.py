@@ -38,7 +38,7 @@ def _of_spins(sample: Sample, sector: Sector) -> list[str]:
     def conserved(quantity: PauliSum) -> bool:
         return all(
             quantity.commutator(part).norm_bound <= 1e-13 * part.norm_bound
-            for part in (sample.average, *sample.drive.parts)
+            for part in (sample.average.traceless, *sample.drive.parts)
         )
 
     def total(axis: str) -> PauliSum:

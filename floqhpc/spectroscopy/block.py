@@ -37,7 +37,10 @@ class Spectrum:
 
 
 class Block:
-    """Matrices are built on first use. Users get this as a `System`."""
+    """Matrices are built on first use. Users get this as a `System`.
+
+    Its propagators lack the `global_angle` of the sample, which is added where an angle is reported.
+    """
 
     def __init__(self, model: Model, sites: int | str, sector: Sector | None = None) -> None:
         self.model, self.sample = model, model.sample(sites)
@@ -53,6 +56,7 @@ class Block:
                 FloqhpcWarning,
                 stacklevel=4,
             )
+        self.sample = self.sample.at_magnetisation(self.group.down)
 
     @cached_property
     def basis(self) -> Basis:
@@ -67,7 +71,8 @@ class Block:
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
         """Of H₀."""
-        return np.linalg.eigh(self.average.toarray())
+        energies, vectors = np.linalg.eigh(self.basis.dense(self.sample.average.traceless))
+        return energies + self.sample.average.constant, vectors
 
     def propagator(self, longest: float) -> Propagator:
         """Good for half periods up to `longest`, which matters only for smooth drives."""
@@ -93,7 +98,8 @@ class Block:
             block = np.arange(first + origin, last + origin + 1) % self.dimension
             among = vectors[:, block]
             vectors[:, block] = among @ np.linalg.eigh(dagger(among) @ (self.average @ among))[1]
-        return Spectrum(wrap(angles), vectors, column_products(vectors, self.average @ vectors).real)
+        energies = column_products(vectors, self.average @ vectors).real
+        return Spectrum(wrap(angles + self.sample.global_angle(tau)), vectors, energies)
 
 
 def checked_speed(block: Block, tau_max: float, task: str, key: str = "tau_max") -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from floqhpc.errors import InputError
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
-from floqhpc.spectroscopy.block import checked_speed
+from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.levels import TURN, wrap
 from floqhpc.spectroscopy.linalg import column_products
 from floqhpc.spectroscopy.propagator import Propagator
@@ -36,20 +36,28 @@ def commensurate_points(system: System, tau_min: float, tau_max: float) -> list[
     for key, end in (("tau_min", tau_min), ("tau_max", tau_max)):
         if end:
             checked_speed(block_of(system), abs(end), "commensurate", key)
-    return scan_for_points(block_of(system).propagator(tau_max), tau_min, tau_max)
+    return scan_for_points(block_of(system), tau_min, tau_max)
 
 
-def scan_for_points(propagator: Propagator, tau_min: float, tau_max: float) -> list[Commensurate]:
+def scan_for_points(block: Block, tau_min: float, tau_max: float) -> list[Commensurate]:
     """Polish the peaks of |tr U^q|/D on a grid.
 
     It reaches 1 at a point. Its phases move at no more than q·speed, so a grid of step 1/(q·speed)
     has a point above cos(1/2) beside each.
     """
+    propagator = block.propagator(tau_max)
     taus = np.linspace(tau_min, tau_max, int((tau_max - tau_min) * MAX_ORDER * propagator.speed) + 2)
     heights = np.array([_heights(propagator.eigensystem(tau)[0]) for tau in taus])
     padded = np.pad(heights, ((1, 1), (0, 0)))
     peaks = (heights > 0.85) & (heights >= padded[:-2]) & (heights >= padded[2:])
-    return confirmed(propagator, taus[peaks.any(axis=1)], tau_min, tau_max)
+    points = confirmed(propagator, taus[peaks.any(axis=1)], tau_min, tau_max)
+    return [_turned(point, block.sample.global_angle(point.tau)) for point in points]
+
+
+def _turned(point: Commensurate, angle: float) -> Commensurate:
+    """With `angle` added to each subspace's. They are then in ascending order, and one near −π counts as π."""
+    angles = wrap(point.angles + angle - _TOLERANCE) + _TOLERANCE
+    return Commensurate(point.tau, point.order, np.sort(angles), point.dimensions[np.argsort(angles)])
 
 
 def _heights(angles: np.ndarray) -> np.ndarray:
@@ -85,8 +93,7 @@ def _polish(propagator: Propagator, tau: float, order: int) -> Commensurate | No
             places, counts = np.unique(np.round((angles - centre) * order / TURN) % order, return_counts=True)
             if len(places) == len(angles):
                 return None  # nothing is degenerate: with so few levels it is a coincidence
-            subspaces = wrap(centre + places * TURN / order - _TOLERANCE) + _TOLERANCE
-            return Commensurate(float(tau + step), order, np.sort(subspaces), counts[np.argsort(subspaces)])
+            return Commensurate(float(tau + step), order, centre + places * TURN / order, counts)
         if not 0 < abs(step) * propagator.speed < 1:
             return None
         tau += step

@@ -32,6 +32,7 @@ class Crossings:
     `energies` is the spectrum of H₀ in the sector. `meetings` are the τ at which three or more levels
     pass through one point; these are not avoided crossings, and are not in the table. If `has_field`, H₀ holds a
     uniform field that commutes with the drive, so that `energies` is not the spectrum of what heats.
+    `floquet_variance` is Var H_Fl at τ → 0 if the drive scales with the frequency, and otherwise None.
     """
 
     sites: int
@@ -42,6 +43,7 @@ class Crossings:
     meetings: np.ndarray
     references: tuple[Reference, ...]
     has_field: bool = False
+    floquet_variance: float | None = None
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.table[column]

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from floqhpc.model.charges import charges, total_spin
+from floqhpc.model.charges import charges
 from floqhpc.model.drives import WEAK_KICK
+from floqhpc.model.fields import total_spin
 from floqhpc.model.pauli import PauliSum
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.flow.frame import Frame
@@ -18,6 +19,17 @@ def heated_generator(block: Block, propagator: Propagator, tau: float) -> np.nda
     """G, traceless and less its projection on the conserved components of the total spin."""
     spins = [block.basis.dense(total_spin(axis, block.sites)) for axis in charges(block.sample, tau).axes]
     return without(propagator.generator(tau), [np.eye(block.dimension), *spins])
+
+
+def floquet_variance(block: Block) -> float | None:
+    """Var H_Fl at τ → 0 for a drive that scales with the frequency, where H_Fl does not tend to H₀; otherwise None.
+
+    Such a drive has U(0) = 1, so H_Fl tends to G(0).
+    """
+    if block.model.drive_scaling != "frequency":
+        return None
+    generator = without(block.propagator(0.0).generator(0.0), [np.eye(block.dimension)])
+    return float(np.linalg.norm(generator) ** 2 / block.dimension)
 
 
 class GeneratorVariance:

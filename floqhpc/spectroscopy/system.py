@@ -35,7 +35,7 @@ class System:
     @reads(tau=values.not_negative)
     def propagator(self, tau: float) -> np.ndarray:
         """U over one period 2τ, shape (dimension, dimension)."""
-        return self._block.propagator(tau).unitary(tau)
+        return self._block.propagator(tau).unitary(tau) * np.exp(-1j * self._block.sample.global_angle(tau))
 
     @reads(tau=values.not_negative)
     def spectrum(self, tau: float) -> Spectrum:

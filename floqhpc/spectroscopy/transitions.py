@@ -1,11 +1,12 @@
 """The drive's matrix elements between eigenstates of H₀, for the golden rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from floqhpc.model.charges import commuting_field
+from floqhpc.model.pauli import PauliSum
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import dagger, matmul
 from floqhpc.spectroscopy.thermal import occupation_difference
@@ -27,23 +28,23 @@ class Transitions:
     counts: np.ndarray
 
 
-def _elements(block: Block, vectors: np.ndarray, rows: slice) -> np.ndarray:
+def _elements(block: Block, parts: Sequence[PauliSum], vectors: np.ndarray, rows: slice) -> np.ndarray:
     """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
-    parts = (block.basis.sparse(part) @ vectors[:, rows] for part in block.sample.drive.parts)
-    return np.array([matmul(dagger(part), vectors[:, : rows.stop]) for part in parts])
+    images = (block.basis.sparse(part) @ vectors[:, rows] for part in parts)
+    return np.array([matmul(dagger(image), vectors[:, : rows.stop]) for image in images])
 
 
 def transitions(block: Block, beta: float) -> Transitions:
     """Each transition is shared linearly between two bins, which keeps its mean frequency exact."""
-    field, parts = commuting_field(block.sample), block.sample.drive.parts
+    sample = block.sample.heating_part
     # No transition changes the energy in a commuting field, so that is none of the energy left to absorb.
-    energies, vectors = np.linalg.eigh(block.basis.dense(block.sample.average - field)) if field else block.eigensystem
+    (energies, vectors), parts = np.linalg.eigh(block.basis.dense(sample.average)), sample.drive.parts
     frequency = np.linspace(0, max(np.ptp(energies), 1e-100) * (1 + 2 / BINS), BINS)
     weights, counts = np.zeros((len(parts), len(parts), BINS), complex), np.zeros(BINS)
     rounding = 1e-13 * max(part.norm_bound for part in parts)
     for start in range(0, len(energies), _BLOCK):
         rows = slice(start, min(start + _BLOCK, len(energies)))
-        elements = _elements(block, vectors, rows)
+        elements = _elements(block, parts, vectors, rows)
         upward = (energies[rows, None] > energies[: rows.stop]) & (abs(elements).max(axis=0) > rounding)
         upper, lower = np.nonzero(upward)
         high, low = energies[rows][upper], energies[lower]
@@ -67,7 +68,7 @@ def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
     H_m is harmonic m of the drive; for a square wave that is g_m·|V_ij| with g_m = 4/(mπ).
     """
     (energies, vectors), drive = block.eigensystem, block.sample.drive
-    elements = _elements(block, vectors, slice(0, len(energies)))
+    elements = _elements(block, drive.parts, vectors, slice(0, len(energies)))
     rounding = 1e-13 * max(part.norm_bound for part in drive.parts)
     rows = []
     for upper, lower in zip(*np.tril_indices(len(energies), -1), strict=True):

@@ -19,7 +19,7 @@ class CommensurateTask(SizeSweep):
 
     def compute(self, block: Block) -> dict[str, np.ndarray]:
         none = {"tau": [], "order": np.zeros(0, int), "angle": [], "dimension": np.zeros(0, int)}
-        points = scan_for_points(block.propagator(self.table.tau_max), self.table.tau_min, self.table.tau_max)
+        points = scan_for_points(block, self.table.tau_min, self.table.tau_max)
         return stacked(
             [none, *({"tau": p.tau, "order": p.order, "angle": p.angles, "dimension": p.dimensions} for p in points)]
         )

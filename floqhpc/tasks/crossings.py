@@ -16,6 +16,7 @@ from floqhpc.runner.job import Job
 from floqhpc.runner.stored import size_path
 from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block, checked_speed
+from floqhpc.spectroscopy.generator import floquet_variance
 from floqhpc.spectroscopy.search.pieces import Findings
 from floqhpc.spectroscopy.search.whole import Search, warn_if_undecided
 from floqhpc.storage.record import Change, Record, Table, as_stored, spans, stacked
@@ -136,4 +137,5 @@ class CrossingsTask(DenseTask):
             for r in references
         ]
         record.put(path, Table(stacked(rows), keys, options))
-        record.put(size_path("spectrum", sites), Table({"energy": block.eigensystem[0]}, keys))
+        notes = {"floquet_variance": floquet_variance(block)}
+        record.put(size_path("spectrum", sites), Table({"energy": block.eigensystem[0]}, keys, notes=notes))

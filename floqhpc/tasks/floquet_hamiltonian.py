@@ -13,6 +13,7 @@ from floqhpc.model.states import Product, parse_state
 from floqhpc.runner.sweeps import TauSweep
 from floqhpc.sector.choice import default_sector, sector_group
 from floqhpc.spectroscopy.block import Block
+from floqhpc.spectroscopy.levels import wrap
 from floqhpc.spectroscopy.linalg import column_products, dagger
 
 _MOST_LEVELS = 3000
@@ -62,6 +63,7 @@ class FloquetHamiltonianTask(TauSweep):
 
         def energies(tau: float) -> dict[str, Any]:
             angles, vectors = block.propagator(tau).eigensystem(tau)
+            angles = wrap(angles + block.sample.global_angle(tau))
             floquet = angles @ abs(dagger(vectors) @ states) ** 2 / (2 * tau * block.sites)
             return {"state": self.table.states, "energy": average, "floquet_energy": floquet}
 

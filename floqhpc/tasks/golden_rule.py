@@ -29,7 +29,7 @@ class GoldenRuleTask(SizeSweep):
         if len(self.given.model.steps) > _MOST_PARTS:
             raise InputError(f"golden_rule: takes drives of up to {_MOST_PARTS} steps")
         rates = self.given.tables["rates"]
-        width = 2 * self.given.model.sample(self.table.sites[-1]).average.norm_bound / BINS
+        width = 2 * self.given.model.sample(self.table.sites[-1]).heating_part.average.norm_bound / BINS
         if Grid.of(rates.tau, rates.sigma).sigma.min() < 3.01 * width:
             raise InputError(
                 f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"

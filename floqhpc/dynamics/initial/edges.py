@@ -30,8 +30,9 @@ def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) ->
         return f"{said}, and other sectors were not examined; {_ADVICE}"
     sample = model.sample(size)
     inside, overall = (_edge(sample, chosen, sign) for chosen in (own, Sector()))
-    if abs(inside - overall) <= 1e-9 * sample.average.norm_bound:
+    if abs(inside - overall) <= 1e-9 * sample.average.traceless.norm_bound:
         return ""
+    inside, overall = inside + sample.average.constant, overall + sample.average.constant
     where = "" if size == sites else f"on {size} sites "
     return (
         f"{said}, but {where}another sector reaches {overall / size:.6f} per site against its {inside / size:.6f}; "
@@ -40,11 +41,13 @@ def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) ->
 
 
 def _edge(sample: Sample, sector: Sector, sign: int) -> float:
-    matrix = sign * Basis(sector_group(sample, sector)).sparse(sample.average)
-    if matrix.shape[0] <= 256 or not sample.average:
+    """Without the constant of H₀."""
+    operator = sample.average.traceless
+    matrix = sign * Basis(sector_group(sample, sector)).sparse(operator)
+    if matrix.shape[0] <= 256 or not operator:
         return sign * float(np.linalg.eigvalsh(matrix[:256, :256].toarray())[0])
     start = np.random.default_rng(0).standard_normal(matrix.shape[0])
     # The shift keeps the level away from zero, since ARPACK's tolerance is relative to it.
-    shift = 2 * sample.average.norm_bound
+    shift = 2 * operator.norm_bound
     shifted = matrix - shift * scipy.sparse.identity(matrix.shape[0])
     return sign * float(scipy.sparse.linalg.eigsh(shifted, 1, which="SA", v0=start, tol=1e-11)[0][0] + shift)

@@ -73,6 +73,8 @@ def eigenstate(
         refuse_degeneracy(energies - energies[state.index])
         return vectors[:, state.index].copy()
 
+    if not average:  # all levels are equal
+        refuse_degeneracy(np.zeros(min(group.dimension, 2)))
     if not _is_dense(state, group.dimension):
         try:
             rows = Rows(group, comm)

@@ -71,11 +71,16 @@ def _sector_notes(sample: Sample, sector: Sector, said: str) -> dict[str, Any]:
     return {"sector": said} | ({} if sector.magnetisation is None else {"down": spins_down(sample, sector)})
 
 
+def _varying_energy(sample: Sample, sector: Group) -> PauliSum:
+    """H₀ without what is constant in the sector. Tolerances and the lengths of series are relative to it."""
+    return sample.at_magnetisation(sector.down).average.traceless
+
+
 def start_of(
     model: Model, sample: Sample, state: State, sector: Sector | None, effective: Callable[[], PauliSum]
 ) -> Start:
     """`effective` gives the effective Hamiltonian."""
-    average, usual = sample.average, sector or default_sector(sample)
+    usual = sector or default_sector(sample)
     match state:
         case Product():
             return _product(sample, state)
@@ -95,6 +100,7 @@ def start_of(
         case Eigenstate():
             group = sector_group(sample, usual)
             check_index(state, group.dimension)
+            average = _varying_energy(sample, group)
             return Start(
                 unchanging(group),
                 lambda comm: eigenstate(average, state, group, comm)[0],
@@ -105,13 +111,14 @@ def start_of(
                 doubt=partial(edge_doubt, model, sample.sites, state, sector),
             )
         case Ground():
-            operator = effective() if state.is_effective else average
+            operator = (effective() if state.is_effective else sample.average).traceless
             solve = partial(ground_state, sample, operator, state.name)
             cost, is_brief = partial(ground_cost, sample, operator), is_quick(sample, operator)
             return Start(sure_group(sample, operator), solve, cost, may_fail=True, is_small=is_brief)
         case Thermal():
             group = sector_group(sample, sector or Sector())
             notes = _sector_notes(sample, sector, str(sector)) if sector else {}
+            average = _varying_energy(sample, group)
             cost = partial(thermal_cost, average, state, group)
             return Start(unchanging(group), partial(thermal_state, average, state, group), cost, notes)
 

@@ -25,7 +25,7 @@ _FEWEST = 30
 
 
 def _strides(average: PauliSum, state: Thermal) -> int:
-    size = abs(state.beta) * (average.norm_bound - abs(average.constant))
+    size = abs(state.beta) * average.norm_bound
     if size > _COLDEST:
         raise InputError(f"evolve.states: in {state.name}, beta × ‖H0‖ is above the limit of {_COLDEST:g}; use ground")
     return math.ceil(size / 2 / _STRIDE)
@@ -39,9 +39,8 @@ def thermal_cost(average: PauliSum, state: Thermal, sector: Group, ranks: int) -
 def thermal_state(average: PauliSum, state: Thermal, sector: Group, comm: Any) -> Prepared:
     """Collective. Over seeds, the energy has the variance tr[(H₀ − E)² e^(−2βH₀)]/Z², which the state itself gives."""
     rows, strides = Rows(sector, comm), _strides(average, state)
-    operator = average - PauliSum({(0, 0): average.constant})
-    radius = operator.norm_bound or 1.0
-    multiply = SparseRows(rows, operator * (1 / radius) or PauliSum({(0, 0): 0.0})).multiply
+    radius = average.norm_bound or 1.0
+    multiply = SparseRows(rows, average * (1 / radius) or PauliSum({(0, 0): 0.0})).multiply
     orders = np.arange(_TERMS)
     weights = np.minimum(orders + 1, 2) * scipy.special.iv(orders, -state.beta * radius / 2 / max(strides, 1))
 

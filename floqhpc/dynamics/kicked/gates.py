@@ -107,7 +107,7 @@ def factors_of(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry], ba
         last, basis = basis or along_z, ""
         if exponent.is_diagonal:
             factors.append(exponent)
-        elif exponent.reach == 1:  # a constant term is only a global phase, and is left out
+        elif exponent.reach == 1:
             factors.append(np.array([scipy.linalg.expm(-1j * field) for field in fields_of(exponent, sites)]))
         elif commute(list(exponent.strings)):
             parts = by_basis(exponent.strings, symmetries)

@@ -37,7 +37,7 @@ def _as_string(exponent: PauliSum) -> PauliSum | None:
 
 
 def _operators(problem: Problem) -> list[PauliSum]:
-    return [*(_as_string(exponent) or exponent for exponent in problem.exponents), *problem.measured]
+    return [*(_as_string(exponent) or exponent for exponent in problem.series_exponents), *problem.measured]
 
 
 def _flips(problem: Problem) -> int:
@@ -64,7 +64,9 @@ class SlepcEngine:
         self._state.normalize()
         self._measured = [Shell(space, operator) for operator in problem.measured]
         self._exponential = self._exponential_class(space, problem.step_tolerance)
-        self._steps = [self._step(e) for e in problem.exponents] if len(problem.exponents) <= _KEPT_STEPS else []
+        self._steps = (
+            [self._step(e) for e in problem.series_exponents] if len(problem.series_exponents) <= _KEPT_STEPS else []
+        )
 
     def _step(self, exponent: PauliSum) -> Callable[[], object]:
         if exponent.is_diagonal:
@@ -109,14 +111,14 @@ class SlepcEngine:
     def cost(cls, problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
         size, flips = problem.group.dimension, _flips(problem)
         rows = -(-size // ranks)
-        operators = min(len(problem.exponents), _KEPT_STEPS) + len(problem.measured)
+        operators = min(len(problem.series_exponents), _KEPT_STEPS) + len(problem.measured)
         memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * _referred(problem, ranks)
         # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
         sites, symmetries = problem.sample.sites, len(problem.group.elements)
         memory += (4 * symmetries + 60) * 2 ** ((sites + 1) // 2)
         products = sum(
             1 if _as_string(e) else -0.92 * math.log10(problem.step_tolerance) + 1.1 * e.norm_bound
-            for e in problem.exponents
+            for e in problem.series_exponents
             if not e.is_diagonal
         )
         products = periods * products + samples * len(problem.measured)
@@ -139,7 +141,7 @@ class SlepcEngine:
         rows = []
         for count in counts:
             for _ in range(count):
-                for step in self._steps or map(self._step, self._problem.exponents):
+                for step in self._steps or map(self._step, self._problem.series_exponents):
                     step()
             rows.append(self._measure())
         return np.array(rows)

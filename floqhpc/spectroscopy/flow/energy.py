@@ -52,7 +52,7 @@ def levels_of(energy: np.ndarray, spin: np.ndarray | None) -> Levels:
         values, vectors = scipy.linalg.eigh(energy, check_finite=False)
         return Levels(values, vectors, np.zeros(len(energy)))
     # This field sets the values of the spin further apart than the spectrum is wide.
-    field = abs(energy).sum(axis=0).max() + 1.0
+    field = 1.5 * abs(energy).sum(axis=0).max() or 1.0
     values, vectors = scipy.linalg.eigh(energy + field * spin, check_finite=False)
     spins = np.round(column_products(vectors, spin @ vectors).real)
     return Levels(values - field * spins, vectors, spins)

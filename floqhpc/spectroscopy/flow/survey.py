@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.model.charges import Charges, charges, total_spin
+from floqhpc.model.charges import Charges, charges
+from floqhpc.model.fields import total_spin
 from floqhpc.model.sample import Sample
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.basis import Basis
@@ -29,8 +30,8 @@ _UNFOLDING = np.log([30.0, 100.0])
 class Spectrum(NamedTuple):
     """One entry per level of Q. `copies` is 2 where a sector also stands for its mirror image.
 
-    `spins` is the conserved Σσ, `observed` is ⟨H₀⟩ without its field along the charges, and `gains` is what Q gains in
-    a period. `occupations` has a column for each initial state.
+    `spins` is the conserved Σσ, `observed` is ⟨H₀⟩ without its constant and its field along the charges, and
+    `gains` is what Q gains in a period. `occupations` has a column for each initial state.
     """
 
     copies: np.ndarray
@@ -79,13 +80,13 @@ class _Sector:
 
 
 class _View:
-    """A sector at one τ, in the eigenbasis of U. G is traceless in the full space."""
+    """A sector at one τ, in the eigenbasis of U."""
 
-    def __init__(self, sector: _Sector, sample: Sample, tau: float, found: Charges) -> None:
+    def __init__(self, sector: _Sector, tau: float, found: Charges) -> None:
         self.frame = frame = Frame(sector.propagator, tau)
         self.charges = [frame.of(sector.spin(axis)) for axis in found.axes]
         self.spin = frame.of(sector.spin(found.axis)) if self.charges else None
-        self.generator = frame.generator() - sample.average.constant * np.eye(len(frame.angles))
+        self.generator = frame.generator()
 
 
 @dataclass(frozen=True)
@@ -120,13 +121,13 @@ class Surveyor:
 
     def __init__(self, sample: Sample, longest: float) -> None:
         self._sample = sample
-        self._sectors = [_Sector(sample, longest, *sector) for sector in all_sectors(sample)]
+        self._sectors = [_Sector(sample.heating_part, longest, *sector) for sector in all_sectors(sample)]
         self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=len(self._sectors[0].projectors) > 1)
 
     def at(self, tau: float, states: np.ndarray) -> Survey:
         """`states` has a column of 2^L amplitudes for each."""
-        sample, found = self._sample, charges(self._sample, tau)
-        view = _View(self._sectors[0], sample, tau, found)
+        sample, found = self._sample.heating_part, charges(self._sample, tau)
+        view = _View(self._sectors[0], tau, found)
         slow = SlowParts(view.frame, self._local, view.charges)
         recipe, energy, fragments, lifetime = _first_look(view, slow)
         modes, memory = slow.modes(energy), slow.memory(energy)
@@ -134,7 +135,7 @@ class Surveyor:
         total = squares = kept = 0.0
         for sector in self._sectors:
             if parts:
-                view = _View(sector, sample, tau, found)
+                view = _View(sector, tau, found)
                 energy = recipe.energy(view)
             levels, copies = levels_of(energy, view.spin), len(sector.projectors)
             flows, vectors = recipe.flows(view.frame, levels), view.frame.vectors @ levels.vectors

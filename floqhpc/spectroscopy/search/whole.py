@@ -9,15 +9,14 @@ import numpy as np
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
-from floqhpc.model.charges import commuting_field
 from floqhpc.model.drives import WEAK_KICK
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.commensurate import confirmed
 from floqhpc.spectroscopy.crossings import Crossings, Reference
-from floqhpc.spectroscopy.generator import GeneratorVariance
-from floqhpc.spectroscopy.levels import Levels
+from floqhpc.spectroscopy.generator import GeneratorVariance, floquet_variance
+from floqhpc.spectroscopy.levels import Levels, wrap
 from floqhpc.spectroscopy.linalg import keep_freed_memory
 from floqhpc.spectroscopy.propagator import Propagator
 from floqhpc.spectroscopy.search.adaptive import search_piece
@@ -92,8 +91,11 @@ class Search:
             found = search_piece(self._propagator, *piece, self._observables, self._ends)
         else:
             found = grid_piece(self._propagator, *piece, (*self._range, self._points), self._observables)
+        sample = self._block.sample
         for row in found.rows:
             row["variance"] = self._variance.at(row["tau"])
+            row["angle"] = float(wrap(np.add(row["angle"], sample.global_angle(row["tau"]))))
+            row["energy"] += sample.average.constant
         return found
 
     def columns(self, findings: Iterable[Findings]) -> dict[str, np.ndarray]:
@@ -150,8 +152,10 @@ def find_crossings(
         labelled = search.references(references, meetings)
     warn_if_undecided(block.sites, sum(found.undecided for found in findings))
     table = search.columns(findings)
-    energies, has_field = block.eigensystem[0], bool(commuting_field(block.sample))
-    return Crossings(block.sites, tau_min, tau_max, table, energies, np.sort(meetings), labelled, has_field)
+    energies, has_field = block.eigensystem[0], bool(block.sample.commuting_field)
+    return Crossings(
+        block.sites, tau_min, tau_max, table, energies, np.sort(meetings), labelled, has_field, floquet_variance(block)
+    )
 
 
 def warn_if_undecided(sites: int, intervals: int) -> None:

@@ -11,13 +11,12 @@ from floqhpc.dynamics.running import Running
 from floqhpc.errors import InputError
 from floqhpc.parallel.world import Share
 from floqhpc.sector.basis import Basis
-from floqhpc.sector.group import Group
 from floqhpc.storage.checkpoint import Checkpoint, read_state
 
 
-def restore(running: Running, saved: Checkpoint, path: Path, group: Group, comm: Any) -> None:
+def restore(running: Running, saved: Checkpoint, path: Path, comm: Any) -> None:
     """Collective."""
-    engine = running.engine
+    engine, group = running.engine, running.problem.group
     engine.position = saved.position
     if saved.version == 1 and family(saved.engine) == "slepc":
         # These list the orbits by their smallest members, so each rank has to read all of them.
@@ -27,6 +26,8 @@ def restore(running: Running, saved: Checkpoint, path: Path, group: Group, comm:
     else:
         read_state(path, engine.share())
     now, last = running.now(brief=True)[0], saved.rows[-1]
-    differs = abs(now - last) > 1e-9 * max(1.0, np.nanmax(abs(last)))  # not where either is brief
+    sizes = [1.0, *(operator.norm_bound for operator in running.problem.observables.values())]
+    scales = np.maximum(np.pad(sizes, (0, len(last) - len(sizes)), constant_values=1.0), abs(last))
+    differs = abs(now - last) > 1e-9 * scales  # not where either is brief
     if differs.any() or not np.isfinite(now[0]):
         raise InputError(f"{path} is damaged: its state does not give its last measurement; delete it")

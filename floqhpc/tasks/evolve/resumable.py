@@ -109,7 +109,7 @@ def run_with_checkpoints(
 
     try:
         if saved:
-            restore(running, saved, path, problem.group, comm)
+            restore(running, saved, path, comm)
             if saved.periods[-1] >= run.periods:
                 saved.rows[-1] = running.now()[0]
         began = time.monotonic()

@@ -15,8 +15,9 @@ from floqhpc.dynamics.readout import Readout
 from floqhpc.dynamics.running import Enough
 from floqhpc.heating.fit import fit_decay
 from floqhpc.heating.until import heated
-from floqhpc.heating.verdict import NO_FINAL
+from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
 from floqhpc.model.charges import final_energy, knows_final, site_deviation
+from floqhpc.model.model import is_circuit
 from floqhpc.model.observables import local_operators
 from floqhpc.model.states import state_of
 from floqhpc.model.vectors import Vector
@@ -113,4 +114,6 @@ class EvolveTask(RunsTask):
         if not knows_final(sample, run.tau, run.state, down):
             unknown: dict[str, Any] = {} if self.table.fit else {"heating_time": np.nan, "error": np.nan}
             fit = dataclasses.replace(fit, valid=False, verdict=NO_FINAL, half_life=np.nan, **unknown)
+        if is_circuit(run.model):
+            fit = dataclasses.replace(fit, verdict=NO_ENERGY)
         return Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
