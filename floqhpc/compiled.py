@@ -10,29 +10,48 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
+
+
+def _compiled_sources() -> list[bytes]:
+    """Every source file that has compiled code, and all that those import, since their constants are compiled in."""
+    package = Path(__file__).parent
+    texts = {".".join(p.relative_to(package).with_suffix("").parts): p.read_bytes() for p in package.rglob("*.py")}
+    names = [name for name, text in texts.items() if re.search(rb"@(kernel|bare_kernel|inlined|intrinsic)", text)]
+    for name in names:  # the list grows on the way
+        for module, imported in re.findall(r"from floqhpc\.([\w.]+) import ([\w, ]*)", texts[name].decode()):
+            candidates = {module, *(f"{module}.{member.strip()}" for member in imported.split(","))}
+            names += candidates.intersection(texts).difference(names)
+    return [texts[name] for name in sorted(names)]
 
 
 @cache
 def _fingerprint() -> str:
-    """Of every source file that has compiled code."""
-    texts = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = (text for text in texts if re.search(rb"@(kernel|bare_kernel|inlined|intrinsic)", text))
-    return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
+    """Of the sources, and of the processor that they are compiled for."""
+    processor = repr(cpu_target.target_context.codegen().magic_tuple()).encode()
+    return hashlib.sha256(b"".join([processor, *_compiled_sources()])).hexdigest()[:12]
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile with numba on first use, and cache the result if any folder can be written."""
-    # numba watches only a kernel's own file, so after an upgrade it could run old code that the kernel calls.
-    # Its cache is filed under this name.
+    # The cache is filed under this name. numba watches only a kernel's own file, so after an upgrade it could run old
+    # code that the kernel calls. And it numbers the files of one name without a lock, so two kinds of node that share a
+    # home could leave the code of one in the place of the other.
     function.__qualname__ += f"_{_fingerprint()}"
     try:
         compiled: Any = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:
         return numba.njit(error_model="numpy", **options)(function)
     # numba has no public way to make its cache optional.
-    store = compiled._cache
-    store.load_overload, store.save_overload = _harmless(store.load_overload), _harmless(store.save_overload)
+    store, load = compiled._cache, compiled._cache.load_overload
+
+    def load_matching(types: Any, context: Any) -> Any:
+        """Ranks that compile for different argument types at one time can mix up those files too."""
+        found = load(types, context)
+        return found if found and found.signature.args == tuple(getattr(types, "args", types)) else None
+
+    store.load_overload, store.save_overload = _harmless(load_matching), _harmless(store.save_overload)
     return compiled
 
 

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from floqhpc.config.input import Input, checked_table
+from floqhpc.config.unused import warn_of_input
 from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.heating import estimate as rule
 from floqhpc.heating.correlation import correlation_at
 from floqhpc.heating.curve import Grid
 from floqhpc.heating.sizes import default_sites
 from floqhpc.heating.spacing import Spacing
-from floqhpc.heating.study import Study
+from floqhpc.heating.study import Piece, Study
 from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
 from floqhpc.model import values
@@ -20,7 +21,7 @@ from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model, size_reader
 from floqhpc.model.size import any_size
 from floqhpc.parallel.memory import available_memory, node_memory, require_memory
-from floqhpc.parallel.world import require_same
+from floqhpc.parallel.world import on_root, require_same
 from floqhpc.results import Result, structured
 from floqhpc.runner.flows import store_prediction, stored_sizes, study_changes, study_forecasts
 from floqhpc.runner.task import Resources
@@ -55,7 +56,9 @@ def predict_heating(
     >>> predict_heating(ising, 1.3, ["x+"]).table("heating")[["state", "trusted"]].tolist()
     [('hot', True), ('x+', True)]
     """
-    task = _task(model, sector, comm, tau=tau, states=states, sites=sites, effective_order=effective_order)
+    order = None if effective_order == USUAL_ORDER else effective_order
+    task = _task(model, sector, comm, tau=tau, states=states, sites=sites, effective_order=order)
+    warn_of_input(task.given)
     record = _studied(task.given, task.study, task.table.tau, comm)
     store_prediction(record, model, task.choices)
     return Result(record)
@@ -107,16 +110,21 @@ def _task(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> Heatin
     if comm is not None:
         require_same(comm, "heating", model=model, sector=sector, **keys)
     given = {key: value for key, value in keys.items() if value is not None}
-    return HeatingTask(Input("", model, sector, {}, {"heating": checked_table("heating", given, model)}))
+    tables = {"heating": checked_table("heating", given, model)}
+    return on_root(comm, lambda: HeatingTask(Input("", model, sector, {}, tables)))
 
 
 def _studied(given: Input, study: Study, taus: Sequence[float], comm: Any) -> Record:
     nodes = {1: available_memory()} if comm is None else node_memory(comm)
-    for line in study_forecasts("heating", study, taus, Resources(1 if comm is None else comm.size, np.inf)):
-        for ranks, memory in nodes.items():
-            purpose = f"heating.sites = {line.sites} ({line.what})"
-            require_memory(min(ranks, line.busy) * line.bytes_per_rank, purpose, memory)
-    pieces, record = study.pieces(taus), Record(as_stored(given.system))
+
+    def planned() -> tuple[Study, list[Piece]]:
+        for line in study_forecasts("heating", study, taus, Resources(1 if comm is None else comm.size, np.inf)):
+            for ranks, memory in nodes.items():
+                purpose = f"heating.sites = {line.sites} ({line.what})"
+                require_memory(min(ranks, line.busy) * line.bytes_per_rank, purpose, memory)
+        return study, study.pieces(taus)
+
+    (study, pieces), record = on_root(comm, planned), Record(as_stored(given.system))
     outcomes = [(piece, study.do(piece)) for piece in (pieces if comm is None else pieces[comm.rank :: comm.size])]
     record.apply(study_changes(outcomes if comm is None else comm.allreduce(outcomes)))
     return record

@@ -13,10 +13,11 @@ import numpy as np
 from floqhpc.errors import FloqhpcWarning, InputError, unknown
 from floqhpc.heating.curve import READERS
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, size_reader
+from floqhpc.model.model import Model, has_disorder_on_named_sites, size_reader
 from floqhpc.model.size import any_size, label
 from floqhpc.model.values import optional, positive, read, real, swept, text
 from floqhpc.model.values import path as as_path
+from floqhpc.runner.meanings import OLD_DRAWS, mixed_meanings
 from floqhpc.runner.points import by_point, point_keys, record_at
 from floqhpc.storage.record import Record, Table, differences, stacked
 from floqhpc.storage.saves import read_result
@@ -33,7 +34,17 @@ _CHANGES: dict[str, Any] = {name: optional(reader) for name, reader in (READERS 
 @reads(path=as_path)
 def load(path: str | Path) -> Result:
     """Read a whole result file into memory; the file is closed again."""
-    return Result(read_result(Path(path))[0])
+    result = Result(record := read_result(Path(path))[0])
+    if mixed := mixed_meanings(record):
+        message = f"{path} mixes rows of different inputs in one table: {'; '.join(mixed)}"
+        warnings.warn(message, FloqhpcWarning, stacklevel=3)
+    if "disorder" in record.system and "draws" not in record.system and has_disorder_on_named_sites(result.model):
+        message = (
+            f"{path} has {OLD_DRAWS}, so different bonds may have equal values. Its table couplings holds them; "
+            "its model now draws others"
+        )
+        warnings.warn(message, FloqhpcWarning, stacklevel=3)
+    return result
 
 
 class Result:
@@ -55,7 +66,9 @@ class Result:
         if not found:
             older = [path for path in self._record.tables if path.startswith("superseded/")]
             raise InputError(f"in this result: {unknown('table name', name, self.tables + older)}")
-        compared = found if name in _DERIVED and point_keys(self._record.system) else []
+        # One input may choose other sizes for the prediction at each point.
+        inputs = {marker.settings["tasks"] for marker in self._record.under("points")}
+        compared = found if name in _DERIVED and len(inputs) > 1 else []
         if changes := [line for table in compared for line in differences(found[0].settings, table.settings, name)]:
             message = f"the points were made by different inputs: {min(changes)}; run one input with all of them"
             warnings.warn(message, FloqhpcWarning, stacklevel=3)
@@ -72,7 +85,8 @@ class Result:
             known = np.unique([found[name] for found, _ in stored])
             if name not in point and len(known) > 1:
                 raise InputError(f"{name}: missing; this result has {reprlib.repr(known.tolist())}")
-            near = known[np.isclose(known, read(name, real, point[name]), 1e-9, 1e-15)] if name in point else known
+            wanted = read(name, real, point[name]) if name in point else known[0]
+            near = known[np.isclose(known, wanted, 1e-9, 1e-15 * abs(known).max())]
             if not len(near):
                 raise InputError(f"{name}: this result has only {reprlib.repr(known.tolist())} there")
             stored = [item for item in stored if item[0][name] == near[0]]  # type: ignore[assignment]

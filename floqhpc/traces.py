@@ -1,11 +1,13 @@
 """Real-time runs as a single call, with no file."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from floqhpc.config.unused import unused_sector
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.start import Solved
 from floqhpc.dynamics.marks import Marks, read_per_decade
@@ -13,13 +15,14 @@ from floqhpc.dynamics.problem import read_tolerance
 from floqhpc.dynamics.readout import Readout, read_profile, read_subsystem
 from floqhpc.dynamics.whole import measured, require_per_rank
 from floqhpc.effective.series import USUAL_ORDER, read_order
-from floqhpc.errors import InputError
+from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.until import heated, read_until
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model, size_reader
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.model.size import any_size, label
+from floqhpc.model.slips import warn_of_slips
 from floqhpc.model.states import state_name, state_of
 from floqhpc.model.vectors import Vector, as_vector
 from floqhpc.parallel.world import all_or_none, alone, require_same
@@ -98,6 +101,9 @@ def evolve(
     readout = Readout({"energy": None, **named}, Marks(every, per_decade), profile, subsystem, effective_order)
     readout.marks.require(periods, until)
     sizes, solved = values.read("sites", values.each(size_reader(model)), sizes), Solved()
+    warn_of_slips(model, sizes, [start.name for start in states], dict.fromkeys(profile) | dict(named))
+    for line in unused_sector(sector, [start.name for start in states if not isinstance(start, Vector)]):
+        warnings.warn(line, FloqhpcWarning, stacklevel=3)
     runs = [
         Evolution(model, sector, size, start, half, periods, readout, tolerance)
         for size, start, half in itertools.product(sizes, states, taus)

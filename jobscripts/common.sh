@@ -12,6 +12,12 @@ job=${job:-${SLURM_JOB_ID:-}}
 
 # Replaces the shell that calls it with the launcher.
 launch() {
+  # Intel MPI's mpirun is a shell script, which would die of USR1 and not pass it on. Its mpiexec is the real launcher.
+  local found
+  if found=$(command -v "${LAUNCHER[0]}") && [ "${found##*/}" = mpirun ] && [ "$(head -c 2 "$found")" = '#!' ] &&
+    grep -q I_MPI_ "$found"; then
+    LAUNCHER[0]=${found%/*}/mpiexec
+  fi
   if [[ " ${LAUNCHER[*]}" =~ [\ /](mpirun|mpiexec) ]]; then
     # It starts one daemon per node through srun. With the CPUs of one task, all ranks there would share those.
     unset SRUN_CPUS_PER_TASK SLURM_CPUS_PER_TASK SLURM_TRES_PER_TASK
@@ -58,10 +64,7 @@ requeue_at_limit() {
 
 # floqhpc run with the given arguments. SLURM warns only this shell of the time limit, so pass the signal on.
 run_and_requeue() {
-  local child='' status argument arguments=($(time_limit))
-  for argument in "$@"; do # a requeued job must not discard its own progress
-    [ "$argument" = --overwrite ] && [ "${SLURM_RESTART_COUNT:-0}" -gt 0 ] || arguments+=("$argument")
-  done
+  local child='' status arguments=($(time_limit) "$@")
   trap '[ -z "$child" ] || kill -USR1 "$child" 2>/dev/null' USR1
   # The limit has come, or scancel. SIGKILL follows, so there is no waiting for the ranks.
   trap 'requeue_at_limit 143; exit 143' TERM

@@ -16,7 +16,7 @@ dependencies:
   - scipy
   - numba
   - matplotlib-base
-  - python-igraph
+  - python-igraph>=0.10.5
   - psutil
   - pydantic>=2.5
   - threadpoolctl

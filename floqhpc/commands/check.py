@@ -6,6 +6,7 @@ from pathlib import Path
 from floqhpc.commands.layout import aligned
 from floqhpc.config.input import Input, parse_input
 from floqhpc.config.text import read_text
+from floqhpc.config.unused import warn_of_input
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
 from floqhpc.model.conserved import breaking_term, lattice_symmetries, magnetising_term, translation
@@ -33,6 +34,7 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
     given = parse_input(read_text(Path(input)), overrides, Path(input).parent)
     memory, here = available_memory(), min(ranks, len(own_cores()))
     tasks = plan(given)
+    warn_of_input(given)
     forecasts = [line for task in tasks for line in task.forecasts(Resources(ranks, memory / here))]
     for task in tasks:
         if isinstance(task, SweepTask):

@@ -17,10 +17,11 @@ from floqhpc.runner.autocorrelations import store_autocorrelations
 from floqhpc.runner.derived import DERIVED, finished_sizes, store_derived, stored_choices
 from floqhpc.runner.disorder import store_means
 from floqhpc.runner.flows import PREDICTED, add_rows, prediction_choices, store_prediction
+from floqhpc.runner.meanings import Meanings, contradictions, stored_meanings, system_differences, written_observables
 from floqhpc.runner.points import by_point, point_keys, record_at, relocated
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
-from floqhpc.storage.record import Change, Record, Table, differences, stacked
+from floqhpc.storage.record import Change, Record, Table, stacked
 from floqhpc.storage.saves import fold, read_result
 
 _BOOKKEEPING = ("runs", "progress", "points")
@@ -32,7 +33,7 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
 
     Rates are derived again from all sizes, with the choices of the last part that has any; `heating` has
     the sizes and states of its last part, at every τ that has them.
-    Unfinished or missing parts, other models, and two different versions of one table are refused.
+    Unfinished or missing parts, other models, other meanings of a column, and two versions of one table are refused.
     """
     path, sources = Path(output), [Path(part) for part in parts]
     claim = Claim(path.resolve())
@@ -43,6 +44,7 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
         _check_parts([record for _, record in records])
         for source, record in records:
             _check_record(records[0][1], record, source)
+        _check_meanings(records)
         merged = (_joined_points if point_keys(records[0][1].system) else _joined)(records, path)
         runs = stacked(record.tables["runs"].columns for _, record in records)
         _, rows = np.unique(np.char.add(runs["started"], runs["seconds"].astype(str)), return_index=True)
@@ -67,11 +69,20 @@ def _check_parts(records: list[Record]) -> None:
 
 
 def _check_record(first: Record, record: Record, source: Path) -> None:
-    if changes := differences(first.system, record.system, ""):
+    if changes := system_differences(first.system, record.system):
         raise InputError(f"{source} belongs to another model: {'; '.join(changes)}")
     progress = record.tables["progress"]
     if unfinished := progress["task"][progress["done"] < 1].tolist():
         raise InputError(f"{source} is unfinished ({', '.join(unfinished)}); run its job again first")
+
+
+def _check_meanings(records: list[tuple[Path, Record]]) -> None:
+    written = [observables for _, record in records for observables in written_observables(record)]
+    earlier: Meanings = {}
+    for source, record in records:
+        if changes := contradictions(earlier, own := stored_meanings(record, written)):
+            raise InputError(f"{source} was made with other keys than an earlier file: {'; '.join(changes)}")
+        earlier |= own
 
 
 def _joined(records: list[tuple[Path, Record]], output: Path) -> Record:
@@ -90,12 +101,13 @@ def _joined(records: list[tuple[Path, Record]], output: Path) -> Record:
 
 
 def _joined_points(records: list[tuple[Path, Record]], output: Path) -> Record:
-    """Each point on its own. One that only one file has is taken as it is."""
+    """Each point on its own. One that only one file has keeps its rates and its prediction."""
     merged = Record(records[0][1].system, records[0][1].input)
     stored = [(source, by_point(record)) for source, record in records]
     for name, point in {name: point for _, points in stored for name, (point, _) in points.items()}.items():
         having = [(source, record_at(merged, *points[name])) for source, points in stored if name in points]
         own = having[0][1] if len(having) == 1 else _joined(having, output)
+        store_autocorrelations(own)
         merged.apply(relocated(Change("put", path, table), point) for path, table in own.tables.items())
     store_means(merged)
     return merged

@@ -4,25 +4,27 @@ import os
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import threadpoolctl
 
 from floqhpc.compiled import before_compiling
-from floqhpc.config.input import parse_input
+from floqhpc.config.input import Input, parse_input
 from floqhpc.config.text import read_text
+from floqhpc.config.unused import warn_of_input
 from floqhpc.errors import FloqhpcWarning, InputError, Stopped
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
 from floqhpc.parallel.memory import node_memory
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
-from floqhpc.parallel.world import all_or_none, node_of, on_root, require_same, world
+from floqhpc.parallel.world import node_of, on_root, planned_on_root, require_same, world
 from floqhpc.runner.job import Job
 from floqhpc.runner.output import open_output
-from floqhpc.runner.run_log import RunLog
-from floqhpc.runner.task import Resources, Task
+from floqhpc.runner.run_log import RunLog, was_begun_by_this_job
+from floqhpc.runner.task import Resources, Task, require_done
 from floqhpc.storage.claim import Claim, Ticket
 from floqhpc.storage.writing import require_reachable
 from floqhpc.tasks.plan import check_memory, plan
@@ -73,15 +75,15 @@ def run(
         require_same(comm, "run", output=str(path), overwrite=overwrite, part=part, checkpoints=str(checkpoints))
         if on_root(comm, lambda: os.path.exists(path) and path.samefile(input)):
             raise InputError(f"the output {path} is the input file")
-        tasks = _selected(all_or_none(comm, lambda: plan(given)), part, _checkpoints(checkpoints))
-        threads = _check_machine(tasks, comm)
-        with threadpoolctl.threadpool_limits(threads), ExitStack() as claims:
+        nodes = node_memory(comm)
+        tasks = planned_on_root(comm, lambda: _planned(given, part, _checkpoints(checkpoints), comm.size, nodes))
+        with threadpoolctl.threadpool_limits(_threads(comm)), ExitStack() as claims:
             log, own = RunLog(given, tasks, part, comm.size), []
 
             def begin() -> tuple[Path, Ticket, str]:
                 claim = Claim(path.resolve())
                 claims.callback(claim.release)
-                record, stem = open_output(given, tasks, path, overwrite)
+                record, stem = open_output(given, tasks, path, overwrite and not was_begun_by_this_job(path))
                 log.begin(record)
                 own.append(record)
                 return path.resolve(), claim.ticket, stem
@@ -103,20 +105,24 @@ def _shared_text(path: Path, comm: Any) -> str:
     return text
 
 
-def _selected(tasks: list[Task], part: tuple[int, int] | None, checkpoints: bool | Path) -> list[Task]:
+def _planned(
+    given: Input, part: tuple[int, int] | None, checkpoints: bool | Path, ranks: int, nodes: dict[int, float]
+) -> list[Task]:
+    """The tasks of this part. What does not fit in the memory of the `nodes` is refused."""
     number, parts = part or (1, 1)
     if not 1 <= number <= parts:
         raise InputError(f"--part {number}/{parts}: parts count from 1 to {parts}")
-    return [task for task in tasks if task.select(number, parts, checkpoints)]
-
-
-def _check_machine(tasks: list[Task], comm: Any) -> int:
-    """Refuse what does not fit; return the number of BLAS threads for this rank."""
-    nodes = node_memory(comm)
-    resources = Resources(comm.size, min(memory / ranks for ranks, memory in nodes.items()))
+    tasks = [task for task in plan(given) if task.select(number, parts, checkpoints)]
+    warn_of_input(given)
+    resources = Resources(ranks, min(memory / sharing for sharing, memory in nodes.items()))
     forecasts = [line for task in tasks for line in task.forecasts(resources)]
-    for ranks, memory in nodes.items():
-        check_memory(forecasts, ranks, memory)
+    for sharing, memory in nodes.items():
+        check_memory(forecasts, sharing, memory)
+    return tasks
+
+
+def _threads(comm: Any) -> int:
+    """The number of BLAS threads for this rank."""
     with node_of(comm) as node:
         fair = fair_threads(node)
     if threads_were_chosen() > fair:
@@ -138,3 +144,4 @@ def _work(job: Job, tasks: list[Task]) -> None:
         job.finish()
         raise
     job.finish()
+    job.with_record(partial(require_done, tasks))

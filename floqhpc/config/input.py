@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from floqhpc.config.sweep import Point, Sweep, checked_sweep, model_at
 from floqhpc.config.tables import NEEDS, TABLES
-from floqhpc.config.text import apply_overrides, parse_tables
+from floqhpc.config.text import apply_overrides, parse_tables, stored_text
 from floqhpc.dynamics.readout import REAL_TIME
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import parameters_in, substituted
@@ -95,7 +95,6 @@ def parse_input(text: str, overrides: Sequence[str] = (), folder: Path = Path())
     for name, needed in NEEDS.items():
         if name in tables and not any(other in tables for other in needed):
             raise InputError(f"{name}: this task also needs {' or '.join(f'[{other}]' for other in needed)}")
-    notes = "".join(f"\n# --set {' '.join(override.splitlines())}" for override in overrides)
     observables = _observables(given.get("observables", {}))
     observed = {name for table in tables.values() for name in getattr(table, "observables", ())}
     taken = observed | ({"cycle"} if "order" in given.get("floquet_hamiltonian", ()) else set())
@@ -106,7 +105,7 @@ def parse_input(text: str, overrides: Sequence[str] = (), folder: Path = Path())
         *(f"{other}_error" for other in ("energy", "norm", *observed) if has_disorder(model)),
     }:
         raise InputError(f"observables.{name}: this name is taken; choose another")
-    return Input(text + notes, model, sector, observables, tables, sweep, folder)
+    return Input(stored_text(text, overrides), model, sector, observables, tables, sweep, folder)
 
 
 def _observables(table: dict[str, Any]) -> dict[str, Terms]:

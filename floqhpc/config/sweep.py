@@ -69,11 +69,13 @@ def checked_sweep(given: Mapping[str, Any], used: Collection[str], is_random: bo
             raise InputError(f"parameters.{name}: no term uses it")
     # Adding zero turns −0.0 into 0.0, which is the same point.
     reader = values.swept(lambda value: values.real(value) + 0.0)
-    parameters = {name: sorted(set(values.read(f"parameters.{name}", reader, table[name]))) for name in sorted(table)}
-    sweep = Sweep(parameters, *_disorder(given.get("disorder"), is_random))
-    if (count := math.prod(map(len, parameters.values())) * sweep.realisations) > MAX_POINTS:
-        raise InputError(f"parameters × realisations: {count} points are above the limit of {MAX_POINTS}")
-    return sweep
+    parameters: dict[str, list[float]] = {}
+    seed, realisations = _disorder(given.get("disorder"), is_random)
+    for name in sorted(table):
+        parameters[name] = sorted(set(values.read(f"parameters.{name}", reader, table[name])))
+        if (count := math.prod(map(len, parameters.values())) * realisations) > MAX_POINTS:
+            raise InputError(f"parameters × realisations: {count} points or more are above the limit of {MAX_POINTS}")
+    return Sweep(parameters, seed, realisations)
 
 
 def _disorder(table: Mapping[str, Any] | None, is_random: bool) -> tuple[int | None, int]:

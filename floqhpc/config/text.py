@@ -3,7 +3,7 @@
 import codecs
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,9 @@ from floqhpc.errors import InputError
 from floqhpc.model.numbers import parse_number
 
 MAX_BYTES = 2**20
+_MOST_DOTS = 16
+"""In one key. None of ours has over five, and the TOML reader takes a time that grows with their square."""
+_OVERRIDE = "\n# --set "
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,6 +26,7 @@ _QUOTED_OR_COMMENT = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#[^\n]*+"""
 _TOKEN = re.compile(rf"""{_QUOTED_OR_COMMENT}|(?P<bare>[^\s"'#,=\[\]{{}}][^\n"'#,=\[\]{{}}]*+)(?P<key>=?)""")
 _TOML_NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
 _REAL_LIST = re.compile(r"\b(?:tau|omega|period|references|waveform)\s*=\s*\[([^\[\]]*+)")
+_KEY = re.compile(r"[^,=\[\]{}]++")
 _COMMA_IN_NUMBER = re.compile(r"(?<![\d.eE/*])\d++,\d++(?![.\d/*])")
 
 
@@ -53,6 +57,9 @@ def parse_tables(text: str) -> dict[str, Any]:
 
     if "\ufffd" in code:
         raise refuse(code.count("\n", 0, code.index("\ufffd")) + 1, "a character is not UTF-8; save the file as UTF-8")
+    for line, bare in enumerate(re.sub(_QUOTED_OR_COMMENT, "", code).split("\n"), 1):
+        if any(key.count(".") > _MOST_DOTS for key in _KEY.findall(bare)):
+            raise refuse(line, f"a key has more than the limit of {_MOST_DOTS} dots")
     for values in _REAL_LIST.finditer(code):
         if comma := _COMMA_IN_NUMBER.search(values[1]):
             line, (first, second) = (code.count("\n", 0, values.start(1) + comma.start()) + 1, comma[0].split(","))
@@ -87,9 +94,9 @@ def apply_overrides(tables: dict[str, Any], overrides: Sequence[str]) -> None:
     """Each override is `table.key=value`. A value that is no TOML is taken as text."""
     for override in overrides:
         path, equals, value = override.partition("=")
-        *parents, key = (part.strip() for part in path.split("."))
-        if not equals or not parents or not key or not value.strip():
-            raise InputError(f"--set {override}: expected table.key=value, as in crossings.sites=8")
+        *parents, key = (part.strip().strip("'\"") for part in path.split("."))
+        if not equals or not 1 <= len(parents) <= _MOST_DOTS or not key or not value.strip():
+            raise InputError(f"--set {override[:120]}: expected table.key=value, as in crossings.sites=8")
         table = tables
         for name in parents:
             table = table.setdefault(name, {})
@@ -103,3 +110,15 @@ def apply_overrides(tables: dict[str, Any], overrides: Sequence[str]) -> None:
             if value.lstrip()[0] in "[{":
                 raise InputError(f"--set {path}: {str(error).removeprefix('line 1: ')}") from None
             table[key] = value
+
+
+def stored_text(text: str, overrides: Sequence[str]) -> str:
+    """As a result keeps an input: with its overrides as comments at the end."""
+    return _OVERRIDE.join([text, *(" ".join(override.splitlines()) for override in overrides)])
+
+
+def stored_tables(text: str) -> Iterator[dict[str, Any]]:
+    """Of a `stored_text`: first without its overrides, which may be the user's own comments, and then with them."""
+    yield parse_tables(text)
+    apply_overrides(tables := parse_tables(text), text.split(_OVERRIDE)[1:])
+    yield tables

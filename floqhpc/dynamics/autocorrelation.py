@@ -25,8 +25,9 @@ from floqhpc.model.model import Model, as_model
 from floqhpc.model.observables import Definitions, definitions, resolve
 from floqhpc.model.pauli import PauliSum
 from floqhpc.model.size import any_size
+from floqhpc.model.slips import warn_of_slips
 from floqhpc.model.states import Tilted
-from floqhpc.parallel.world import alone, require_same
+from floqhpc.parallel.world import alone, on_root, require_same
 from floqhpc.sector.group import Group
 
 FULL_SITES = 22
@@ -135,7 +136,9 @@ def autocorrelation(
         raise InputError("observables: the list is empty")
     marks.require(periods)
     size, parts = model.sample(sites).sites, list[Sequence[np.ndarray]]()
-    for name, typical in [(name, Typical(model, size, {name: terms}, symmetric)) for name, terms in named.items()]:
+    warn_of_slips(model, [size], observables=named)
+    typicals = on_root(comm, lambda: {name: Typical(model, size, {name: named[name]}, symmetric) for name in named})
+    for name, typical in typicals.items():
         runs = itertools.chain(*(typical.pair(tau, periods, marks, seed, sample) for sample in range(samples)))
         traces = [measured(run, engine, solver, Solved(), comm) for run in runs]
         means, period = np.array([columns[name] for _, columns, _ in traces]), traces[0][0]

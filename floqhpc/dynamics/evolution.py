@@ -27,7 +27,7 @@ from floqhpc.model.observables import local_operators, resolve
 from floqhpc.model.pauli import ROUNDING, PauliSum
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Ground, State, Thermal
-from floqhpc.parallel.world import alone
+from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector
 from floqhpc.sector.group import Group
 
@@ -74,8 +74,19 @@ class Evolution:
     def _expands(self) -> bool:
         return self.state_depends_on_tau or self.readout.has("effective_energy")
 
+    @cached_property
     def _effective(self) -> PauliSum:
         return PauliSum.total(self._expansion.at(self.tau))
+
+    def shared(self, comm: Any) -> Evolution:
+        """Collective. A copy for ranks that work on one state. Its operators are those of rank 0, to the last bit.
+
+        The symmetries and the sector of its initial state follow from them by comparisons alone, so all ranks agree.
+        """
+        run = replace(self)
+        cached = ["_sample", "_expansion", "_effective"] if self._expands else ["_sample"]
+        vars(run).update(on_root(comm, lambda: {name: getattr(run, name) for name in cached}))
+        return run
 
     @property
     def state_depends_on_tau(self) -> bool:
@@ -88,7 +99,7 @@ class Evolution:
 
     @cached_property
     def start(self) -> Start:
-        return start_of(self.model, self._sample, self.state, self.sector, self._effective)
+        return start_of(self.model, self._sample, self.state, self.sector, lambda: self._effective)
 
     def checked_notes(self) -> dict[str, Any]:
         """The `cycle` and the `norms` of an effective Hamiltonian in use, and any `doubts`, which are also warnings."""
@@ -118,7 +129,7 @@ class Evolution:
         readout, sample, operators = self.readout, self._sample, dict[Hashable, PauliSum]()
         for name, terms in readout.observables.items():
             if name == "effective_energy" and terms is None:
-                operators[name] = self._effective() * (1 / self.sites)
+                operators[name] = self._effective * (1 / self.sites)
             elif terms is not None or name not in REAL_TIME:
                 operators[name] = resolve(self.model, self.sites, {name: terms}, True, REAL_TIME)[name]
         for word in readout.profile:
@@ -136,7 +147,8 @@ class Evolution:
         return Problem(sample, self.tau, group or self.start.group, operators, readout.has("entropy"), self.tolerance)
 
     def begin(self, problem: Problem, prepared: Prepared, name: str, comm: Any) -> Running:
-        """Collective. The caller closes the engine."""
+        """Collective. All ranks take the `problem` of rank 0. The caller closes the engine."""
+        problem = on_root(comm, lambda: problem)
         engine = ENGINES[name](problem, prepared.amplitudes, comm)
         prepared.confirm()
         probes = Probes(self.readout, engine, problem.group, comm if engine.share().total else alone())

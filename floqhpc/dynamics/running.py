@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,12 +49,13 @@ class Running:
     def extend(self, parts: list[Part], marks: Marks, end: int, comm: Any, enough: Enough | None) -> Iterator[int]:
         """Add batches to `parts` up to `end`, or until they are `enough`. Yields the period after each."""
         period = int(parts[-1][0][-1])
-        for target in [*(marks.looks(period, end) if enough else ()), end]:
+        looks = on_root(comm, lambda: marks.looks(period, end) if enough else [])
+        for target in [*looks, end]:
             for part in self.batches(marks, period, target, comm):
                 parts.append(part)
                 yield int(part[0][-1])
             period = target
-            if enough and on_root(comm, lambda: enough(*joined(parts, marks))):
+            if target < end and on_root(comm, lambda: enough and enough(*joined(parts, marks))):
                 return
 
     def batches(self, marks: Marks, period: int, end: int, comm: Any) -> Iterator[Part]:
@@ -64,7 +66,7 @@ class Running:
         size = 1
         while period < end:
             began, target = time.monotonic(), min(period + size, end)
-            periods = marks.between(period, target)
+            periods = on_root(comm, partial(marks.between, period, target))
             brief = target < end and not len(periods)
             if brief or target == end:
                 periods = np.union1d(periods, [target])

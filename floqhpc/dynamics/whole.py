@@ -11,6 +11,7 @@ from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.initial.start import Solved
 from floqhpc.dynamics.running import Enough, joined
 from floqhpc.parallel.memory import node_memory, require_memory
+from floqhpc.parallel.world import on_root
 
 
 def require_per_rank(per_rank: float, purpose: str, comm: Any) -> None:
@@ -27,11 +28,12 @@ def measured(
     until: Callable[[Evolution, Prepared], Enough | None] | None = None,
 ) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Collective. The periods of a whole run, and its `columns`."""
+    run = run.shared(comm)
     problem, memory = run.problem(), min(memory / ranks for ranks, memory in node_memory(comm).items())
-    name = run.fastest(problem, engine, solver, comm.size, memory)
-    needed = run.cost(problem, ENGINES[name], comm.size).bytes_per_rank
+    name = on_root(comm, lambda: run.fastest(problem, engine, solver, comm.size, memory))
+    needed = on_root(comm, lambda: run.cost(problem, ENGINES[name], comm.size).bytes_per_rank)
     require_per_rank(needed, f"evolve on {run.sites} sites with the {name} engine", comm)
-    ENGINES[name].check_size(problem, comm.size)
+    on_root(comm, lambda: ENGINES[name].check_size(problem, comm.size))
     prepared = solved.prepared(run.state_key, run.start, comm)
     problem = problem if prepared.group == problem.group else run.problem(prepared.group)
     running, marks = run.begin(problem, prepared, name, comm), run.readout.marks

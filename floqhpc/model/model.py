@@ -210,6 +210,10 @@ def has_disorder_on_named_sites(model: Model) -> bool:
     return any(distribution_of(part) and "on" in part for _, part in terms_of(model))
 
 
+def is_smooth(model: Model) -> bool:
+    return bool(model.harmonics) or model.waveform != "square"
+
+
 def is_circuit(model: Model) -> bool:
     """Whether it is made of kicks alone. It then has no H₀, and does not depend on τ."""
     return bool(model.steps) and all("kick" in step for step in model.steps)

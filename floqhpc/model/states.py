@@ -117,8 +117,9 @@ class File:
 
 State = Product | Random | Eigenstate | Ground | Thermal | Tilted | Vector
 _UP_DOWN = _AXES["z+"], _AXES["z-"]
+NEEL = Neel("neel", _UP_DOWN)
 _NAMED: dict[str, State] = {
-    "neel": Neel("neel", _UP_DOWN),
+    "neel": NEEL,
     "domain_wall": DomainWall("domain_wall", _UP_DOWN),
     "ground": Ground("ground", False),
     "effective_ground": Ground("effective_ground", True),

@@ -32,6 +32,10 @@ class Vector:
     digest: str
     source: tuple[Path, Stamp] | None = None
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A rank that is sent a state from a file reads the file, since the amplitudes may not fit in its memory."""
+        return (load_vector, (self.name, self.source[0], Path())) if self.source else super().__reduce_ex__(protocol)
+
     def read(self, configurations: np.ndarray) -> np.ndarray:
         self.confirm()  # a mapped file that has been cut short would end the process
         return np.asarray(self.amplitudes[configurations], complex)

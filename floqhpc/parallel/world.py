@@ -66,9 +66,11 @@ def node_of(comm: Any) -> Iterator[Any]:
 def on_root(comm: Any, work: Callable[[], T]) -> T:
     """Run `work` on rank 0 and give every rank its result, or raise its InputError on every rank.
 
+    Unlike processors round differently. So whatever the ranks must agree on, and follows from floating-point numbers,
+    is worked out this way: a decomposition, a number of slices, the length of a series, or the choice of an engine.
     Without `comm` it just runs, and MPI is not started.
     """
-    if comm is None:
+    if comm is None or comm.size == 1:
         return work()
     outcome: tuple[Any, str | None] = None, None
     if comm.rank == 0:
@@ -97,6 +99,11 @@ def all_or_none(comm: Any, work: Callable[[], T]) -> T:
     if refusal := any_text(comm, refusal) if comm else refusal:
         raise InputError(refusal)
     return value
+
+
+def planned_on_root(comm: Any, work: Callable[[], T]) -> T:
+    """As `on_root`, for a result that may hold a state from a file. Each rank opens that itself, and may fail to."""
+    return all_or_none(comm, lambda: on_root(comm, work))
 
 
 def require_same(comm: Any, call: str, **arguments: Any) -> None:

@@ -73,7 +73,7 @@ def _at_one_point(result: Result) -> Iterator[tuple[str, str, Panels]]:
     def values(table: str, column: str) -> list[str]:
         return [value for found in stored(table) for value in np.unique(found[column]).tolist()]
 
-    yield "heating_times", "heating_times", [{}] * bool(stored("rates") or stored("estimate") or stored("fits"))
+    yield "heating_times", "heating_times", [{}] * any(map(stored, ("rates", "estimate", "heating", "fits")))
     if stored("heating"):
         yield "half_lives", "half_lives", [{}]
         yield "heating_curves", "heating_curves", [{"tau": tau} for tau in predictions.curve_taus(result)]

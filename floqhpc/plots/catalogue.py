@@ -1,6 +1,7 @@
 """The list of plots, and drawing them."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from floqhpc.errors import InputError, unknown
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import size_reader
+from floqhpc.model.period import with_tau
 from floqhpc.model.size import any_size
 from floqhpc.plots import gaps, heating, lattice, levels, measurements, predictions, sweeps, traces
 from floqhpc.plots.available import available
@@ -69,6 +71,13 @@ def _result(value: Any) -> Result:
     return value if isinstance(value, Result) else load(values.path(value))
 
 
+def _agree(stored: Any, wanted: Any) -> bool:
+    """A half period that comes from `omega` may differ from the stored one by rounding."""
+    if isinstance(stored, float) and isinstance(wanted, float):
+        return math.isclose(stored, wanted, rel_tol=1e-9)
+    return bool(stored == wanted)
+
+
 @reads(result=_result, name=values.word, axes=values.optional(values.instance(Axes, "axes of matplotlib")))
 def draw(result: Result | str | Path, name: str, axes: Axes | None = None, **options: Any) -> Axes:
     """Draw one plot on `axes`, or on a new pyplot figure. docs/python.md lists the names and options.
@@ -81,6 +90,7 @@ def draw(result: Result | str | Path, name: str, axes: Axes | None = None, **opt
     if name not in _ACROSS_POINTS:
         result = result.at(**{key: options.pop(key) for key in point_keys(record_of(result).system) if key in options})
     readers = _OPTIONS | dict.fromkeys(point_keys(record_of(result).system), values.real)
+    options = with_tau(options, ["tau"])
     options = {key: values.read(key, values.optional(readers.get(key, values.text)), options[key]) for key in options}
     # Options left out take the last value that the file has, such as its largest size.
     offered = [panel for _, plot, panels in available(result) if plot == name for panel in panels]
@@ -91,7 +101,7 @@ def draw(result: Result | str | Path, name: str, axes: Axes | None = None, **opt
     if name == "heating_curves" and "tau" in options and offered:  # any τ of the table, not just those of `plot`
         offered = [{"tau": tau} for tau in np.unique(result.table("heating")["tau"]).tolist()]
     defaults = {k: p.default for k, p in inspect.signature(PLOTS[name]).parameters.items() if p.default is not p.empty}
-    matching = [panel for panel in offered if all((defaults | panel).get(k) == v for k, v in options.items())]
+    matching = [panel for panel in offered if all(_agree((defaults | panel).get(k), options[k]) for k in options)]
     if not matching:
         raise InputError(f"this result has no data for the plot {name!r} with {options}; it has: {offered or 'none'}")
     plain = [panel for panel in matching if all(panel.get(k, v) == v for k, v in defaults.items() if k not in options)]
@@ -123,7 +133,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
         own = figures(Result(record_at(record_of(result), *found)))
         yield from ((f"{folder}/{file}", figure) for file, figure in own if file != "lattice")
     for file, name, panels in available(result):
-        if not panels:
+        if not panels or (name in ("means", "heating_map") and not sweeps.has_values(result, panels[0]["quantity"])):
             continue
         count, panels = len(panels), panels[:: -(-len(panels) // _MOST_PROFILES) if name.endswith("profile") else 1]
         figure, grid = panel_grid(len(panels))

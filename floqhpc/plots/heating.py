@@ -1,10 +1,12 @@
 """Heating times and absorption rates against τ."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.estimate import checks
 from floqhpc.plots.style import HEATING_TIME, MARKERS, TAU, colour, legend, literal, log_axis, trusted_line
 from floqhpc.results import Result, record_of
@@ -55,10 +57,12 @@ def _finish(result: Result, axes: Axes, title: str, excuse: str = "") -> None:
 
 
 def heating_times(result: Result, axes: Axes) -> None:
-    """The estimate with its band, beside the checks."""
+    """The estimate with its band, beside the checks. Without `[rates]` it comes from the stored flow alone."""
     title, excuse = "Estimated heating time", ""
-    if "estimate" in result.tables:
-        table = result.table("estimate")
+    if "estimate" in result.tables or "heating" in result.tables:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FloqhpcWarning)  # the title says what is not trusted
+            table = result.table("estimate") if "estimate" in result.tables else result.estimate()
         trusted_line(axes, table, "heating_time", "estimate, with its band", "black")
         if "trusted" not in (table.dtype.names or ()):
             title += " (dotted: not checked; run the input again)"
@@ -71,7 +75,7 @@ def heating_times(result: Result, axes: Axes) -> None:
 
 def _checks(result: Result, axes: Axes, table: np.ndarray) -> None:
     """What the crossings and the correlation say, as the estimate sees it: filled where they agree with it."""
-    readings = stored_readings(record_of(result), stored_choices(record_of(result)))
+    readings = stored_readings(record_of(result), stored_choices(record_of(result)) | {"tau": table["tau"]})
     said = [(row, voice) for point, row in enumerate(table) if row["sites"] for voice in checks(readings, point)]
     for index, (method, name) in enumerate({"slope": "crossings", "correlation": "correlation"}.items()):
         points = np.array([(r["tau"], np.exp(v.value), r["low"], r["high"]) for r, v in said if v.method == method])

@@ -7,7 +7,18 @@ from matplotlib.axes import Axes
 
 from floqhpc.heating.half_life import EARLY, running_mean
 from floqhpc.heating.study import HOT
-from floqhpc.plots.style import ENERGY, MARKERS, TAU, TIME, distinct_colours, legend, literal, log_axis, trusted_line
+from floqhpc.plots.style import (
+    ENERGY,
+    MARKERS,
+    TAU,
+    TIME,
+    distinct_colours,
+    joined,
+    legend,
+    literal,
+    log_axis,
+    trusted_line,
+)
 from floqhpc.results import Result, record_of
 
 _MOST_PANELS = 6
@@ -34,7 +45,7 @@ def _colours(result: Result) -> dict[str, str]:
 
 
 def heating_curves(result: Result, axes: Axes, tau: float) -> None:
-    """Each state's predicted energy, over the longest chain's real-time trace. A bar marks the half-life's band."""
+    """Each state's predicted energy, over the longest chain's real-time trace. A bar marks a trusted band."""
     times, curves, colours = result.table("heating"), result.table("heating_curves"), _colours(result)
     runs = {run.keys["state"]: run for run in _runs(result, tau)}
     rows = times[(times["tau"] == tau) & ((times["state"] != HOT) | (len(colours) == 1))]
@@ -56,10 +67,12 @@ def heating_curves(result: Result, axes: Axes, tau: float) -> None:
             )
         label = literal(state) + (", predicted" if row["trusted"] else f": {row['reason'].partition(':')[0]}")
         axes.plot(curve["period"], curve["energy"], "-" if row["trusted"] else ":", label=label, **look)
-        if len(curve):
+        if len(curve) and row["trusted"]:
             level = np.interp(row["half_life"], curve["period"], curve["energy"])
             axes.plot([row["low"], row["high"]], [level, level], "|-", markersize=7, linewidth=1, **look)
-    axes.set(xlabel=TIME, ylabel=ENERGY, title=f"τ = {tau:.6g} (bars: the half-life's band)", xscale="log")
+    notes = {"bars: the half-life's band": rows["trusted"].any(), "dotted: not trusted": not rows["trusted"].all()}
+    title = f"τ = {tau:.6g} ({joined(*(note for note, applies in notes.items() if applies))})"
+    axes.set(xlabel=TIME, ylabel=ENERGY, title=title, xscale="log")
     axes.grid(alpha=0.25)
     legend(axes)
 

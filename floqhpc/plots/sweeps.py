@@ -86,6 +86,11 @@ def has_axis(result: Result, name: str) -> bool:
     return any(np.ptp(rows[key]) for key in ("tau", *parameters_of(result)))
 
 
+def has_values(result: Result, name: str) -> bool:
+    """Runs that end before their half-life have none, for instance."""
+    return bool(np.isfinite(result.table(QUANTITIES[name].table)[QUANTITIES[name].column]).any())
+
+
 def heating_map(result: Result, axes: Axes, quantity: str, parameter: str, state: str | None) -> None:
     """Over τ and one parameter, at the largest size and the last value of any other parameter."""
     shown = QUANTITIES[quantity]
@@ -131,7 +136,7 @@ def means(result: Result, axes: Axes, quantity: str) -> None:
     title += " (crosses: not trusted)" * (not _holds(rows, shown))
     axes.set(xlabel=TAU if along == "tau" else literal(along), ylabel=shown.name, title=title)
     if shown.is_time:
-        log_axis(axes, "at each point, some realisation has none")
+        log_axis(axes, "at each point, some realisation has none" if has_values(result, quantity) else "")
     else:
         legend(axes)
 

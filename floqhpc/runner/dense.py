@@ -1,5 +1,6 @@
 """The base of the tasks that diagonalise."""
 
+import copy
 import math
 from collections.abc import Sequence
 
@@ -18,7 +19,7 @@ class DenseTask(Task):
     def __init__(self, given: Input) -> None:
         super().__init__(given)
         try:
-            blocks = {sites: self.block(sites) for sites in self.table.sites}
+            self._blocks = blocks = {sites: Block(given.model, sites, given.sector) for sites in self.table.sites}
             require_solvable(max(block.dimension for block in blocks.values()))
         except InputError as error:
             raise InputError(f"{error} (for {self.name}.sites)") from None
@@ -37,8 +38,8 @@ class DenseTask(Task):
         return [f"L={label(sites)}: {space}".replace(";", ",") for sites, space in self.spaces.items()]
 
     def block(self, sites: int) -> Block:
-        """A new one each time, so that its matrices are freed when that size is done."""
-        return Block(self.given.model, sites, self.given.sector)
+        """A copy, so that its matrices are freed when that size is done."""
+        return copy.copy(self._blocks[sites])
 
     def forecast(self, sites: int, longest: float, count: float, items: float, resources: Resources) -> Forecast:
         """For work like `count` diagonalisations of U, shared out as `items`."""

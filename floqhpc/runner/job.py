@@ -22,8 +22,8 @@ U = TypeVar("U")
 class Job:
     """Each rank saves the rows that it computed. Only rank 0 holds the record, and learns of rows from their saves.
 
-    `stem` starts the names of the saves, and is empty if there is no result file yet. Rank 0 calls `log` before it
-    writes the record's own changes.
+    `stem` starts the names of the saves, and is empty if the result file must be written first. Rank 0 calls
+    `log` before it writes the record's own changes.
     """
 
     def __init__(
@@ -87,7 +87,7 @@ class Job:
         """Collective. Save, and fold all saves into the result file."""
 
         def whole(record: Record) -> None:
-            if saves_folder(self.path).exists():
+            if self._count or saves_folder(self.path).exists():  # the folder may have been deleted meanwhile
                 self.ticket.confirm()
                 self._log(record)
                 fold(self.path, record)
@@ -95,10 +95,10 @@ class Job:
         self.save()
         self.with_record(whole)
 
-    def _write(self, changes: list[Change], comm: Any) -> Path:
+    def _write(self, changes: list[Change], comm: Any, follows: Sequence[Path] = ()) -> Path:
         on_root(comm, self.ticket.confirm)
         path = saves_folder(self.path) / comm.bcast(f"{self._stem}.{self.comm.rank}.{self._count}.h5")
-        write_save(path, changes, comm)
+        write_save(path, changes, comm, follows)
         self._count += comm.rank == 0
         return path
 
@@ -115,7 +115,7 @@ class Job:
             return fold(self.path, record)
         if saves or record.unsaved:
             self._log(record)
-            self._write(record.changes(), alone())
+            self._write(record.changes(), alone(), saves)
             record.unsaved.clear()
         return self._stem
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from floqhpc.config.input import Input
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.runner.meanings import contradictions, stored_meanings, system_differences, written_observables
 from floqhpc.runner.task import Task
 from floqhpc.storage.checkpoint import checkpoint_folder
-from floqhpc.storage.record import Record, as_stored, differences
+from floqhpc.storage.record import Record, as_stored
 from floqhpc.storage.saves import read_result, saves_folder
 
 
@@ -40,8 +41,11 @@ def _resumed(given: Input, tasks: list[Task], path: Path) -> tuple[Record, str]:
         record, stem = read_result(path)
     except InputError as error:
         raise InputError(f"{error}. {advice}") from None
-    changes = differences(record.system, as_stored(given.system), "")
-    changes = changes or list(dict.fromkeys(line for task in tasks for line in task.conflicts(record)))
+    changes = system_differences(record.system, as_stored(given.system))
+    if not changes:
+        stored = stored_meanings(record, [given.observables, *written_observables(record)])
+        lines = (line for task in tasks for line in (*task.conflicts(record), *contradictions(stored, task.meanings())))
+        changes = list(dict.fromkeys(lines))
     if changes:
         raise InputError(f"{path} holds results of another input: {'; '.join(changes)}. {advice}")
     return record, stem

@@ -12,27 +12,29 @@ class PointJob(Job):
     def __init__(self, whole: Job, comm: object, point: Point, record: Record | None, is_quiet: bool) -> None:
         super().__init__(comm, whole.path, "", whole.stop, 0.0, lambda _: None, record, whole.ticket)
         self.pace, self.is_quiet, self._whole, self._point = whole.pace, is_quiet, whole, point
+        self._handed: list[Change] = []
+        """What this rank has saved alone, and the point's record has yet to take in."""
 
     def _hand_over(self, changes: list[Change]) -> None:
         self._whole.keep([relocated(change, self._point) for change in changes])
 
     def save(self) -> None:
         """To disk only if a save is due, since a point may take a moment."""
-        gathered, self._waiting = self.comm.reduce(self._waiting), []
+        handed, gathered = self.comm.reduce(self._handed), self.comm.reduce(self._waiting)
+        self._handed, self._waiting = [], []
 
         def take_in(record: Record) -> None:
             self._hand_over(record.changes() + gathered)
             record.unsaved.clear()
-            record.apply(gathered)
+            record.apply(handed + gathered)
             if self.pace.is_due():
                 self._whole.save_alone()
 
         self.with_record(take_in)
 
     def save_alone(self) -> None:
-        """These rows bypass the point's record, so no later task may need them."""
         self._hand_over(self._waiting)
-        self._waiting = []
+        self._handed, self._waiting = self._handed + self._waiting, []
         self._whole.save_alone()
 
     def finish(self) -> None:

@@ -2,15 +2,33 @@
 
 import datetime
 import json
+import os
 import time
+from pathlib import Path
 
 import numpy as np
 
 from floqhpc.config.input import Input
+from floqhpc.errors import InputError
 from floqhpc.runner.task import Task
 from floqhpc.storage import hdf5
 from floqhpc.storage.record import Record, Table
+from floqhpc.storage.result_file import read_record
 from floqhpc.version import versions
+
+
+def _slurm_job() -> str | None:
+    return os.environ.get("SLURM_JOB_ID")
+
+
+def was_begun_by_this_job(path: Path) -> bool:
+    """Whether SLURM has requeued this job after it wrote this result. `overwrite` has then done its work."""
+    if os.environ.get("SLURM_RESTART_COUNT", "0") == "0" or not _slurm_job():
+        return False
+    try:
+        return read_record(path).tables["runs"].notes.get("slurm_job") == _slurm_job()
+    except InputError:  # no result, or one that is fit only to be overwritten
+        return False
 
 
 class RunLog:
@@ -31,7 +49,8 @@ class RunLog:
         row |= {"parallel_hdf5": self._ranks > 1 and hdf5.is_parallel(), "versions": json.dumps(versions())}
         row["input"] = record.input = self._text
         record.tables.pop("runs", None)
-        for table in (*self._earlier, Table({name: np.array([value]) for name, value in row.items()})):
+        notes = {"slurm_job": job} if (job := _slurm_job()) else {}
+        for table in (*self._earlier, Table({name: np.array([value]) for name, value in row.items()}, notes=notes)):
             record.extend("runs", table)
         self._note_progress(record)
 

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from floqhpc.config.input import Input
+from floqhpc.errors import InputError
 from floqhpc.model.size import label, size_in
 from floqhpc.runner.job import Job
+from floqhpc.runner.meanings import Meanings, meanings
 from floqhpc.storage.record import Record, as_stored, differences
 
 BASE_MEMORY = 230 * 2**20
@@ -42,7 +44,10 @@ class Forecast:
 
 
 class Task(ABC):
-    """The constructor raises InputError for anything that would stop the task later."""
+    """The constructor raises InputError for anything that would stop the task later.
+
+    One rank makes the task and its forecasts, and sends it to the others, so that all work to the same plan.
+    """
 
     name: ClassVar[str]
     source: ClassVar[str] = ""
@@ -85,6 +90,10 @@ class Task(ABC):
         """By path: the settings that stored tables must have, if this task is to add to them."""
         return {}
 
+    def meanings(self) -> Meanings:
+        """What its columns will mean. No part that a result already has may contradict it."""
+        return meanings(((path, as_stored(settings), {}) for path, settings in self.settings().items()), ())
+
     def conflicts(self, record: Record) -> list[str]:
         shapes = [
             f"{self.name}.sites was {label(stored)} and is now {label(sites)}"
@@ -98,3 +107,9 @@ class Task(ABC):
             if path in record.tables
             for line in differences(record.tables[path].settings, as_stored(settings), self.name)
         ]
+
+
+def require_done(tasks: Sequence[Task], record: Record) -> None:
+    """After all work. A job must not end as done with rows missing, whatever became of them."""
+    if unfinished := [task.name for task in tasks if round(task.completion(record), 9) < 1]:
+        raise InputError(f"the result lacks rows of {' and '.join(unfinished)}; run the input again to compute them")

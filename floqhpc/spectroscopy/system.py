@@ -5,6 +5,7 @@ import numpy as np
 from floqhpc.model import values
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model
+from floqhpc.model.slips import warn_of_slips
 from floqhpc.model.terms import Terms
 from floqhpc.sector.choice import Sector, as_sector
 from floqhpc.spectroscopy.block import Block, Spectrum
@@ -25,6 +26,7 @@ class System:
     def __init__(self, model: Model, sites: int | str, sector: Sector | None = None) -> None:
         self._block = block = Block(model, sites, sector)
         self.model, self.sites, self.sector, self.dimension = model, block.sites, block.sector, block.dimension
+        warn_of_slips(model, [block.sites])
 
     def operator(self, terms: Terms | None = None) -> np.ndarray:
         """The block of a sum of terms in this sector; H₀ by default."""

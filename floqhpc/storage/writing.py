@@ -6,7 +6,7 @@ import shutil
 import socket
 import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -111,10 +111,10 @@ def _create(path: Path, lay_out: Callable[[Any], None], shares: Mapping[str, Sha
             file.create_dataset(name, (share.total,), share.values.dtype, dcpl=creation)
 
 
-def _fill(file: Any, shares: Mapping[str, Share]) -> None:
+def _fill(datasets: Mapping[str, Any], shares: Mapping[str, Share]) -> None:
     for name, share in shares.items():
         for rows, piece in hdf5.pieces(share.values, share.offset):
-            file[name][rows] = piece
+            datasets[name][rows] = piece
 
 
 def _fill_in_turn(path: Path, comm: Any, shares: Mapping[str, Share], failures: list[str]) -> None:
@@ -127,13 +127,20 @@ def _fill_in_turn(path: Path, comm: Any, shares: Mapping[str, Share], failures: 
 
 def _fill_together(path: Path, comm: Any, shares: Mapping[str, Share], failures: list[str]) -> None:
     """Each share is one stretch of the file, so the writes are independent, and no rank passes data to another."""
-    # No `with`: closing is collective, so a rank that failed alone would hang in it.
-    file = hdf5.library().File(path, "r+", driver="mpio", comm=comm)
-    unfinished.append(file)
-    with _noting(failures):
-        _fill(file, shares)
-    file.close()
-    unfinished.pop()
+    # MPI gets only the file's own short name. Open MPI 4.1 crashes on a long path, and ROMIO takes whatever precedes a
+    # colon for the type of the file system.
+    with chdir(path.parent):
+        # No `with`: closing is collective, so a rank that failed alone would hang in it.
+        file = hdf5.library().File(path.name, "r+", driver="mpio", comm=comm)
+        unfinished.append(file)
+        # HDF5 wants a dataset that is written to be opened and closed by all ranks, also by those with no rows for it.
+        datasets = {name: file[name] for name in shares}
+        with _noting(failures):
+            _fill(datasets, shares)
+        for dataset in datasets.values():
+            dataset.id.close()
+        file.close()
+        unfinished.pop()
     comm.Barrier()
 
 

@@ -16,6 +16,7 @@ from floqhpc.runner.stored import size_path
 from floqhpc.runner.sweeps import MAX_ROWS
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Change, Record, Table, as_stored, stacked, together
+from floqhpc.tasks.floquet_hamiltonian import FloquetHamiltonianTask
 
 _BRIEF = 5.0
 """Without `order`, the expansion is left out if it would take more seconds than this."""
@@ -44,6 +45,11 @@ class ExpansionTask(Task):
                 continue
             if self._is_asked or (seconds < _BRIEF and not is_per_tau):
                 self._costs[sites] = memory + 300 * terms * count, (seconds + 2e-5 * terms) * count, terms
+        if "states" in self.table.model_fields_set and not FloquetHamiltonianTask.is_wanted(given):
+            message = (
+                f"{self.source}.states is not used, since all sizes are too large to diagonalise; add a smaller one"
+            )
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
         self._settings = as_stored({"order": self._order, "tau": self.table.tau}) if self._is_asked else {}
 
     def sizes(self) -> dict[str, Sequence[int]]:

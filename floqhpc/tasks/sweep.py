@@ -3,8 +3,9 @@
 import dataclasses
 import hashlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,13 @@ from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError, Stopped
 from floqhpc.model.size import label
 from floqhpc.model.vectors import Vector
 from floqhpc.parallel.progress import progress
-from floqhpc.parallel.world import all_or_none, any_text
+from floqhpc.parallel.world import all_or_none, any_text, planned_on_root
 from floqhpc.runner.disorder import drawn_couplings, store_means
 from floqhpc.runner.job import Job
+from floqhpc.runner.meanings import Meanings, meanings
 from floqhpc.runner.point_job import PointJob
 from floqhpc.runner.points import by_point, point_name, record_at
-from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task
+from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task, require_done
 from floqhpc.storage.record import Record, Table, as_stored
 from floqhpc.storage.writing import require_reachable
 from floqhpc.tasks.evolve.room import make_folder, require_room
@@ -46,6 +48,8 @@ class SweepTask(Task):
         runs = [run for task in first if isinstance(task, RunsTask) for run in task.runs]
         described += "".join(sorted({run.state.digest for run in runs if isinstance(run.state, Vector)}))
         self._marker = {"tasks": hashlib.sha256(described.encode()).hexdigest()[:16]}
+        parts = [(path, as_stored(found), self._points[0]) for task in first for path, found in task.settings().items()]
+        self._meanings = meanings(parts, [given.observables])
         if len(runs) * len(self._points) > MAX_RUNS:
             raise InputError(f"evolve: runs × parameters × realisations is above the limit of {MAX_RUNS}")
 
@@ -104,8 +108,18 @@ class SweepTask(Task):
         return dataclasses.replace(largest, what=what, busy=largest.busy * self._groups, seconds=seconds, disk=disk)
 
     def _unfinished(self, record: Record) -> list[Point]:
-        markers = (record.tables.get(f"points/{point_name(point)}") for point in self._points)
-        return [p for p, m in zip(self._points, markers, strict=True) if m is None or m.settings != self._marker]
+        """A point's rows may lie in other saves than its marker, so the marker says how many there must be."""
+        stored = by_point(record)
+
+        def is_done(point: Point) -> bool:
+            _, tables = stored.get(point_name(point), (point, {}))
+            marker = tables.get("points")
+            return marker is not None and marker.settings == self._marker and marker.notes == _inventory(tables)
+
+        return [point for point in self._points if not is_done(point)]
+
+    def meanings(self) -> Meanings:
+        return self._meanings
 
     def completion(self, record: Record) -> float:
         return 1 - len(self._unfinished(record)) / max(len(self._points), 1)
@@ -181,7 +195,7 @@ class SweepTask(Task):
                 own = PointJob(job, group, point, record if group.rank == 0 else None, not is_alone)
                 try:
                     job.stop.raise_if_agreed(group)
-                    self._do(own, given, self._tasks(point))
+                    self._do(own, given, *planned_on_root(group, partial(self._planned, point, group.size)))
                 except Stopped as stop:
                     own.save()
                     return str(stop)
@@ -192,14 +206,17 @@ class SweepTask(Task):
                 advance(number)
         return ""
 
-    def _do(self, job: PointJob, given: Input, tasks: list[Task]) -> None:
-        if changes := job.with_record(lambda record: [line for task in tasks for line in task.conflicts(record)]):
-            raise InputError(f"{job.path} holds results of another input: {'; '.join(changes)}")
-        resources = Resources(job.comm.size, self._resources.memory)
-        sizes = set()
+    def _planned(self, point: Point, ranks: int) -> tuple[list[Task], set[int]]:
+        """The tasks of a point for a group of so many ranks, and the sizes that they use."""
+        tasks, resources = self._plan(self.given.at(point)), Resources(ranks, self._resources.memory)
         for task in tasks:
             task.select(1, 1, bool(self._checkpoints))
-            sizes |= {line.sites for line in task.forecasts(resources)}
+        return tasks, {line.sites for task in tasks for line in task.forecasts(resources)}
+
+    def _do(self, job: PointJob, given: Input, tasks: list[Task], sizes: set[int]) -> None:
+        if changes := job.with_record(lambda record: [line for task in tasks for line in task.conflicts(record)]):
+            raise InputError(f"{job.path} holds results of another input: {'; '.join(changes)}")
+        for task in tasks:
             task.prepare(job)
 
         def begin(record: Record) -> None:
@@ -214,10 +231,21 @@ class SweepTask(Task):
         for task in tasks:
             task.run(job)
             job.save()
-        marker = Table({"done": np.ones(1, bool), "sector": np.array([_sectors(tasks)])}, settings=self._marker)
-        job.with_record(lambda record: record.put("points", marker))
+
+        def end(record: Record) -> None:
+            require_done(tasks, record)
+            columns = {"done": np.ones(1, bool), "sector": np.array([_sectors(tasks)])}
+            record.put("points", Table(columns, settings=self._marker, notes=_inventory(record.tables)))
+
+        job.with_record(end)
         job.save()
         job.stop.worked = True
+
+
+def _inventory(tables: Mapping[str, Table]) -> dict[str, int]:
+    """Of one point, besides its marker."""
+    lengths = [len(table) for path, table in tables.items() if path != "points"]
+    return {"tables": len(lengths), "rows": sum(lengths)}
 
 
 def _sectors(tasks: list[Task]) -> str:

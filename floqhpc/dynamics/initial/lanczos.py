@@ -1,5 +1,6 @@
 """The lowest eigenpair of a distributed Hermitian operator. SciPy's solvers would need it on one rank."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,7 +24,7 @@ def lowest(
         return overlaps
 
     def norm(vector: np.ndarray) -> float:
-        return comm.allreduce(np.vdot(vector, vector).real) ** 0.5
+        return math.sqrt(comm.allreduce(np.vdot(vector, vector).real))  # unlike a power, it rounds alike everywhere
 
     basis = np.empty((VECTORS + 1, len(start)), start.dtype)
     projected = np.zeros((VECTORS, VECTORS))

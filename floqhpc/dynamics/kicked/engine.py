@@ -7,7 +7,7 @@ import numpy as np
 from floqhpc.dynamics.kicked.circuit import Layer
 from floqhpc.dynamics.kicked.diagonal import TABLE, Phase, Probe, hadamard, make_phase, split_strings
 from floqhpc.dynamics.kicked.gates import LARGEST_GATE
-from floqhpc.dynamics.kicked.program import program_of
+from floqhpc.dynamics.kicked.program import compiled_program, program_of
 from floqhpc.dynamics.kicked.spins import Rotation, by_level, lowest_spins, make_rotation
 from floqhpc.dynamics.kicked.stages import Phases, Stage, stages
 from floqhpc.dynamics.kicked.visit import Turn, Work, make_tables, visit
@@ -16,6 +16,7 @@ from floqhpc.dynamics.matrix.state import StateMatrix
 from floqhpc.dynamics.problem import Amplitudes, Problem
 from floqhpc.dynamics.protocol import Cost
 from floqhpc.model.pauli import PauliSum
+from floqhpc.parallel.world import on_root
 from floqhpc.sector.sublattice import bipartition, orbit_count
 
 _NO_REALS = np.zeros(0)
@@ -26,9 +27,7 @@ class KickedEngine(MatrixEngine):
 
     def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
         self._problem = problem
-        program = program_of(problem)
-        assert program is not None
-        self._program = program
+        self._program = program = on_root(comm, lambda: compiled_program(problem))
         subgroup, *sites = bipartition(tuple(program.symmetries))
         super().__init__(StateMatrix(subgroup, sites, comm), program.remainders())
         self._lows = [lowest_spins(side.padded_spins) for side in self._matrix.sublattices[::-1]]

@@ -28,6 +28,18 @@ def program_of(problem: Problem) -> "Program | None":
     return Program(problem, symmetries) if symmetries else None
 
 
+def compiled_program(problem: Problem) -> "Program":
+    """With all its circuits made, to be sent to the other ranks.
+
+    A gate has many decompositions, and rounding decides which one is found. Ranks that each found their own would pair
+    the first half of one with the second half of another.
+    """
+    program = program_of(problem)
+    assert program is not None
+    _ = program.period, program.measured_period, program.closing
+    return program
+
+
 def _usable_symmetries(problem: Problem) -> list[Symmetry] | None:
     """Those that every factor of the period has. None if there are no such factors."""
     drive, rivals = problem.sample.drive, set[tuple[int, int]]()

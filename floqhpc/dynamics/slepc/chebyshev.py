@@ -14,6 +14,7 @@ from floqhpc.errors import ConvergenceError
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.model.values import MAX_SITES
 from floqhpc.parallel.memory import aligned_zeros
+from floqhpc.parallel.world import on_root
 from floqhpc.sector.group import ANY, image_table
 
 _LANCZOS_STEPS = 30
@@ -25,11 +26,10 @@ class Chebyshev:
     def __init__(self, space: Space, tolerance: float) -> None:
         self._space, self._tolerance = space, tolerance
         self._series = aligned_zeros(space.padded)
-        self._ranges: dict[tuple[Any, ...], tuple[float, float]] = {}
+        self._known: dict[tuple[Any, ...], tuple[float, float, np.ndarray]] = {}
 
     def apply(self, shell: Shell, state: Any) -> None:
-        centre, radius = self._range(shell)
-        weights = chebyshev_weights(centre, radius, self._tolerance)
+        centre, radius, weights = self._expansion(shell)
         space, series = self._space, self._series
         space.amplitudes_of(state, space.buffers[0])
         space.buffers[1][: space.padded] = 0
@@ -43,17 +43,22 @@ class Chebyshev:
         if not last < 10:
             raise ConvergenceError('the Chebyshev series left its range; use evolve.solver = "krylov"')
 
+    def _expansion(self, shell: Shell) -> tuple[float, float, np.ndarray]:
+        """The centre and the radius of the spectrum, and the weights of the series. All ranks have those of rank 0."""
+        if (key := tuple(shell.operator.strings.items())) not in self._known:
+            centre, radius = self._range(shell)
+            self._known[key] = on_root(
+                self._space.rows.comm, lambda: (centre, radius, chebyshev_weights(centre, radius, self._tolerance))
+            )
+        return self._known[key]
+
     def _range(self, shell: Shell) -> tuple[float, float]:
-        operator = shell.operator
-        bound = operator.norm_bound - abs(operator.constant)
+        bound = shell.operator.norm_bound
         if bound < 5 or self._space.rows.total < 10 * _LANCZOS_STEPS:
-            return operator.constant, bound
-        key = tuple(operator.strings.items())
-        if key not in self._ranges:
-            low, high = self._extremes(shell)
-            measured = (low + high) / 2, 0.51 * (high - low) + 1e-3 * bound
-            self._ranges[key] = measured if measured[1] < bound else (operator.constant, bound)
-        return self._ranges[key]
+            return 0.0, bound
+        low, high = self._extremes(shell)
+        radius = 0.51 * (high - low) + 1e-3 * bound
+        return ((low + high) / 2, radius) if radius < bound else (0.0, bound)
 
     def _extremes(self, shell: Shell) -> tuple[float, float]:
         """The extreme Ritz values, moved outwards by their residuals."""

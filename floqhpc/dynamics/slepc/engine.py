@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from floqhpc.dynamics.slepc.shell import Shell
 from floqhpc.dynamics.slepc.space import Space, flip_masks
 from floqhpc.errors import InputError
 from floqhpc.model.pauli import PauliSum
-from floqhpc.parallel.world import Share
+from floqhpc.parallel.world import Share, on_root
 from floqhpc.sector.coding import orbit_codes
 
 _KEPT_STEPS = 8
@@ -36,12 +36,24 @@ def _as_string(exponent: PauliSum) -> PauliSum | None:
     return PauliSum({(x, z): 1.0})
 
 
-def _operators(problem: Problem) -> list[PauliSum]:
-    return [*(_as_string(exponent) or exponent for exponent in problem.series_exponents), *problem.measured]
+class _Factor(NamedTuple):
+    """One factor of a period: exp(−i·operator), or the `operator` itself if it `is_pulse`."""
+
+    operator: PauliSum
+    is_pulse: bool
+
+
+def _factors(problem: Problem) -> list[_Factor]:
+    exponents = problem.series_exponents
+    return [_Factor(s or e, bool(s)) for e, s in zip(exponents, map(_as_string, exponents), strict=True)]
+
+
+def _operators(factors: list[_Factor], problem: Problem) -> list[PauliSum]:
+    return [*(factor.operator for factor in factors), *problem.measured]
 
 
 def _flips(problem: Problem) -> int:
-    return len(flip_masks(_operators(problem)))
+    return len(flip_masks(_operators(_factors(problem), problem)))
 
 
 def _referred(problem: Problem, ranks: int) -> int:
@@ -58,22 +70,20 @@ class SlepcEngine:
 
     def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
         self._problem, self._comm = problem, comm
-        self._space = space = Space(problem.group, _operators(problem), comm)
+        self._factors, tolerance = on_root(comm, lambda: (_factors(problem), problem.step_tolerance))
+        self._space = space = Space(problem.group, _operators(self._factors, problem), comm)
         self._state, self._scratch = space.vector(), space.vector()
         self._state.array[:] = amplitudes(space.rows.states) * space.rows.roots
         self._state.normalize()
         self._measured = [Shell(space, operator) for operator in problem.measured]
-        self._exponential = self._exponential_class(space, problem.step_tolerance)
-        self._steps = (
-            [self._step(e) for e in problem.series_exponents] if len(problem.series_exponents) <= _KEPT_STEPS else []
-        )
+        self._exponential = self._exponential_class(space, tolerance)
+        self._steps = list(map(self._step, self._factors)) if len(self._factors) <= _KEPT_STEPS else []
 
-    def _step(self, exponent: PauliSum) -> Callable[[], object]:
-        if exponent.is_diagonal:
-            phases = np.exp(-1j * self._space.diagonal(exponent)[: len(self._space.rows.states)])
+    def _step(self, factor: _Factor) -> Callable[[], object]:
+        if factor.operator.is_diagonal:
+            phases = np.exp(-1j * self._space.diagonal(factor.operator)[: len(self._space.rows.states)])
             return lambda: np.multiply(self._state.array, phases, out=self._state.array)
-        string = _as_string(exponent)
-        return partial(self._pulse if string else self._exponentiate, Shell(self._space, string or exponent))
+        return partial(self._pulse if factor.is_pulse else self._exponentiate, Shell(self._space, factor.operator))
 
     def _pulse(self, shell: Shell) -> None:
         shell.multiply(self._state, self._scratch)
@@ -141,7 +151,7 @@ class SlepcEngine:
         rows = []
         for count in counts:
             for _ in range(count):
-                for step in self._steps or map(self._step, self._problem.series_exponents):
+                for step in self._steps or map(self._step, self._factors):
                     step()
             rows.append(self._measure())
         return np.array(rows)

@@ -27,6 +27,8 @@ class Krylov:
         self._solver = solver = slepc.MFN().create(space.rows.comm)
         solver.setOperator(self._matrix)
         solver.getFN().setType(slepc.FN.Type.EXP)
+        # Each rank would otherwise exponentiate the small matrix, and judge the convergence by its own rounding.
+        solver.getFN().setParallel(slepc.FN.ParallelType.SYNCHRONIZED)
         solver.setType(slepc.MFN.Type.KRYLOV)
         solver.setDimensions(min(KRYLOV_SIZE, space.rows.total))
         solver.setTolerances(tolerance, 100)

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -86,7 +87,7 @@ def run_with_checkpoints(
         problem = replace(problem, group=whole)  # its writer made no use of the magnetisation
     # The two solvers of the slepc engine hold the same state; other engines do not.
     if saved and family(saved.engine) != family(name):
-        if _can_continue(crew, run, problem, saved.engine):
+        if on_root(comm, partial(_can_continue, crew, run, problem, saved.engine)):
             crew.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
             name = saved.engine
         else:

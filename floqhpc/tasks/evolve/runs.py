@@ -1,8 +1,8 @@
 """The base of the tasks that make real-time runs: side by side on groups of ranks when each is too small for all."""
 
+import warnings
 from abc import abstractmethod
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -10,18 +10,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from floqhpc.config.input import Input
+from floqhpc.dynamics.engines import family
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.initial.start import Solved
 from floqhpc.dynamics.running import Enough
-from floqhpc.errors import ConvergenceError, InputError, Stopped
+from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError, Stopped
 from floqhpc.model.size import label, size_keys
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.stop import MARGIN
-from floqhpc.parallel.world import any_text, on_root, require_same
+from floqhpc.parallel.world import any_text, on_root, planned_on_root, require_same
 from floqhpc.runner.job import Job
 from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint, writing_speed
+from floqhpc.storage.names import group_name
 from floqhpc.storage.record import Change, Record, Table
 from floqhpc.storage.writing import USUAL_SPEED, require_reachable
 from floqhpc.tasks.evolve.resumable import Crew, Measured, run_with_checkpoints
@@ -41,7 +43,7 @@ def require_runs(what: str, count: int) -> None:
 
 
 def run_path(name: str, run: Evolution) -> str:
-    return f"{name}/L{label(run.sites)}/{run.state.name.replace('/', ' over ')}/tau={run.tau!r}"
+    return f"{name}/L{label(run.sites)}/{group_name(run.state.name)}/tau={run.tau!r}"
 
 
 def run_keys(run: Evolution) -> dict[str, Any]:
@@ -93,7 +95,12 @@ class RunsTask(Task):
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         self._resources, lines = resources, []
-        for batch in self._batches(self.runs):
+        batches = self._batches(self.runs)
+        if batches and not any(family(batch.engine) == "slepc" for batch in batches):
+            for key in sorted(self.table.model_fields_set & {"solver", "tolerance"}):
+                message = f'{self.name}.{key} is not used by the {batches[0].engine} engine; it is for engine = "slepc"'
+                warnings.warn(message, FloqhpcWarning, stacklevel=1)
+        for batch in batches:
             size = resources.ranks // batch.groups
             each = batch.cost.seconds(size) + batch.checkpoint_bytes / USUAL_SPEED
             seconds = -(-len(batch.runs) // batch.groups) * each
@@ -136,10 +143,10 @@ class RunsTask(Task):
         runs = [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
 
         on_root(job.comm, lambda: sum(bool(read_checkpoint(self._checkpoint(job, run))) for run in runs))
-        self._planned = self._batches(runs)
+        self._planned = planned_on_root(job.comm, lambda: self._batches(runs))
         if runs and self.checkpoints:
             self._prepare_disk(job)
-        for run, _ in examples(runs):
+        for run in (example.shared(job.comm) for example, _ in examples(runs)):
             if run.start.may_fail and not run.start.is_small:
                 self._solved.prepared(run.state_key, run.start, job.comm, keep=True)
 
@@ -181,7 +188,7 @@ class RunsTask(Task):
             with progress(f"{self.name} L={label(batch.runs[0].sites)}", len(runs), quiet and job.speaks) as advance:
                 for number, run in enumerate(runs, 1):
                     reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
-                    if reason := reason or self._one(crew, replace(run), batch.engine, at_once):
+                    if reason := reason or self._one(crew, run.shared(group), batch.engine, at_once):
                         break
                     advance(number)
         except (InputError, ConvergenceError):

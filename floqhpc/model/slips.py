@@ -1,0 +1,123 @@
+"""Terms and states that are valid, but probably mean something else than their writer thinks."""
+
+import reprlib
+import warnings
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from floqhpc.errors import FloqhpcWarning
+from floqhpc.model.model import Model, placer_of, tables_of, terms_of
+from floqhpc.model.observables import Definitions
+from floqhpc.model.placing import Placer
+from floqhpc.model.size import label
+from floqhpc.model.states import NEEL
+from floqhpc.model.terms import Terms, distribution_of, is_word, parts_of, words_and_tables
+
+Bond = frozenset[int]
+
+
+def warn_of_slips(
+    model: Model, sizes: Sequence[int], states: Collection[str] = (), observables: Definitions | None = None
+) -> None:
+    """`observables` are all that are measured, with the words of any profile."""
+    observables = observables or {}
+    tables = tables_of(model) | {f"observables.{name}": terms for name, terms in observables.items() if terms}
+    placers = [placer_of(model, size) for size in sizes]
+    slips = [*_shared_draws(model)]
+    for key, terms in tables.items():
+        slips += [*_labels(key, terms, placers), *_repeated_bonds(key, terms), *_separate_draws(key, terms)]
+    measured = [name for name, terms in observables.items() if terms is None and is_word(name)]
+    for size, placer in zip(sizes, placers, strict=True):
+        slips += _on_a_graph(model, size, placer, "neel" in states, measured)
+    for slip in dict.fromkeys(slips):
+        warnings.warn(slip, FloqhpcWarning, stacklevel=4)
+
+
+def _labels(key: str, terms: Terms, placers: Sequence[Placer]) -> Iterator[str]:
+    """A word that is padded with i, or as long as the ring, is probably a label with one letter for each qubit."""
+    rings = {placer.lattice.sites for placer in placers if placer.lattice.periodic == (True,)}
+    for word, table in words_and_tables(terms):
+        sites = [site for site, letter in enumerate(word[::-1]) if letter != "i"]
+        is_label = word.strip("i") != word or (len(word) > 2 and rings == {len(word)})
+        if sites and is_label and table.keys() == {"strength"} and not isinstance(table["strength"], tuple):
+            yield (
+                f"{key}.{word}: a word is summed over all its positions along the chain, so it is not one Pauli label. "
+                f"To act once, name the sites with `on`: Qiskit's label {word.upper()}, whose last letter is qubit 0, "
+                f"is {word.replace('i', '')[::-1]} = {{ strength = {table['strength']!r}, on = [{sites}] }}"
+            )
+            return
+
+
+def _repeated_bonds(key: str, terms: Terms) -> Iterator[str]:
+    """One operator twice in a list, or in both directions. Tables of a sum that name a bond alike are meant to add."""
+    spellings: dict[frozenset[tuple[int, str]], tuple[int, ...]] = {}
+    for word, table in words_and_tables(terms):
+        for sites, count in Counter(table.get("on", ())).items():
+            first = spellings.setdefault(frozenset(zip(sites, word, strict=True)), sites)
+            if count > 1 or first != sites:
+                yield (
+                    f"{key}.{word}.on: {list(first)} and {list(sites)} are the same operator, so their couplings add "
+                    "up; name each bond once, in one direction"
+                )
+                return
+
+
+def _separate_draws(key: str, terms: Terms) -> Iterator[str]:
+    if "xx" in terms and terms["xx"] == terms.get("yy") and any(map(distribution_of, parts_of(terms["xx"]))):
+        words = "xx, yy, zz" if terms.get("zz") == terms["xx"] else "xx, yy"
+        yield f'{key}: {words} are drawn independently; for one random coupling on each bond, write the key "{words}"'
+
+
+def _shared_draws(model: Model) -> Iterator[str]:
+    """Without `on`, a word's draws follow its positions, and those are other pairs of sites in another shell."""
+    reaches: dict[tuple[str, int, str], tuple[str, Any]] = {}
+    for key, terms in tables_of(model).items():
+        for name, value in terms.items():
+            for number, table in enumerate(parts_of(value)):
+                if (kind := distribution_of(table)) and "on" not in table:
+                    reach = "all" if "power" in table else table.get("shell", 1)
+                    other, first = reaches.setdefault((name, number, kind), (key, reach))
+                    if first != reach:
+                        yield (
+                            f"{key}.{name}: it has the random draws of {other}.{name}, on other pairs of sites; for "
+                            f"draws of its own, make it a later table of a sum: {name} = [{{ strength = 0 }}, {{ … }}]"
+                        )
+
+
+def _bonds(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> set[Bond]:
+    """Those that `on` names."""
+    return {frozenset(sites) for word, table in tables if len(word) == 2 for sites in table.get("on", ())}
+
+
+def _on_a_graph(model: Model, size: int, placer: Placer, has_neel: bool, measured: Sequence[str]) -> Iterator[str]:
+    """A model whose H₀ names all its bonds with `on` is a graph. All else still follows the lattice."""
+    graph, usual = _bonds(terms_of(model)), {frozenset(place.ways[0]) for place in placer.usual_places("zz")}
+    static = terms_of(model) if model.steps else words_and_tables(model.average)
+    if not graph or graph == usual or any(len(word) > 1 and "on" not in table for word, table in static):
+        return
+    lattice, bonds = placer.lattice, reprlib.repr(sorted(map(sorted, graph)))
+    follows = f"follows the {lattice}, and not the bonds that `on` names"
+    for word in [
+        word for word, table in terms_of(model) if len(word) == 2 and table.keys().isdisjoint({"on", "power"})
+    ]:
+        yield f"model: the drive's term {word} {follows}; give it `on` too"
+    for word in [word for word in measured if len(word) == 2]:
+        yield (
+            f"the observable {word} {follows}; for those, define one under [observables], "
+            f"as in bonds = {{ {word} = {{ strength = 1.0, on = {bonds} }} }}"
+        )
+    if has_neel and max(map(max, graph)) < lattice.sites:
+        spinors = NEEL.spinors(lattice)
+        if alike := [(i, j) for i, j in sorted(map(sorted, graph)) if (spinors[i] == spinors[j]).all()]:
+            pattern = _opposite_neighbours(graph, lattice.sites)
+            cure = f'write the state as "{pattern}"' if pattern else "these form a loop of odd length, so it has none"
+            yield f"the state neel on {label(size)} sites {follows}, so sites {alike[0]} are parallel; {cure}"
+
+
+def _opposite_neighbours(graph: set[Bond], sites: int) -> str:
+    """The pattern with site 0 up and each bond antiparallel; empty if there is none."""
+    import igraph  # takes a third of a second
+
+    is_bipartite, sides = igraph.Graph(sites, list(map(tuple, graph))).is_bipartite(return_types=True)
+    return " ".join("z+" if side == sides[0] else "z-" for side in sides) if is_bipartite else ""
