@@ -8,7 +8,7 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 BIN := $(VENV)/bin
 RANKS ?= 2
 
-.PHONY: demo setup test lint figures benchmark test-kills test-pool test-slurm test-install test-entanglement test-splitting test-values test-current
+.PHONY: demo setup test lint figures benchmark test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting test-values test-current
 
 demo: setup
 	env mpirun -n $(RANKS) $(BIN)/floqhpc run floqhpc/example.toml -o results/example.h5
@@ -42,7 +42,7 @@ benchmark: setup .venv-peers/.ready
 	.venv-peers/bin/python -m pip install --quiet -r $<
 	touch $@
 
-test-kills test-pool test-slurm test-install test-entanglement test-splitting: test-%: setup
+test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting: test-%: setup
 	$(BIN)/python -m pytest -s tests/extended/test_$*.py
 
 test-values: setup

@@ -105,7 +105,7 @@ def evolve(
     for line in unused_sector(sector, [start.name for start in states if not isinstance(start, Vector)]):
         warnings.warn(line, FloqhpcWarning, stacklevel=3)
     runs = [
-        Evolution(model, sector, size, start, half, periods, readout, tolerance)
+        Evolution(model, sector, size, start, half, periods, readout, tolerance).shared(comm)
         for size, start, half in itertools.product(sizes, states, taus)
     ]
     for run in runs if infinite_time else ():

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from floqhpc import InputError, Model, Sector, System, evolve, find_crossings
 
-pytestmark = pytest.mark.filterwarnings("ignore:the sector:floqhpc.FloqhpcWarning", "error:L=:floqhpc.FloqhpcWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning", "error:L=:floqhpc.FloqhpcWarning")
 
 couplings = st.integers(-150, 150).filter(bool).map(lambda n: n / 97)
 taus = st.integers(1, 300).map(lambda n: n / 101)

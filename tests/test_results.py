@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import reference as ref
 from launch import EVERYTHING, ISING_TOML, ROOT, cli, write_input
+from matplotlib.figure import Figure
 
 import floqhpc
 from floqhpc import InputError
@@ -162,3 +163,21 @@ def test_draw_picks_defaults_and_refuses_what_the_file_lacks(full):
     for name, options in (("gaps", {"colour_by": "zz"}), ("estimator", {"method": "slop"}), ("trace", {"sites": 8})):
         with pytest.raises(InputError, match="no data for the plot"):
             floqhpc.draw(result, name, Figure().add_subplot(), **options)
+
+
+@pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
+def test_plots_of_a_prediction_beside_runs_that_end_before_their_half_life(tmp_path):
+    tasks = "drive_strength = 'A'\n[parameters]\nA = [0.9, 1]\n[heating]\nsites = [6, 8]\nomega = [2.3, 2.4]\n"
+    tasks += "[evolve]\nsites = 6\ntau = 0.45\nstates = 'x+'\nperiods = 12\nprofile = 'z'"
+    path = floqhpc.run(write_input(tmp_path, tasks), tmp_path / "out.h5")
+    names = {file.name for file in floqhpc.plot(path)}
+    assert "mean_half_life.png" in names
+    assert "mean_real_time.png" not in names
+
+    def drawn(name, **options):
+        return floqhpc.draw(path, name, Figure().add_subplot(), A=1, **options)
+
+    table = floqhpc.load(path).at(A=1).table("heating")
+    np.testing.assert_allclose(drawn("heating_times").lines[1].get_ydata(), table["heating_time"])
+    assert drawn("heating_curves", omega=2.4).get_title().startswith("τ = 1.309")
+    assert "τ=0.45" in drawn("profile", period=0.9).get_title()

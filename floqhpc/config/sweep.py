@@ -74,7 +74,7 @@ def checked_sweep(given: Mapping[str, Any], used: Collection[str], is_random: bo
     for name in sorted(table):
         parameters[name] = sorted(set(values.read(f"parameters.{name}", reader, table[name])))
         if (count := math.prod(map(len, parameters.values())) * realisations) > MAX_POINTS:
-            raise InputError(f"parameters × realisations: {count} points or more are above the limit of {MAX_POINTS}")
+            raise InputError(f"parameters × realisations: at least {count} points are above the limit of {MAX_POINTS}")
     return Sweep(parameters, seed, realisations)
 
 

@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -118,7 +119,8 @@ def stored_text(text: str, overrides: Sequence[str]) -> str:
 
 
 def stored_tables(text: str) -> Iterator[dict[str, Any]]:
-    """Of a `stored_text`: first without its overrides, which may be the user's own comments, and then with them."""
-    yield parse_tables(text)
-    apply_overrides(tables := parse_tables(text), text.split(_OVERRIDE)[1:])
-    yield tables
+    """Of a `stored_text`: with its overrides, and then without, since such lines may be the user's own comments."""
+    for overrides in (text.split(_OVERRIDE)[1:], []):
+        with suppress(InputError):  # also, an input of an earlier release may be past a limit of this one
+            apply_overrides(tables := parse_tables(text), overrides)
+            yield tables

@@ -140,7 +140,7 @@ def autocorrelation(
     typicals = on_root(comm, lambda: {name: Typical(model, size, {name: named[name]}, symmetric) for name in named})
     for name, typical in typicals.items():
         runs = itertools.chain(*(typical.pair(tau, periods, marks, seed, sample) for sample in range(samples)))
-        traces = [measured(run, engine, solver, Solved(), comm) for run in runs]
+        traces = [measured(run.shared(comm), engine, solver, Solved(), comm) for run in runs]
         means, period = np.array([columns[name] for _, columns, _ in traces]), traces[0][0]
         parts.append((period, np.full(len(period), name), *typical.ensemble.estimate(means[::2] - means[1::2])))
     return dict(

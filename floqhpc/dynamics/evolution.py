@@ -85,7 +85,7 @@ class Evolution:
         """
         run = replace(self)
         cached = ["_sample", "_expansion", "_effective"] if self._expands else ["_sample"]
-        vars(run).update(on_root(comm, lambda: {name: getattr(run, name) for name in cached}))
+        vars(run).update(on_root(comm, lambda: {name: getattr(self, name) for name in cached}))
         return run
 
     @property

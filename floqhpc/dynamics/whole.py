@@ -27,8 +27,7 @@ def measured(
     comm: Any,
     until: Callable[[Evolution, Prepared], Enough | None] | None = None,
 ) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Collective. The periods of a whole run, and its `columns`."""
-    run = run.shared(comm)
+    """Collective. The periods of a whole run, which must be `shared`, and its `columns`."""
     problem, memory = run.problem(), min(memory / ranks for ranks, memory in node_memory(comm).items())
     name = on_root(comm, lambda: run.fastest(problem, engine, solver, comm.size, memory))
     needed = on_root(comm, lambda: run.cost(problem, ENGINES[name], comm.size).bytes_per_rank)

@@ -51,8 +51,8 @@ def draws_in_order(words: Sequence[str], table: int, kind: str, disorder: tuple[
 
 
 def _name(words: Sequence[str]) -> str:
-    """The same for the words in any order, and for their conjugates."""
-    return ", ".join(min(sorted(words), sorted(map(conjugate, words))))
+    """The same for the words in any order, and with or without their conjugates."""
+    return ", ".join(sorted({min(word, conjugate(word)) for word in words}))
 
 
 def _address(words: Sequence[str], sites: tuple[int, ...], positions: Mapping[tuple[int, ...], int]) -> Address:

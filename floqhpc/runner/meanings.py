@@ -71,8 +71,8 @@ def written_observables(record: Record) -> list[dict[str, Terms]]:
     texts = [text for runs in record.under("runs") for text in runs["input"].tolist()]
     found = []
     for text in dict.fromkeys(texts[::-1]) if record.system.get("parameters") else ():
-        with suppress(InputError):  # an input of an earlier release may be past a limit of this one
-            for tables in stored_tables(text):
+        for tables in stored_tables(text):
+            with suppress(InputError):
                 defined = tables.get("observables", {}).items()
                 found.append({name.lower(): checked_terms(terms, name) for name, terms in defined})
     return found

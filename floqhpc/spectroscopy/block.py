@@ -106,6 +106,8 @@ def checked_speed(block: Block, tau_max: float, task: str, key: str = "tau_max")
     """An estimate of ‖dU/dτ‖ that needs no diagonalisation."""
     block.sample.require_phase(tau_max, f"{task}.{key}")
     speed = 0.85 * sum(step.rate.norm_bound for step in block.sample.drive.steps(tau_max))
+    if not speed and block.sample.average:  # a constant turns all levels alike, so any speed will do
+        speed = 1 / tau_max
     if not 0 < tau_max * speed <= _LARGEST_PHASE:
         raise InputError(
             f"{task}.{key}: levels turn by {tau_max * speed:.3g} radians up to tau = {tau_max:g} on "

@@ -4,13 +4,16 @@ import numpy as np
 import pytest
 import reference as ref
 import scipy.stats
+from launch import write_input
 from reference import FLIP, FREQUENCY, ISING, THREE_STEPS
 
+import floqhpc
 from floqhpc import Model, System, correlation, find_crossings, golden_rule, heating_times
 from floqhpc.heating.correlation import correlation_reading, decay
 from floqhpc.heating.curve import Grid
 from floqhpc.heating.slope import absorption
 from floqhpc.heating.unbiased import tilted_sum
+from floqhpc.results import record_of
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation
 
@@ -219,3 +222,22 @@ def test_slope_does_not_count_an_echoed_field_as_energy():
     averaged = np.average([u.conj().T @ generator @ u for u in powers], 0, np.exp(-(lags**2) / 128))
     assert crossings["variance"][0] == pytest.approx(np.linalg.norm(averaged) ** 2 / 30, rel=0.1)
     assert crossings["variance"][0] < np.linalg.norm(generator) ** 2 / 30 / 5
+
+
+@pytest.mark.parametrize(
+    ("sites", "published"),
+    [(6, [212471, 1115.06, 35.7821]), (8, [132523, 1867.14, 73.6404]), (10, [182010, 2130.51, 278.495])],
+)
+def test_backtrack_gives_the_published_values_for_a_drive_that_scales_with_the_frequency(sites, published):
+    crossings = find_crossings(System(FREQUENCY, sites), 0, 2.4)
+    curve = heating_times(crossings, [0.95414165, 1.24121515, 1.77537342], 0.15, method="backtrack")
+    np.testing.assert_allclose(curve.heating_time, published, rtol=0.01)
+
+
+def test_a_stored_search_gives_that_value_too_also_if_it_lacks_the_variance(tmp_path):
+    tasks = "drive_strength = 4\ndrive_scaling = 'frequency'\n[crossings]\nsites = 6\ntau_max = 2.4"
+    result = floqhpc.load(floqhpc.run(write_input(tmp_path, tasks), tmp_path / "out.h5"))
+    for _ in range(2):
+        rates = result.rates(sigma=0.15, tau=1.24121515)
+        assert rates["heating_time"][rates["method"] == "backtrack"] == pytest.approx(1115.06, rel=0.01)
+        record_of(result).tables["spectrum/L6"].notes = {}

@@ -8,6 +8,7 @@ import pytest
 import scipy.linalg
 import scipy.spatial.transform
 from launch import ROOT
+from matplotlib.figure import Figure
 from reference import ECHOED, FREQUENCY, ISING, XXZ
 from unheated import SEEN, UNSEEN
 
@@ -252,3 +253,28 @@ def test_the_spelling_of_a_boundary_does_not_change_a_prediction():
         for ends in ("periodic", ["periodic", "periodic"])
     )
     assert first.table("heating").tobytes() == second.table("heating").tobytes()
+
+
+def state_row(model, tau, state, **options):
+    with pytest.warns(FloqhpcWarning, match="is not trusted"):
+        result = predict_heating(model, tau, state, **options)
+    hot, row = result.table("heating")
+    assert hot["trusted"]
+    assert not row["trusted"]
+    return result, row
+
+
+def test_a_pattern_is_judged_by_the_sizes_that_it_fits():
+    """Real time at L=20 gives 390 periods."""
+    model = Model({"+-, -+": -0.67, "nn": 1.0, "nin": 0.7}, {"+-": 0.8j, "-+": -0.8j})
+    _, row = state_row(model, np.pi / 5, "z+ z+ z- z-", sites=[8, 10, 11])
+    assert row["reason"].startswith("the chain is too short: 8 spins")
+
+
+def test_a_state_that_dies_in_one_period_is_not_trusted_and_is_drawn_without_a_band():
+    dipolar = {"zz": {"strength": np.pi / 50, "power": 3}, "xx, yy": {"strength": -np.pi / 100, "power": 3}}
+    steps = [{"terms": dipolar | {"x": 0.09 * np.pi}, "share": 0.125}, {"terms": dipolar, "share": 0.875}]
+    result, row = state_row(Model(steps=steps), 20.0, "x+")
+    assert row["reason"].startswith("no prethermal regime")
+    axes = floqhpc.draw(result, "heating_curves", Figure().add_subplot(), period=40)
+    assert [line.get_linestyle() for line in axes.lines] == [":"]

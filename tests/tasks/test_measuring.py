@@ -342,5 +342,5 @@ def test_samples_of_different_operators_are_not_merged(tmp_path):
         floqhpc.run(source, tmp_path / f"{k}.h5", overrides=[f"observables.m={{ {letter} = 1 }}"], part=(k, 2))
         for k, letter in enumerate("xz", 1)
     ]
-    with pytest.raises(InputError, match="the samples of m come from different inputs"):
+    with pytest.raises(InputError, match=r"autocorrelation\.observables\.m"):
         floqhpc.merge(tmp_path / "merged.h5", parts)

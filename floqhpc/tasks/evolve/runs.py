@@ -3,6 +3,7 @@
 import warnings
 from abc import abstractmethod
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
@@ -48,6 +49,11 @@ def run_path(name: str, run: Evolution) -> str:
 
 def run_keys(run: Evolution) -> dict[str, Any]:
     return {"sites": run.sites, "state": run.state.name, "tau": run.tau} | size_keys(run.sites)
+
+
+def _is_unsolved(run: Evolution) -> bool:
+    """Whether its state may turn out not to exist, and was too large to try while planning."""
+    return run.start.may_fail and not run.start.is_small
 
 
 class RunsTask(Task):
@@ -146,9 +152,9 @@ class RunsTask(Task):
         self._planned = planned_on_root(job.comm, lambda: self._batches(runs))
         if runs and self.checkpoints:
             self._prepare_disk(job)
-        for run in (example.shared(job.comm) for example, _ in examples(runs)):
-            if run.start.may_fail and not run.start.is_small:
-                self._solved.prepared(run.state_key, run.start, job.comm, keep=True)
+        for run, _ in examples(runs):
+            if on_root(job.comm, partial(_is_unsolved, run)):
+                self._solved.prepared(run.state_key, run.shared(job.comm).start, job.comm, keep=True)
 
     def _prepare_disk(self, job: Job) -> None:
         at_once = max(batch.checkpoint_bytes * batch.groups for batch in self._planned)
@@ -188,7 +194,7 @@ class RunsTask(Task):
             with progress(f"{self.name} L={label(batch.runs[0].sites)}", len(runs), quiet and job.speaks) as advance:
                 for number, run in enumerate(runs, 1):
                     reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
-                    if reason := reason or self._one(crew, run.shared(group), batch.engine, at_once):
+                    if reason := reason or self._one(crew, replace(run).shared(group), batch.engine, at_once):
                         break
                     advance(number)
         except (InputError, ConvergenceError):
