@@ -83,9 +83,14 @@ class Evolution:
 
         The symmetries and the sector of its initial state follow from them by comparisons alone, so all ranks agree.
         """
+
+        def worked_out() -> dict[str, Any]:
+            self._sample.drive.steps(self.tau)  # a smooth drive keeps its number of slices
+            names = ["_sample", "_expansion", "_effective"] if self._expands else ["_sample"]
+            return {name: getattr(self, name) for name in names}
+
         run = replace(self)
-        cached = ["_sample", "_expansion", "_effective"] if self._expands else ["_sample"]
-        vars(run).update(on_root(comm, lambda: {name: getattr(self, name) for name in cached}))
+        vars(run).update(on_root(comm, worked_out))
         return run
 
     @property
