@@ -66,10 +66,10 @@ class Result:
         if not found:
             older = [path for path in self._record.tables if path.startswith("superseded/")]
             raise InputError(f"in this result: {unknown('table name', name, self.tables + older)}")
+        compared = found if name in _DERIVED and point_keys(self._record.system) else []
         # One input may choose other sizes for the prediction at each point.
-        inputs = {marker.settings["tasks"] for marker in self._record.under("points")}
-        compared = found if name in _DERIVED and len(inputs) > 1 else []
-        if changes := [line for table in compared for line in differences(found[0].settings, table.settings, name)]:
+        settings = [{k: v for k, v in table.settings.items() if k not in ("sites", "runs")} for table in compared]
+        if changes := [line for other in settings for line in differences(settings[0], other, name)]:
             message = f"the points were made by different inputs: {min(changes)}; run one input with all of them"
             warnings.warn(message, FloqhpcWarning, stacklevel=3)
         return structured(stacked(map(_with_keys, found)))

@@ -1,13 +1,14 @@
 """Warnings for keys that an input gives and nothing uses, and for the likely slips in its model."""
 
+import itertools
 import warnings
 from collections.abc import Collection, Iterator
 
 from floqhpc.config.input import Input
 from floqhpc.errors import FloqhpcWarning
-from floqhpc.model.model import Model, is_smooth
+from floqhpc.model.model import Model, is_circuit, is_smooth, placer_of
 from floqhpc.model.slips import warn_of_slips
-from floqhpc.model.states import Eigenstate, Ground, Random, Thermal, parse_state
+from floqhpc.model.states import Eigenstate, Ground, Product, Random, Thermal, parse_state
 from floqhpc.sector.choice import Sector
 
 _WITHOUT_SECTOR = {"heating", "rates", "evolve", "autocorrelation"}
@@ -18,13 +19,13 @@ def warn_of_input(given: Input) -> None:
     tables = given.tables
     states = [state for name in ("evolve", "heating") if name in tables for state in tables[name].states]
     named = {name for table in tables.values() for name in getattr(table, "observables", ())}
-    lines = [*_of_the_model(given), *_of_the_tasks(given)]
+    first = given.at(given.sweep.points()[0]) if given.sweep else given
+    lines = [*_of_the_model(given), *_of_the_tasks(given), *_other_magnetisations(first)]
     lines += unused_sector(given.sector, states, is_used=bool(tables.keys() - _WITHOUT_SECTOR), tasks=tables)
     for name in given.observables.keys() - named:
         lines.append(f"observables.{name} is not used; name it in the key observables of a task")
     for line in lines:
         warnings.warn(line, FloqhpcWarning, stacklevel=4)
-    first = given.at(given.sweep.points()[0]) if given.sweep else given
     profile = dict.fromkeys(tables["evolve"].profile if "evolve" in tables else ())
     warn_of_slips(first.model, given.sizes, states, profile | {name: first.observables.get(name) for name in named})
 
@@ -63,13 +64,33 @@ def unused_sector(
     return lines
 
 
+def _other_magnetisations(given: Input) -> Iterator[str]:
+    """Also where another task does use the sector, since their results would be compared."""
+    if given.sector is None or (wanted := given.sector.magnetisation) is None:
+        return
+    if "heating" in given.tables and abs(wanted) > 0.5:
+        yield "sector.magnetisation is not used by [heating]: hot is of all sectors, and each state has its own"
+    table = given.tables.get("evolve")
+    for state, size in itertools.product(map(parse_state, table.states), table.sites) if table else ():
+        if isinstance(state, Product):
+            own = (abs(state.spinors(placer_of(given.model, size).lattice)) ** 2 @ [0.5, -0.5]).sum().round(9) + 0.0
+            if own != wanted:
+                yield (
+                    f"sector.magnetisation is not used by the state {state.name}, which has {own:g} on {size} spins; "
+                    f"for {wanted:g} write a pattern that has it, or eigenstate(n)"
+                )
+
+
 def _of_the_model(given: Input) -> Iterator[str]:
     model = given.model
     if model.tolerance != Model.tolerance:
         if not is_smooth(model):
             yield "model.tolerance is not used, since only a smooth drive is sliced; for real time see evolve.tolerance"
-        elif given.tables.keys() <= {"heating", "rates"}:
-            yield "model.tolerance is not used, since [heating] chooses its own slices; leave it out"
+        elif given.tables.keys() <= {"heating", "rates", "golden_rule", "matrix_elements"}:
+            yield "model.tolerance is not used, since these tasks choose their own slices or need none; leave it out"
+    for name, table in given.tables.items() if is_circuit(model) else ():
+        if len(getattr(table, "tau", ())) > 1:
+            yield f"{name}.tau is not used by a circuit of kicks alone, so all its values give the same; give one"
     if not (model.drive or model.harmonics or model.steps):
         for key in ("drive_strength", "drive_scaling", "waveform"):
             if getattr(model, key) != getattr(Model, key):

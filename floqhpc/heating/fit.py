@@ -71,7 +71,7 @@ def fit_decay(
         fit = _before_slowing(period, energy, last)
         if not (heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST):
             fit = Fit(np.nan, np.nan, fit.first, fit.last, False)
-    if verdict.oscillates(period, energy):
+    if verdict.oscillates(period, energy, scale):
         unfitted = fit if window is not None else replace(fit, heating_time=np.nan, error=np.nan)
         return replace(unfitted, valid=False, verdict=verdict.OSCILLATING)
     found = verdict.HEATING if fit.valid else verdict.without_decay(period, energy, sites, scale)

@@ -25,12 +25,13 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
     used = found.weights.any(axis=(0, 1))
     frequency, weights, resonant = (found.frequency[used], found.weights[..., used], found.frequency[found.counts > 0])
     rate, distance = np.zeros(len(grid.tau)), np.full(len(grid.tau), np.inf)
+    sizes = np.array([part.norm_bound for part in drive.parts])
     for order in range(1, (harmonics or _MOST_HARMONICS) + 1):
         reached = np.flatnonzero(order * grid.omega <= found.frequency[-1] + 2 * FAR * grid.sigma)
         if not len(reached):
             break
         parts = np.array([drive.harmonic(order, tau) for tau in grid.tau[reached]])
-        if abs(parts).max() > 1e-15:
+        if (abs(parts) @ sizes * grid.tau[reached]).max() > 1e-15:  # the angle by which this harmonic turns a level
             overtone = Grid(grid.tau[reached] / order, grid.sigma[reached])
             spectra = overtone.broaden(frequency, weights)
             rate[reached] += 2 * np.pi * np.einsum("tk,klt,tl->t", parts, spectra, parts.conj()).real

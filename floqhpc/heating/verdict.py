@@ -62,9 +62,9 @@ def settling_periods(sites: int) -> float:
     return max(10 * EARLY, 2**sites / (100 * sites))
 
 
-def oscillates(period: np.ndarray, energy: np.ndarray) -> bool:
+def oscillates(period: np.ndarray, energy: np.ndarray, scale: float) -> bool:
     """Whether most of the energy comes back, or one undamped cosine explains the trace where no decay does."""
-    if len(period) < 8 or not np.ptp(energy) > 0.02 * abs(energy).max() > 1e-12:
+    if len(period) < 8 or not np.ptp(energy) > 0.02 * abs(energy).max() > 1e-12 * scale:
         return False
     return _returns(period, energy) or _is_cosine(period[:_MOST_SAMPLES], energy[:_MOST_SAMPLES])
 

@@ -73,6 +73,19 @@ def mean_spin(state: np.ndarray) -> np.ndarray:
     return np.array([2 * coherence.real, 2 * coherence.imag, along.real]) / sites
 
 
+def turned_towards(state: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """The 2^L amplitudes after all spins have been turned alike, so that their mean points along `axis`."""
+    spin = mean_spin(state)
+    normal = np.cross(spin, axis)
+    if (size := np.linalg.norm(normal)) < _ROUNDING:  # along the axis, against it, or zero
+        return state
+    (x, y, z), half = normal / size, math.atan2(size, spin @ axis) / 2
+    turn = math.cos(half) * np.eye(2) - 1j * math.sin(half) * np.array([[z, x - 1j * y], [x + 1j * y, -z]])
+    for site in range(len(state).bit_length() - 1):
+        state = (turn @ state.reshape(-1, 2, 2**site)).reshape(-1)
+    return state
+
+
 def final_energy(sample: Sample, tau: float, state: State | File, down: int | Sequence[float] | None = None) -> float:
     """ε∞, the value that ⟨H₀⟩/L of `state` has at infinite temperature.
 

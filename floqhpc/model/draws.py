@@ -18,6 +18,8 @@ from floqhpc.model.terms import conjugate, distribution_of
 
 Address = tuple[str, int, tuple[int, ...]]
 """Which draw a place gets: the name of a stream, the position in it, and the sites if the stream is theirs alone."""
+Numbered = tuple[int, tuple[int, ...]]
+"""The position of a place of the lattice, and its sites in their order."""
 
 
 def draws_on_sites(
@@ -29,7 +31,7 @@ def draws_on_sites(
     """
     reserved = {(number, distribution_of(table)) for number, table in enumerate(tables) if "on" not in table}
     taken: dict[Address, set[tuple[int, str | None]]] = defaultdict(reserved.copy)
-    positions = {way: position for position, place in enumerate(usual) for way in place.ways}
+    positions = {frozenset(place.ways[0]): (position, place.ways[0]) for position, place in enumerate(usual)}
     found = {}
     for number, table in enumerate(tables):
         if "on" in table and (kind := distribution_of(table)):
@@ -55,14 +57,11 @@ def _name(words: Sequence[str]) -> str:
     return ", ".join(sorted({min(word, conjugate(word)) for word in words}))
 
 
-def _address(words: Sequence[str], sites: tuple[int, ...], positions: Mapping[tuple[int, ...], int]) -> Address:
+def _address(words: Sequence[str], sites: tuple[int, ...], usual: Mapping[frozenset[int], Numbered]) -> Address:
     """The same for every way of writing one operator, such as xy on [1, 0] and yx on [0, 1]."""
-    if sites in positions:
-        return _name(words), positions[sites], ()
-    if sites[::-1] in positions:
-        return _name([word[::-1] for word in words]), positions[sites[::-1]], ()
-    order = sorted(range(len(sites)), key=sites.__getitem__)
-    return _name(["".join(word[k] for k in order) for word in words]), 0, tuple(sorted(sites))
+    position, in_order = usual.get(frozenset(sites), (None, tuple(sorted(sites))))
+    name = _name(["".join(word[sites.index(site)] for site in in_order) for word in words])
+    return (name, 0, in_order) if position is None else (name, position, ())
 
 
 def _stream(

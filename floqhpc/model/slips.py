@@ -1,6 +1,5 @@
 """Terms and states that are valid, but probably mean something else than their writer thinks."""
 
-import reprlib
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -15,6 +14,7 @@ from floqhpc.model.states import NEEL
 from floqhpc.model.terms import Terms, distribution_of, is_word, parts_of, words_and_tables
 
 Bond = frozenset[int]
+_MOST_LISTED = 40
 
 
 def warn_of_slips(
@@ -22,12 +22,11 @@ def warn_of_slips(
 ) -> None:
     """`observables` are all that are measured, with the words of any profile."""
     observables = observables or {}
-    tables = tables_of(model) | {f"observables.{name}": terms for name, terms in observables.items() if terms}
+    measured = {name: terms or {name: 1.0} for name, terms in observables.items() if terms or is_word(name)}
     placers = [placer_of(model, size) for size in sizes]
-    slips = [*_shared_draws(model)]
-    for key, terms in tables.items():
+    slips = [*_shared_draws(model, set().union(*map(_lattice_bonds, placers)))]
+    for key, terms in (tables_of(model) | {f"observables.{name}": terms for name, terms in measured.items()}).items():
         slips += [*_labels(key, terms, placers), *_repeated_bonds(key, terms), *_separate_draws(key, terms)]
-    measured = [name for name, terms in observables.items() if terms is None and is_word(name)]
     for size, placer in zip(sizes, placers, strict=True):
         slips += _on_a_graph(model, size, placer, "neel" in states, measured)
     for slip in dict.fromkeys(slips):
@@ -69,44 +68,54 @@ def _separate_draws(key: str, terms: Terms) -> Iterator[str]:
         yield f'{key}: {words} are drawn independently; for one random coupling on each bond, write the key "{words}"'
 
 
-def _shared_draws(model: Model) -> Iterator[str]:
-    """Without `on`, a word's draws follow its positions, and those are other pairs of sites in another shell."""
+def _shared_draws(model: Model, lattice_bonds: set[Bond]) -> Iterator[str]:
+    """On the lattice, a word's draws follow its positions, and those are other pairs of sites in another shell."""
     reaches: dict[tuple[str, int, str], tuple[str, Any]] = {}
     for key, terms in tables_of(model).items():
         for name, value in terms.items():
             for number, table in enumerate(parts_of(value)):
-                if (kind := distribution_of(table)) and "on" not in table:
+                is_off_lattice = "on" in table and lattice_bonds.isdisjoint(map(frozenset, table["on"]))
+                if (kind := distribution_of(table)) and not is_off_lattice:
                     reach = "all" if "power" in table else table.get("shell", 1)
-                    other, first = reaches.setdefault((name, number, kind), (key, reach))
-                    if first != reach:
+                    other, first = reaches.setdefault((name, 0 if "on" in table else number, kind), (key, reach))
+                    if first != reach and other != key:
                         yield (
-                            f"{key}.{name}: it has the random draws of {other}.{name}, on other pairs of sites; for "
-                            f"draws of its own, make it a later table of a sum: {name} = [{{ strength = 0 }}, {{ … }}]"
+                            f"{key}.{name}: it has the random draws of {other}.{name}, on other pairs of sites; make "
+                            f"the one with shell or power the second table of a sum, as in "
+                            f"{name} = [{{ strength = 0 }}, {{ … }}]"
                         )
 
 
-def _bonds(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> set[Bond]:
-    """Those that `on` names."""
+def _named_bonds(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> set[Bond]:
     return {frozenset(sites) for word, table in tables if len(word) == 2 for sites in table.get("on", ())}
 
 
-def _on_a_graph(model: Model, size: int, placer: Placer, has_neel: bool, measured: Sequence[str]) -> Iterator[str]:
+def _lattice_bonds(placer: Placer) -> set[Bond]:
+    return {frozenset(place.ways[0]) for place in placer.usual_places("zz")}
+
+
+def _words_on_the_lattice(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
+    return [word for word, table in tables if len(word) > 1 and "on" not in table]
+
+
+def _on_a_graph(
+    model: Model, size: int, placer: Placer, has_neel: bool, measured: Mapping[str, Terms]
+) -> Iterator[str]:
     """A model whose H₀ names all its bonds with `on` is a graph. All else still follows the lattice."""
-    graph, usual = _bonds(terms_of(model)), {frozenset(place.ways[0]) for place in placer.usual_places("zz")}
+    graph, lattice = _named_bonds(terms_of(model)), placer.lattice
     static = terms_of(model) if model.steps else words_and_tables(model.average)
-    if not graph or graph == usual or any(len(word) > 1 and "on" not in table for word, table in static):
+    if not _named_bonds(static) or _words_on_the_lattice(static) or graph == _lattice_bonds(placer):
         return
-    lattice, bonds = placer.lattice, reprlib.repr(sorted(map(sorted, graph)))
     follows = f"follows the {lattice}, and not the bonds that `on` names"
-    for word in [
-        word for word, table in terms_of(model) if len(word) == 2 and table.keys().isdisjoint({"on", "power"})
-    ]:
+    for word in _words_on_the_lattice(terms_of(model)):
         yield f"model: the drive's term {word} {follows}; give it `on` too"
-    for word in [word for word in measured if len(word) == 2]:
-        yield (
-            f"the observable {word} {follows}; for those, define one under [observables], "
-            f"as in bonds = {{ {word} = {{ strength = 1.0, on = {bonds} }} }}"
-        )
+    bonds = sorted(map(sorted, graph)) if len(graph) <= _MOST_LISTED else "the list of the model"
+    for name, terms in measured.items():
+        for word in [word for word in _words_on_the_lattice(words_and_tables(terms)) if len(word) == 2]:
+            yield (
+                f"the observable {name} {follows}; for those, define one under [observables], "
+                f"as in bonds = {{ {word} = {{ strength = 1.0, on = {bonds} }} }}"
+            )
     if has_neel and max(map(max, graph)) < lattice.sites:
         spinors = NEEL.spinors(lattice)
         if alike := [(i, j) for i, j in sorted(map(sorted, graph)) if (spinors[i] == spinors[j]).all()]:

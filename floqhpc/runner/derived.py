@@ -25,6 +25,10 @@ SOURCES = {"crossings": "references", "correlation": "correlation", "golden_rule
 """Each task that feeds the rates, and the table that shows a size of it to be there."""
 
 
+_FORMULA = "backtrack"
+"""A setting of `rates` for drives that scale with the frequency. Rows without it have the formula of other drives."""
+
+
 def store_derived(record: Record, model: Model, choices: dict[str, Any]) -> None:
     tables = derived_tables(record, model, choices)
     for name in DERIVED:
@@ -40,7 +44,8 @@ def finished_sizes(record: Record) -> dict[str, Any]:
 def stored_choices(record: Record) -> dict[str, Any]:
     """What the stored rates were made with; without any, the defaults and all finished sizes."""
     if table := record.tables.get("rates") or record.tables.get("estimate"):
-        return table.settings | {"tau": np.unique(table["tau"]).tolist()}
+        choices = {key: value for key, value in table.settings.items() if key != _FORMULA}
+        return choices | {"tau": np.unique(table["tau"]).tolist()}
     return {"sigma": None, "beta": 0.0, "harmonics": None, **finished_sizes(record)}
 
 
@@ -98,4 +103,7 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
     spin = (record.system["sector"] or {}).get("magnetisation")
     columns["estimate"] = estimate(model, grid.tau, flows, readings, beta, spin) if readings or flows else {}
     settings = {key: value for key, value in choices.items() if key != "tau"}
-    return {name: Table(found, settings=settings) for name, found in columns.items() if found}
+    tables = {name: Table(found, settings=settings) for name, found in columns.items() if found}
+    if choices["crossings"] and model.drive_scaling == "frequency":
+        tables["rates"].settings[_FORMULA] = "with Var H_Fl"
+    return tables

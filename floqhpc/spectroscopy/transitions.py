@@ -13,6 +13,8 @@ from floqhpc.spectroscopy.thermal import occupation_difference
 
 BINS = 2**14
 _BLOCK = 256
+_ROUNDING = 1e-13
+"""Relative to each part of the drive, since some are energies and others, such as kicks, are angles."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,11 @@ def transitions(block: Block, beta: float) -> Transitions:
     (energies, vectors), parts = np.linalg.eigh(block.basis.dense(sample.average)), sample.drive.parts
     frequency = np.linspace(0, max(np.ptp(energies), 1e-100) * (1 + 2 / BINS), BINS)
     weights, counts = np.zeros((len(parts), len(parts), BINS), complex), np.zeros(BINS)
-    rounding = 1e-13 * max(part.norm_bound for part in parts)
+    rounding = _ROUNDING * np.array([part.norm_bound for part in parts])[:, None, None]
     for start in range(0, len(energies), _BLOCK):
         rows = slice(start, min(start + _BLOCK, len(energies)))
         elements = _elements(block, parts, vectors, rows)
-        upward = (energies[rows, None] > energies[: rows.stop]) & (abs(elements).max(axis=0) > rounding)
+        upward = (energies[rows, None] > energies[: rows.stop]) & (abs(elements) > rounding).any(axis=0)
         upper, lower = np.nonzero(upward)
         high, low = energies[rows][upper], energies[lower]
         elements = elements[:, upper, lower]
@@ -69,14 +71,14 @@ def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
     """
     (energies, vectors), drive = block.eigensystem, block.sample.drive
     elements = _elements(block, drive.parts, vectors, slice(0, len(energies)))
-    rounding = 1e-13 * max(part.norm_bound for part in drive.parts)
+    sizes = np.array([part.norm_bound for part in drive.parts])
     rows = []
     for upper, lower in zip(*np.tril_indices(len(energies), -1), strict=True):
         difference = energies[upper] - energies[lower]
         for order in range(1, int(tau_max * difference / np.pi) + 1):
             tau = order * np.pi / difference
             element = 2 * abs(drive.harmonic(order, tau) @ elements[:, upper, lower])
-            if element > rounding:
+            if element > _ROUNDING * (abs(drive.harmonic(1, tau)) + abs(drive.harmonic(order, tau))) @ sizes:
                 rows.append((tau, element, order, lower, upper))
     kinds = {"tau": float, "element": float, "harmonic": np.int64, "lower": np.int64, "upper": np.int64}
     return {name: np.array([row[k] for row in sorted(rows)], kind) for k, (name, kind) in enumerate(kinds.items())}

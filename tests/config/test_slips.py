@@ -41,6 +41,17 @@ SLIPS = {
     with_average("XIIZ = 0.5") + UP: r"is zx = \{ strength = 0\.5, on = \[\[0, 3\]\] \}",
     with_average("xx = { normal = 1 }, yy = { normal = 1 }") + "[disorder]\n" + UP: 'write the key "xx, yy"',
     with_average("zz = { normal = 1 }", "zz = { normal = 1, shell = 2 }") + "[disorder]\n" + UP: "has the random draws",
+    ISING_TOML + UP + "observables = 'IIZZ'": r"observables\.iizz\.iizz: a word is summed",
+    with_average(SQUARE)
+    + "[observables]\nb = { zz = 1 }\n"
+    + UP
+    + "observables = 'b'": "observable b follows the chain",
+    with_average("zz = { normal = 1, on = [[1, 2]] }", "zz = { normal = 1, shell = 2 }")
+    + "[disorder]\n"
+    + UP: "draws of",
+    SECTOR + EVOLVE + "states = ['neel', 'eigenstate(0)']": "state neel, which has 0 on 4 spins",
+    SECTOR + "[heating]\nsites = 4\ntau = 1\nstates = 'eigenstate(0)'": r"not used by \[heating\]",
+    "[model]\nsteps = [{ kick = { x = 1 } }]\n" + UP.replace("0.3", "[1, 2]"): r"evolve\.tau is not used",
     ISING_TOML + "tolerance = 1e-8\n" + UP: r"model\.tolerance is not used",
     with_average("zz = 1", "") + "waveform = 'sine'\n" + UP: r"model\.waveform is not used",
     ISING_TOML + "[observables]\nm = { z = 1 }\n" + UP: r"observables\.m is not used",
@@ -52,7 +63,8 @@ SLIPS = {
     ISING_TOML + "[floquet_hamiltonian]\nsites = 30\ntau = 0.1\norder = 1\nstates = 'x+'": r"\.states is not used",
 }
 MEANT = [
-    SECTOR + EVOLVE + "states = ['eigenstate(0)', 'random(1)', 'z+']",
+    SECTOR + EVOLVE + "states = ['eigenstate(0)', 'random(1)', 'z+ z+ z+ z-']",
+    with_average("z = 1", f"xx = 1, {on([[0, 1]])}") + UP,
     with_average(on([[0, 1], [1, 2], [2, 3], [3, 0]])) + EVOLVE + "states = 'neel'\nobservables = 'zz'",
     with_average(f"xx = 1, {on([[0, 2]])}") + EVOLVE + "states = 'neel'\nobservables = 'zz'",
     with_average(on([[0, 1], [1, 0]], "+-")) + UP,

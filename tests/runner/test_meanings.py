@@ -120,3 +120,15 @@ def test_draws_by_position_in_the_list_open_and_are_not_mixed_with_draws_by_site
         floqhpc.run(source, old, overrides="disorder.realisations=2")
     with pytest.raises(InputError, match="follow their position in the list"):
         floqhpc.merge(tmp_path / "merged.h5", [old, floqhpc.run(source, tmp_path / "new.h5")])
+
+
+def test_a_sweep_with_both_formulas_of_backtrack_says_so(tmp_path):
+    model = SWEPT.replace("[param", "drive_scaling = 'frequency'\n[param")
+    source = write_input(
+        tmp_path, "[crossings]\nsites = 4\ntau_max = 2\n[heating]\nsites = 4\ntau = 1\n[rates]\ntau = 1", model
+    )
+    record = read_result(floqhpc.run(source, tmp_path / "out.h5"))[0]
+    del record.tables["rates/h=1.0"].settings["backtrack"]
+    fold(tmp_path / "out.h5", record)
+    with pytest.warns(FloqhpcWarning, match=r"rates\.backtrack was absent"):
+        floqhpc.load(tmp_path / "out.h5").table("rates")

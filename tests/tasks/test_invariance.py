@@ -11,6 +11,7 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.heating.spacing import Spacing
 from floqhpc.model.states import parse_state
 from floqhpc.spectroscopy.block import Block, checked_speed
+from floqhpc.spectroscopy.transitions import resonances
 
 pytestmark = pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
 TASKS = """
@@ -161,3 +162,30 @@ def test_a_run_in_hertz_resumes_from_zero_energy(tmp_path):
     for periods in (3, 6):
         path = floqhpc.run(source, tmp_path / "out.h5", overrides=f"evolve.periods={periods}")
     np.testing.assert_allclose(floqhpc.load(path).table("trace")["energy"], np.zeros(7), 0, 1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e12, 1e-24])
+@pytest.mark.parametrize("is_kicked", [True, False])
+def test_units_change_no_transition_of_a_drive_that_is_an_angle(unit, is_kicked):
+    def transitions(unit):
+        terms = {"zz": unit, "z": 0.4 * unit, "x": 0.3 * unit}
+        steps = [{"terms": terms, "share": 1}, {"kick": {"x": 0.3}}]
+        model = Model(steps=steps) if is_kicked else Model(terms, {"x": 0.1}, drive_scaling="frequency")
+        curve = floqhpc.golden_rule(System(model, 10), 1.4 / unit)
+        return *curve.heating_time, *curve.valid, *resonances(Block(model, 6), 1.7 / unit)["element"] / unit
+
+    assert transitions(unit) == pytest.approx(transitions(1.0), rel=1e-6)
+
+
+def test_units_change_no_verdict():
+    period = np.arange(200)
+    assert floqhpc.fit_decay(period, (0.2 * np.cos(0.3 * period) + 0.3) * 1e-24).verdict == "oscillating"
+
+
+def test_with_all_of_the_total_spin_conserved_no_direction_matters():
+    def half_lives(field):
+        model = Model({"xx, yy, zz": 1.0, "xix, yiy, ziz": 0.35} | field, {"xx, yy, zz": 0.8, "xix, yiy, ziz": -0.3})
+        flow = floqhpc.predict_heating(model, 0.9, ["z+ z+ z-", "x+ x+ x-"], sites=9).table("flow")
+        return flow["half_life"][flow["state"] != "hot"]
+
+    np.testing.assert_allclose([half_lives({}), half_lives({"y": 1.0})], half_lives({})[0], rtol=1e-6)

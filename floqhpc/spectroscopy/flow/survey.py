@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.model.charges import Charges, charges
+from floqhpc.model.charges import Charges, charges, turned_towards
 from floqhpc.model.fields import total_spin
 from floqhpc.model.sample import Sample
 from floqhpc.model.symmetry import Symmetry
@@ -127,6 +127,8 @@ class Surveyor:
     def at(self, tau: float, states: np.ndarray) -> Survey:
         """`states` has a column of 2^L amplitudes for each."""
         sample, found = self._sample.heating_part, charges(self._sample, tau)
+        if len(found.axes) == 3:  # the levels are labelled along one axis, which must then hold all of a state's spin
+            states = np.reshape([turned_towards(state, found.axis) for state in states.T], states.T.shape).T
         view = _View(self._sectors[0], tau, found)
         slow = SlowParts(view.frame, self._local, view.charges)
         recipe, energy, fragments, lifetime = _first_look(view, slow)
