@@ -64,17 +64,18 @@ requeue_at_limit() {
 
 # floqhpc run with the given arguments. SLURM warns only this shell of the time limit, so pass the signal on.
 run_and_requeue() {
-  local child='' status arguments=($(time_limit) "$@")
-  trap '[ -z "$child" ] || kill -USR1 "$child" 2>/dev/null' USR1
+  local child='' interrupted status arguments=($(time_limit) "$@")
+  trap 'interrupted=yes; [ -z "$child" ] || kill -USR1 "$child" 2>/dev/null' USR1
   # The limit has come, or scancel. SIGKILL follows, so there is no waiting for the ranks.
   trap 'requeue_at_limit 143; exit 143' TERM
   launch ${SLURM_NTASKS:+-n "$SLURM_NTASKS"} floqhpc run "${arguments[@]}" &
   child=$!
   while true; do
+    interrupted=''
     wait "$child"
     status=$?
-    # A trapped signal interrupts the wait; the child's own status comes once it has gone.
-    [ "$status" -gt 128 ] && kill -0 "$child" 2>/dev/null || break
+    # A trapped signal interrupts the wait. The next one gives the child's own status, also if it has ended meanwhile.
+    [ "$status" -gt 128 ] && [ -n "$interrupted" ] || break
   done
   trap '' TERM # requeueing sends it too
   requeue_at_limit "$status"
