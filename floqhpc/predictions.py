@@ -11,9 +11,9 @@ from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.heating import estimate as rule
 from floqhpc.heating.correlation import correlation_at
 from floqhpc.heating.curve import Grid
-from floqhpc.heating.sizes import default_sites
+from floqhpc.heating.sizes import size_plan
 from floqhpc.heating.spacing import Spacing
-from floqhpc.heating.study import Piece, Study
+from floqhpc.heating.study import Study
 from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
 from floqhpc.model import values
@@ -21,9 +21,10 @@ from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model, size_reader
 from floqhpc.model.size import any_size
 from floqhpc.parallel.memory import available_memory, node_memory, require_memory
-from floqhpc.parallel.world import on_root, require_same
+from floqhpc.parallel.world import on_root, planned_on_root, require_same
 from floqhpc.results import Result, structured
-from floqhpc.runner.flows import store_prediction, stored_sizes, study_changes, study_forecasts
+from floqhpc.runner.flows import next_pieces, study_changes, study_forecasts
+from floqhpc.runner.predicted import known_rates, store_prediction
 from floqhpc.runner.task import Resources
 from floqhpc.sector.choice import Sector, as_sector
 from floqhpc.spectroscopy.block import Block
@@ -60,7 +61,7 @@ def predict_heating(
     task = _task(model, sector, comm, tau=tau, states=states, sites=sites, effective_order=order)
     warn_of_input(task.given)
     record = _studied(task.given, task.study, task.table.tau, comm)
-    store_prediction(record, model, task.choices)
+    store_prediction(record, task.study, task.choices)
     return Result(record)
 
 
@@ -89,7 +90,7 @@ def estimate(
     searches = [crossings] if isinstance(crossings, Crossings) else crossings
     if sites is None and model.lattice == "ladder":
         others = values.read("correlation_sites", values.each(size_reader(model), 0), correlation_sites)
-        sites = default_sites(model, float(np.max(tau)), like=[*others, *(search.sites for search in searches)])
+        sites = size_plan(model, float(np.max(tau)), like=[*others, *(search.sites for search in searches)]).first
     task = _task(model, sector, comm, tau=tau, sites=sites)
     grid = Grid.of(task.table.tau, sigma)
     readings = values.read(
@@ -97,8 +98,8 @@ def estimate(
         values.each(lambda s: correlation_at(Block(model, s, sector), grid.tau), 0),
         correlation_sites,
     )
-    flows = stored_sizes(
-        _studied(task.given, task.study, Spacing(model, task.study.sites).points(task.table.tau), comm), "flow"
+    flows = known_rates(
+        _studied(task.given, task.study, Spacing(model, task.study.plan.first).points(task.table.tau), comm)
     )
     readings = [*(slope_reading(search, grid, 0.0, flows) for search in searches), *readings]
     columns = rule.estimate(model, grid.tau, flows, readings, magnetisation=sector.magnetisation if sector else None)
@@ -111,20 +112,25 @@ def _task(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> Heatin
         require_same(comm, "heating", model=model, sector=sector, **keys)
     given = {key: value for key, value in keys.items() if value is not None}
     tables = {"heating": checked_table("heating", given, model)}
-    return on_root(comm, lambda: HeatingTask(Input("", model, sector, {}, tables)))
+    return planned_on_root(comm, lambda: HeatingTask(Input("", model, sector, {}, tables)))
 
 
 def _studied(given: Input, study: Study, taus: Sequence[float], comm: Any) -> Record:
-    nodes = {1: available_memory()} if comm is None else node_memory(comm)
+    nodes, ranks = ({1: available_memory()}, 1) if comm is None else (node_memory(comm), comm.size)
 
-    def planned() -> tuple[Study, list[Piece]]:
-        for line in study_forecasts("heating", study, taus, Resources(1 if comm is None else comm.size, np.inf)):
-            for ranks, memory in nodes.items():
+    def require_room() -> None:
+        for line in study_forecasts("heating", study, taus, Resources(ranks, np.inf)):
+            for on_node, memory in nodes.items():
                 purpose = f"heating.sites = {line.sites} ({line.what})"
-                require_memory(min(ranks, line.busy) * line.bytes_per_rank, purpose, memory)
-        return study, study.pieces(taus)
+                require_memory(min(on_node, line.busy) * line.bytes_per_rank, purpose, memory)
 
-    (study, pieces), record = on_root(comm, planned), Record(as_stored(given.system))
-    outcomes = [(piece, study.do(piece)) for piece in (pieces if comm is None else pieces[comm.rank :: comm.size])]
-    record.apply(study_changes(outcomes if comm is None else comm.allreduce(outcomes)))
+    on_root(comm, require_room)
+    record = Record(as_stored(given.system))
+    while any(pieces := on_root(comm, lambda: next_pieces(study, taus, ranks, record))):
+        single, shared = pieces
+        outcomes = [(piece, study.do(piece)) for piece in (single if comm is None else single[comm.rank :: ranks])]
+        outcomes = outcomes if comm is None else comm.allreduce(outcomes)
+        together = [(piece, study.do(piece, comm)) for piece in shared]
+        record.apply(study_changes(outcomes + on_root(comm, lambda: together)))  # noqa: B023
+    study.release()
     return record

@@ -16,9 +16,9 @@ from floqhpc.model.values import path as as_path
 from floqhpc.runner.autocorrelations import store_autocorrelations
 from floqhpc.runner.derived import DERIVED, finished_sizes, store_derived, stored_choices
 from floqhpc.runner.disorder import store_means
-from floqhpc.runner.flows import PREDICTED, add_rows, prediction_choices, store_prediction
 from floqhpc.runner.meanings import Meanings, contradictions, stored_meanings, system_differences, written_observables
 from floqhpc.runner.points import by_point, point_keys, record_at, relocated
+from floqhpc.runner.predicted import BY_SIZE, PREDICTED, add_rows, join_predictions
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Change, Record, Table, stacked
@@ -91,10 +91,7 @@ def _joined(records: list[tuple[Path, Record]], output: Path) -> Record:
     for source, record in records:
         _add(merged, record, source, keep_derived=source == output)
     store_autocorrelations(merged)
-    if predicted := [choices for _, record in records if (choices := prediction_choices(record))]:
-        alike = [choices for choices in predicted if choices | {"tau": []} == predicted[-1] | {"tau": []}]
-        taus = sorted({tau for choices in alike for tau in choices["tau"]})
-        store_prediction(merged, model, predicted[-1] | {"tau": taus})
+    join_predictions(merged, [record for _, record in records])
     if with_rates := [record for _, record in records if "tau" in stored_choices(record)]:
         store_derived(merged, model, stored_choices(with_rates[-1]) | finished_sizes(merged))
     return merged
@@ -117,7 +114,7 @@ def _add(merged: Record, record: Record, source: Path, keep_derived: bool) -> No
     for name, table in record.tables.items():
         if name.split("/")[0] in (*DERIVED, *PREDICTED, "autocorrelation", "superseded") and not keep_derived:
             continue
-        if name.split("/")[0] in STUDY_TABLES and merged.tables.get(name, table).keys == table.keys:
+        if name.split("/")[0] in (*STUDY_TABLES, *BY_SIZE) and merged.tables.get(name, table).keys == table.keys:
             add_rows(merged, name, table)
             continue
         known = merged.tables.setdefault(name, table)

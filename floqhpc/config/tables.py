@@ -35,7 +35,7 @@ from floqhpc.dynamics.marks import Marks
 from floqhpc.effective.series import USUAL_ORDER
 from floqhpc.model.values import word
 
-MAX_CURVES, MAX_FLOW_SITES = 100_000, 18
+MAX_CURVES = 100_000
 
 
 class InputTable(BaseModel):
@@ -95,8 +95,6 @@ class HeatingTable(InputTable):
     def _within_limits(self) -> Self:
         if len(self.tau) * (len(self.states) + 1) > MAX_CURVES:
             raise ValueError(f"tau × states is above the limit of {MAX_CURVES} curves")
-        if self.sites and self.sites[-1] > MAX_FLOW_SITES:
-            raise ValueError(f"sites = {self.sites[-1]} is above the limit of {MAX_FLOW_SITES}: all levels are needed")
         return self
 
 

@@ -1,81 +1,60 @@
-"""Short real-time runs within one process. They load no PETSc, so that every installation gives the same numbers."""
+"""The engines behind a prediction. They load no PETSc, so that every installation gives the same numbers."""
 
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
 import numpy as np
-import scipy.sparse
 
+from floqhpc.dynamics.gates.engine import GateEngine
 from floqhpc.dynamics.kicked.engine import KickedEngine
 from floqhpc.dynamics.kicked.program import is_plain
-from floqhpc.dynamics.problem import Amplitudes, Problem
-from floqhpc.dynamics.series import chebyshev_weights
-from floqhpc.model.pauli import PauliSum
-from floqhpc.parallel.world import alone
-from floqhpc.sector.basis import Basis
+from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.protocol import Engine
+from floqhpc.dynamics.rows import Fetch, Request, Rows
+from floqhpc.dynamics.sparse.engine import SparseEngine
+from floqhpc.parallel.world import on_root
+from floqhpc.sector.coding import orbit_codes
+from floqhpc.sector.orbits import representatives
 
-_TOLERANCE = 1e-8
-_BATCH = 12
-
-
-def growing_trace(problem: Problem, amplitudes: Amplitudes) -> Iterator[np.ndarray]:
-    """The first observable from period 0 on, for a dozen periods more each time, without end."""
-    values: list[float] = []
-    for batch in (_kicked if is_plain(problem) else _sparse)(problem, amplitudes):
-        values.extend(batch)
-        yield np.array(values)
+_ENGINES: tuple[type[Engine], ...] = (KickedEngine, GateEngine, SparseEngine)
 
 
-def short_cost(problem: Problem, periods: int) -> tuple[float, float]:
-    """Bytes and seconds."""
+def quickest_engine(problem: Problem, periods: int, samples: int) -> type[Engine]:
+    """An engine that cannot run the problem has an infinite cost."""
     if is_plain(problem):
-        cost = KickedEngine.cost(problem, periods, periods, 1)
-        return cost.bytes_per_rank, cost.core_seconds
-    entries = np.array([len({x for x, _ in e.strings}) for e in problem.series_exponents]) * problem.group.dimension
-    orders = np.array([1.3 * exponent.norm_bound + 10 for exponent in problem.series_exponents])
-    return 20.0 * entries.sum() + 60.0 * entries.max(), 0.05 + 3e-7 * entries.sum() + 2e-9 * periods * entries @ orders
+        return KickedEngine
+    return min(_ENGINES, key=lambda engine: engine.cost(problem, periods, samples, 1).core_seconds)
 
 
-def _kicked(problem: Problem, amplitudes: Amplitudes) -> Iterator[np.ndarray]:
-    engine = KickedEngine(problem, amplitudes, alone())
-    try:
-        yield engine.advance(np.zeros(1, int))[:, 1]
-        while True:
-            yield engine.advance(np.ones(_BATCH, int))[:, 1]
-    finally:
-        engine.close()
+class Periods:
+    """Applies whole periods to any vector of a sector, whose `rows` the ranks share. All methods are collective.
 
+    The result may differ from Uⁿ·vector by a phase, which is the same for all vectors.
+    """
 
-def _sparse(problem: Problem, amplitudes: Amplitudes) -> Iterator[np.ndarray]:
-    basis = Basis(problem.group)
-    steps = [_Exponential(exponent, basis) for exponent in problem.series_exponents]
-    observable = basis.sparse(problem.measured[1]).astype(complex)
-    state = amplitudes(basis.states) * np.sqrt(basis.sizes, dtype=complex)
-    state /= np.linalg.norm(state)
-    while True:
-        values = np.empty(_BATCH)
-        for period in range(_BATCH):
-            values[period] = np.vdot(state, observable @ state).real
-            for step in steps:
-                state = step.apply(state)
-        yield values
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._configurations = rows, np.zeros(0, np.int64)
 
+    @contextmanager
+    def of(self, problem: Problem, periods: int) -> Iterator[None]:
+        """Within this context they are those of `problem`, on the best engine for about so many `periods` in all."""
+        rows, comm = self._rows, self._rows.comm
+        problem, kind = on_root(comm, lambda: (problem, quickest_engine(problem, periods, 1)))
+        # An engine keeps its state in an order of its own. If it starts with the amplitude s + i on each configuration
+        # s, every entry tells which configuration it stands for, and by which factor.
+        with closing(kind(problem, lambda configurations: configurations + 1j, comm)) as self._engine:
+            share = self._engine.at_rest()
+            configurations = np.rint(share.values.real / share.values.imag).astype(np.int64)
+            if comm.allreduce(not np.array_equal(configurations, self._configurations)):
+                members, back = np.unique(representatives(configurations, problem.group.table), return_inverse=True)
+                codes, order = np.unique(orbit_codes(members, rows.coding)[0], return_inverse=True)
+                self._inward = Fetch(Request(rows, codes).places()[order][back], rows.offset, comm)
+                self._outward = Fetch(self._engine.locate(rows.states)[0], share.offset, comm)
+            self._configurations, self._into = configurations, share.values.imag.copy()
+            self._out_of = rows.roots / self._outward.of(self._into)
+            yield
 
-class _Exponential:
-    """exp(−i·exponent)."""
-
-    def __init__(self, exponent: PauliSum, basis: Basis) -> None:
-        matrix = basis.sparse(exponent).astype(complex)
-        self._phases = np.exp(-1j * matrix.diagonal()) if exponent.is_diagonal else None
-        radius = min(exponent.norm_bound, abs(matrix).sum(axis=0).max()) or 1.0
-        self._doubled: scipy.sparse.csr_matrix = matrix * (2 / radius)
-        self._weights = chebyshev_weights(0.0, radius, _TOLERANCE)
-
-    def apply(self, state: np.ndarray) -> np.ndarray:
-        if self._phases is not None:
-            return self._phases * state
-        previous, current = state, self._doubled @ state / 2
-        total = self._weights[0] * previous + self._weights[1] * current
-        for weight in self._weights[2:]:
-            previous, current = current, self._doubled @ current - previous
-            total += weight * current
-        return total
+    def applied(self, vector: np.ndarray, periods: int) -> np.ndarray:
+        np.multiply(self._inward.of(vector / self._rows.roots), self._into, out=self._engine.at_rest().values)
+        self._engine.advance(np.array([periods]))
+        return self._outward.of(self._engine.at_rest().values) * self._out_of

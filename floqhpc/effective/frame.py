@@ -74,10 +74,14 @@ class _Part(NamedTuple):
         return found
 
 
-def _stretches(sample: Sample, tau: float) -> Iterator[tuple[_Part, _Part, float]]:
+def _fields_of(operator: PauliSum) -> PauliSum:
+    return PauliSum({(x, z): value for (x, z), value in operator.strings.items() if (x | z).bit_count() == 1})
+
+
+def _stretches(sample: Sample, tau: float, all_fields: bool) -> Iterator[tuple[_Part, _Part, float]]:
     """In time order: what is expanded, the pulse that acts meanwhile, and the strength of the kick in the former.
 
-    A pulse is a sum of one-site terms that does not shrink with τ.
+    A pulse is a sum of one-site terms that does not shrink with τ; or with `all_fields`, any such sum.
     """
     drive, nothing = sample.drive, _Part([], [])
     if isinstance(drive, Smooth):
@@ -87,23 +91,28 @@ def _stretches(sample: Sample, tau: float) -> Iterator[tuple[_Part, _Part, float
         ]
         average = _Part.constant(drive.average * (2 * tau))
         driven = _Part([part * (2.0 if drive.scaled else 2 * tau) for part in drive.parts], list(map(np.array, waves)))
-        if drive.scaled and max(part.reach for part in drive.parts) <= 1:
+        both = _Part(average.operators + driven.operators, average.weights + driven.weights)
+        if all_fields:
+            fields = list(map(_fields_of, both.operators))
+            couplings = list(map(PauliSum.__sub__, both.operators, fields))
+            yield _Part(couplings, both.weights), _Part(fields, both.weights), driven.strength * drive.scaled
+        elif drive.scaled and max(part.reach for part in drive.parts) <= 1:
             yield average, driven, 0.0
         else:
-            both = _Part(average.operators + driven.operators, average.weights + driven.weights)
             yield both, nothing, driven.strength * drive.scaled
         return
     for step in drive.steps(tau):
-        strings = step.kick.strings
         is_pulse = step.linear or step.kick.reach <= 1
-        pulse = PauliSum({(x, z): v for (x, z), v in strings.items() if is_pulse and (x | z).bit_count() == 1})
-        rest = step.kick - pulse
-        yield _Part.constant(step.rate * tau + rest), _Part.constant(pulse) if pulse else nothing, rest.local_strength
+        kicked = _fields_of(step.kick) if is_pulse or all_fields else PauliSum()
+        timed = _fields_of(step.rate) if all_fields else PauliSum()
+        rest, pulse = step.kick - kicked, timed * tau + kicked
+        slow = _Part.constant((step.rate - timed) * tau + rest)
+        yield slow, _Part.constant(pulse) if pulse else nothing, rest.local_strength
 
 
-def frame_of(sample: Sample, tau: float, order: int) -> Frame:
-    """Resolved well enough for the series up to `order`."""
-    stretches = list(_stretches(sample, tau))
+def frame_of(sample: Sample, tau: float, order: int, all_fields: bool = False) -> Frame:
+    """Resolved well enough for the series up to `order`. With `all_fields`, every one-site term turns the frame."""
+    stretches = list(_stretches(sample, tau, all_fields))
     speeds = [_speed(slow, pulse) for slow, pulse, _ in stretches]
     nodes = Nodes.of(order + 1 + _EXTRA_NODES * any(speeds))
     counts = [math.ceil((order + 1) * speed / _PHASE) or 1 for speed in speeds]

@@ -1,17 +1,17 @@
 """One recommended curve with an error band, by one rule for all models. docs/estimators.md derives it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from floqhpc.heating.bands import COVERAGE
 from floqhpc.heating.curve import Curve
-from floqhpc.heating.prediction import Sizes, joined_time
+from floqhpc.heating.hot import Row
 from floqhpc.heating.sizes import growing
-from floqhpc.heating.spacing import Spacing
-from floqhpc.heating.study import HOT
-from floqhpc.heating.trust import COVERAGE, Doubt, Flow, hot_doubt, hot_error, model_doubt
+from floqhpc.heating.spacing import Hot, Spacing
+from floqhpc.heating.trust import Doubt
 from floqhpc.model.model import Model, is_finite
 from floqhpc.model.size import cells_of, label
 
@@ -21,7 +21,7 @@ _UNCHECKED = 0.3
 """Stands in for the spread between sizes when only one size is valid."""
 _CONTRADICTS = np.log(5.0)
 """A check this far off, and three times as far as its error allows, takes the trust from a row."""
-_NO_FLOW = Doubt("not checked: there is no flow at this tau to show that the chain thermalises")
+_NO_FLOW = Doubt("not checked: there is no flow at this tau to show that the system thermalises")
 _NO_METHOD = Doubt("no method applies: no sum over crossings is valid here", fatal=True)
 
 
@@ -53,19 +53,18 @@ class Voice(NamedTuple):
 def estimate(
     model: Model,
     tau: np.ndarray,
-    flows: Sizes,
+    rates: Mapping[float, Sequence[Row]],
     readings: Sequence[Reading],
     beta: float = 0.0,
     magnetisation: float | None = None,
 ) -> dict[str, np.ndarray]:
-    """The columns of the `estimate` table. `flows` is the table `flow` at each size.
+    """The columns of the `estimate` table. `rates` are the rows of `hot_rates` at each τ, in rising order.
 
     `magnetisation` is that of the sector that was asked for. Infinite temperature has next to none.
     """
-    hot = {s: {k: v[flows[s]["state"] == HOT] for k, v in flows[s].items()} for s in sorted(flows, reverse=True)}
     readings = sorted(readings, key=lambda reading: -reading.sites)
-    spacing = Spacing(model, list(flows))
-    rows = [_row(model, spacing.flows_at(hot, at), readings, point, beta) for point, at in enumerate(tau)]
+    spacing = Spacing(model, [rows[0]["sites"] for rows in rates.values()])
+    rows = [_row(model, spacing.hot_at(rates, at), readings, point, beta) for point, at in enumerate(tau)]
     names = "heating_time", "low", "high", "method", "sites", "advice", "trusted", "reason"
     columns = dict(zip(names, zip(*rows, strict=True), strict=True))
     if magnetisation is not None and abs(magnetisation) > 0.5:
@@ -91,13 +90,11 @@ def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
     return voices
 
 
-def _row(model: Model, hot: list[Flow], readings: Sequence[Reading], point: int, beta: float) -> tuple:
+def _row(model: Model, hot: Hot | None, readings: Sequence[Reading], point: int, beta: float) -> tuple:
     """The flow gives the time, and the other methods can only widen its band. Without it, or at β ≠ 0, they give it."""
     voices = checks(readings, point)
-    doubt = (model_doubt(model, hot) or hot_doubt(hot)) if hot else _NO_FLOW
-    flows = (
-        [Voice("flow", hot[0]["sites"], np.log(joined_time(hot, "heating_time")), hot_error(model, hot))] if hot else []
-    )
+    doubt = hot.doubt if hot else _NO_FLOW
+    flows = [Voice("flow", hot.sites, hot.value, hot.error)] if hot else []
     if (doubt and doubt.fatal) or not (voices or (flows and not beta)):
         doubt = doubt if doubt and doubt.fatal else _NO_METHOD
         lead, error = Voice("none", 0, np.nan, np.nan), np.nan
@@ -141,13 +138,13 @@ def _larger(model: Model, sites: int, more: int) -> str:
 
 
 def _advice(
-    model: Model, hot: list[Flow], doubt: Doubt | None, voices: list[Voice], readings: Sequence[Reading], point: int
+    model: Model, hot: Hot | None, doubt: Doubt | None, voices: list[Voice], readings: Sequence[Reading], point: int
 ) -> str:
     """The next run that would help most."""
     if not hot:
         return "add [heating] at this tau"
     if doubt and doubt.larger and not is_finite(model):
-        return f"run [heating] with sites = [{_typed(hot[0]['sites'])}, {_larger(model, hot[0]['sites'], 1)}]"
+        return f"run [heating] with sites = [{_typed(hot.sites)}, {_larger(model, hot.sites, 2)}]"
     if voices or (doubt and doubt is not _NO_METHOD):
         return "check with [evolve]"
     slope, correlation = (next((r for r in readings if r.method == m), None) for m in ("slope", "correlation"))

@@ -1,111 +1,161 @@
-"""The tables `heating` and `heating_curves`: the sizes joined, with a short real-time run in place of the start."""
+"""The prediction at one half period: a row and a curve for `hot` and for each state, from all sizes and from each."""
 
-import itertools
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.heating.half_life import MIDDLE, PERIODS, curve_half_life, late_time
-from floqhpc.heating.study import HOT, TABLES
-from floqhpc.heating.trust import (
-    COVERAGE,
-    TRANSIENT,
-    Check,
-    Flow,
-    hot_doubt,
-    hot_error,
-    model_doubt,
-    own_sizes_doubt,
-    state_doubt,
-    state_error,
+from floqhpc.heating import trust
+from floqhpc.heating.bands import COVERAGE, hot_error, state_error
+from floqhpc.heating.half_life import PERIODS, late_time
+from floqhpc.heating.hot import (
+    Row,
+    Times,
+    is_resolved,
+    joined,
+    joined_times,
+    leading,
+    series_failed,
+    shortest_half_life,
+    size_times,
+    spread,
 )
+from floqhpc.heating.ladder import HOTTEST
+from floqhpc.heating.state_curve import StateCurve, hot_curve, plateau_and_rate, state_curve
 from floqhpc.model.model import Model
 
+HOT = "hot"
 Columns = Mapping[str, np.ndarray]
-Sizes = Mapping[int, Columns]
-"""A stored table at each size."""
 
-_SMALLER = 1 / 3
-"""The weight of the second size in ln(time). It evens out the resonances of single sizes."""
-_OVERLAP = 0.85
-"""A run and the flow's curve are matched from this part of the run on."""
+_HOT_BETA = 0.01
+"""The curve of `hot` starts at this β, over the standard deviation of Q."""
+_SHARED = "memory", "conserved", "fragments", "lifetime", "quantum", "resonances", "plateau"
+"""The columns of `flow` that hold for every state."""
 
 
-def joined_time(rows: Sequence[Flow], column: str) -> float:
-    """Of the two largest sizes, which come first. One that is too short to hold the resonances can be far off."""
-    largest = rows[0][column]
-    other = rows[1][column] if len(rows) > 1 and np.isfinite(rows[1][column]) else largest
-    return float(largest * np.clip(other / largest, 1 / 3, 3) ** _SMALLER)
+class Run(NamedTuple):
+    """A short run: its row of `short_starts` with its `sites`, and its energies at the first of PERIODS."""
+
+    start: Mapping[str, Any]
+    energy: np.ndarray
 
 
-def prediction(
-    model: Model, tables: Mapping[str, Sizes], taus: Sequence[float], states: Sequence[str], runs: Mapping[str, int]
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """`tables` holds the study's tables by name, and `runs` the length of each state's short run."""
-    flows, curves, short = (_by_row(tables[name]) for name in TABLES)
-    times, energies = [], []
-    for tau, state in itertools.product(taus, (HOT, *states)):
-        hot, rows = ([{key: values[0] for key, values in row.items()} for row in flows[tau, s]] for s in (HOT, state))
-        curve = _stretched(_energy(curves[tau, state], rows[0]["sites"]), rows)
-        doubts = [model_doubt(model, hot)]
-        if state == HOT:
-            half_life, late = joined_time(hot, "half_life"), joined_time(hot, "heating_time")
-            error = hot_error(model, hot)
-            doubts.append(hot_doubt(hot))
-        else:
-            curve, check = _spliced(curve, _energy(short[tau, state], runs.get(state)))
-            half_life, late, error = curve_half_life(curve), late_time(curve), state_error(model, hot, rows, check)
-            doubts += [own_sizes_doubt(model, hot, rows), state_doubt(rows, curve, check)]
-            if TRANSIENT in doubts:
-                late = joined_time(rows, "heating_time")
-        doubt = max(filter(None, doubts), key=lambda doubt: doubt.fatal, default=None)
-        if doubt and doubt.fatal:
-            half_life, late, curve = np.nan, np.nan, curve[:0]
-        low, high = half_life * np.exp(COVERAGE * error * np.array([-1, 1]))
-        times.append((tau, state, half_life, low, high, late, doubt is None, doubt.reason if doubt else ""))
-        keys = np.full(len(curve), tau), np.full(len(curve), state)
-        energies.append((*keys, PERIODS[: len(curve)], curve + rows[0]["final"]))
-    names = "tau", "state", "half_life", "low", "high", "heating_time", "trusted", "reason"
-    return (
-        dict(zip(names, map(np.array, zip(*times, strict=True)), strict=True)),
-        dict(zip(("tau", "state", "period", "energy"), map(np.concatenate, zip(*energies, strict=True)), strict=True)),
-    )
+@dataclass(frozen=True)
+class Predicted:
+    """The rows of one state: in `heating` and `heating_curves`; and for each size, in `flow` and `flow_curves`."""
+
+    row: dict[str, Any]
+    curve: dict[str, Any]
+    sizes: dict[int, tuple[dict[str, Any], dict[str, Any]]]
 
 
-def _by_row(sizes: Sizes) -> dict[tuple[float, str], list[dict[str, Any]]]:
-    """For each τ and state, its rows at each size, the largest first. Such rows are adjacent in a table."""
-    found = defaultdict(list)
-    for sites, table in sorted(sizes.items(), reverse=True):
-        tau, state = table["tau"], table["state"]
-        starts = np.flatnonzero(np.append(True, (tau[1:] != tau[:-1]) | (state[1:] != state[:-1]))[: len(tau)])
-        for first, last in zip(starts, [*starts[1:], len(tau)], strict=False):
-            found[tau[first], state[first]].append({"sites": [sites]} | {k: v[first:last] for k, v in table.items()})
-    return found
+class Prediction:
+    """`rows` are those of `hot_rates` at one τ, the largest size first, and `ladders` those of `ladder` by size.
+
+    `final` and `width` are the mean and the standard deviation of H₀ for one site, at infinite temperature.
+    """
+
+    def __init__(
+        self, model: Model, rows: Sequence[Row], ladders: Mapping[int, Columns], final: float, width: float
+    ) -> None:
+        self._model, self._rows, self._final, self._width = model, leading(rows), final, width
+        self._ladders = {row["sites"]: ladders[row["sites"]] for row in self._rows if row["sites"] in ladders}
+
+    def hot(self) -> Predicted:
+        rows, times = self._rows, joined_times(self._rows)
+        doubt, sizes = trust.hot_doubt(self._model, rows), {}
+        for row in rows:
+            own = size_times(row, rows)
+            flow = self._flow(row, self._final, own.half_life, own.late, StateCurve(np.zeros(0), 0, 1.0, 1.0))
+            sizes[row["sites"]] = flow, _curve_rows(self._hot_curve(row, own))
+        curve, error = self._hot_curve(rows[0], times), hot_error(self._model, rows)
+        found = _reported(times.half_life, times.late, error, doubt, curve, self._final, rows[0]["sites"])
+        if (
+            doubt
+            and doubt == trust.rate_doubt(self._model, rows)
+            and not series_failed(rows[0])
+            and not is_resolved(rows[0])
+        ):
+            found[0].update(low=(bound := shortest_half_life(rows[0])), high=np.inf * bound)
+        return Predicted(*found, sizes)
+
+    def state(self, name: str, run: Run) -> Predicted:
+        model, rows, start = self._model, self._rows, run.start
+        curves = [state_curve(run.energy, start["mean_spin"], self._ladder(row), size_times(row, rows)) for row in rows]
+        sizes = {
+            row["sites"]: (
+                self._flow(row, start["final"], own.half_life, late_time(own.energy), own),
+                _curve_rows(own.energy),
+            )
+            for row, own in zip(rows, curves, strict=True)
+        }
+        curve, apart = curves[0], spread(curves[0].half_life, curves[1].half_life) if len(rows) > 1 else np.nan
+        if len(rows) > 1 and len(curve.energy) > curve.measured:
+            first, second = (
+                size_times(row, rows).late if curve.is_measured else own.half_life - own.run_length
+                for row, own in zip(rows[:2], curves, strict=False)
+            )
+            curve = curve.stretched(joined(first, second) / first if first > 0 else 1.0)
+
+        rate_doubt = trust.rate_doubt(model, rows)
+        if curve.is_measured and (
+            len(curve.energy) > curve.measured or abs(run.energy[-1]) < abs(run.energy[1:11].mean()) / 4
+        ):
+            rate_doubt = None
+        levels = levels_at(start["dimension"], start["sites"], curve.entropy)
+        doubt = trust.gravest(
+            trust.model_doubt(model, rows),
+            trust.start_doubt(name, curve, start["width"]),
+            rate_doubt,
+            shape_doubt := trust.curve_doubt(model, name, curve, levels, apart),
+        )
+        late = joined_times(rows).late if shape_doubt == trust.TRANSIENT else late_time(curve.energy)
+        error, largest = state_error(model, rows, curve, apart), max(rows[0]["sites"], start["sites"])
+        row, curve_rows = _reported(curve.half_life, late, error, doubt, curve.energy, start["final"], largest)
+        if np.isnan(curve.half_life) and not trust.start_doubt(name, curve, start["width"]) and doubt == rate_doubt:
+            row.update(low=curve.run_length, high=np.inf)
+        return Predicted(row, curve_rows, sizes)
+
+    def _ladder(self, row: Row) -> Columns | None:
+        """Its own, or else that of the largest size that has one."""
+        return self._ladders.get(row["sites"], next(iter(self._ladders.values()), None))
+
+    def _hot_curve(self, row: Row, times: Times) -> np.ndarray:
+        if (ladder := self._ladder(row)) is None or np.isnan(times.late):
+            return np.zeros(0)
+        # The rung just above infinite temperature, at the magnetisation 0.
+        rung = np.flatnonzero(ladder["mean_spin"] == 0)[HOTTEST]
+        return hot_curve(times, -_HOT_BETA / np.sqrt(row["sites"]) * ladder["energy"][rung] / ladder["distance"][rung])
+
+    def _flow(self, row: Row, final: float, half_life: float, late: float, curve: StateCurve) -> dict[str, Any]:
+        """A size that did not look for slow quantities repeats what the largest one that did has found."""
+        other = next((other for other in self._rows if other["sites"] in self._ladders), row)
+        flow = {"final": final, "half_life": half_life, "heating_time": late, "width": self._width}
+        flow |= {"distance": curve.distance, "entropy": curve.entropy, "own": curve.own}
+        return flow | {
+            name: other[name] if row[name] == "" or row[name] != row[name] else row[name] for name in _SHARED
+        }
 
 
-def _energy(sizes: list[dict[str, Any]], sites: int | None) -> np.ndarray:
-    return next((rows["energy"] for rows in sizes if rows["sites"] == [sites]), np.zeros(0))
+def levels_at(dimension: float, sites: int, entropy: float) -> float:
+    """How many of a sector's levels lie at the energy of a state with this part of the greatest entropy."""
+    return dimension * 2.0 ** (-sites * (1 - entropy))
 
 
-def _stretched(curve: np.ndarray, rows: Sequence[Flow]) -> np.ndarray:
-    """The curve of the largest size, slowed or sped up to the joined half-life."""
-    factor = (joined_time(rows, "half_life") - MIDDLE) / (rows[0]["half_life"] - MIDDLE)
-    if not np.isfinite(factor):
-        return curve
-    moved = MIDDLE + (PERIODS[: len(curve)] - MIDDLE) * factor
-    return np.interp(PERIODS[: np.searchsorted(PERIODS, moved[-1])], moved, curve)
+def _curve_rows(energy: np.ndarray) -> dict[str, Any]:
+    return {"period": PERIODS[: len(energy)], "energy": energy}
 
 
-def _spliced(curve: np.ndarray, run: np.ndarray) -> tuple[np.ndarray, Check]:
-    """The run, and after it the curve, scaled to meet it. The run holds the state's own way to a thermal one."""
-    if not len(curve) or not len(run):
-        return curve, Check()
-    curve = np.pad(curve, (0, max(len(run) - len(curve), 0)))
-    length = PERIODS[len(run) - 1]
-    late = np.flatnonzero(PERIODS[: len(run)] >= _OVERLAP * length)
-    ratio = run[late].sum() / (curve[late].sum() or np.inf)
-    joined = np.append(run, curve[len(run) :] * ratio)
-    reach = np.nan_to_num(curve_half_life(joined) / length, nan=np.inf)
-    return joined, Check(reach, np.log(ratio) if ratio > 0 else np.inf)
+def _reported(
+    half_life: float, late: float, error: float, doubt: trust.Doubt | None, curve: np.ndarray, final: float, sites: int
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The rows of `heating` and of `heating_curves`. `curve` is measured from the `final` energy."""
+    initial, (plateau, rate) = (curve[0], plateau_and_rate(curve)) if len(curve) > 2 else (np.nan, (np.nan, np.nan))
+    if doubt and doubt.fatal:
+        half_life, late, rate, curve = np.nan, np.nan, np.nan, curve[:0]
+    low, high = half_life * np.exp(COVERAGE * error * np.array([-1, 1]))
+    row = {"half_life": half_life, "low": low, "high": high, "heating_time": late}
+    row |= {"trusted": doubt is None, "reason": doubt.reason if doubt else ""}
+    row |= {"initial": initial + final, "plateau": plateau + final, "rate": rate, "sites": int(sites)}
+    return row, _curve_rows(curve + final)

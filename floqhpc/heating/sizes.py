@@ -1,24 +1,47 @@
-"""Which sizes a prediction diagonalises, and on which it makes its short runs."""
+"""The sizes on which a prediction measures its heating rate."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.heating.spreading.cost import FULL_SITES, spreading_cost
 from floqhpc.model.lattice import GEOMETRIES
-from floqhpc.model.model import Model, fixed_length, has_disorder, is_finite, terms_of
+from floqhpc.model.model import Model, fixed_length, is_finite, terms_of
 from floqhpc.model.sample import Sample
 from floqhpc.model.size import cells_of, shaped
-from floqhpc.model.states import Neel, Product, parse_state
 from floqhpc.sector.decomposition import all_sectors
 
-USUAL_SITES, FEWEST_SITES = 12, 4
-_USUAL_SECONDS, _USUAL_BYTES = 30.0, 2e9
+FEWEST_SITES, LEVEL_SITES = 4, 12
+"""Up to the second, a size is diagonalised. Larger ones measure the spreading of the energy."""
+_LEVEL_SECONDS, _BYTES = 30.0, 2e9
 """A default size takes at most this much for one τ."""
+_CHAIN_SECONDS, _SECOND_SECONDS, _FURTHER_SECONDS = 1.0, 8.0, 60.0
+"""The budget for one τ and one size, in forecast seconds: for the first two sizes of a chain, for the second size of a
+lattice, and for each further size."""
+_MOST_SITES = 30
 _TOLERANCE = 1e-2
 """For slicing a smooth drive. The bound is far from tight, and the slices' own harmonics lie far above the drive's."""
+
+
+@dataclass(frozen=True)
+class SizePlan:
+    """Every half period gets the `first` sizes, and then the `further` ones in turn until the last two agree.
+
+    Where the drive is too strong for a series of Q, the `fallback` sizes are diagonalised instead.
+    """
+
+    first: list[int]
+    further: list[int] = dataclasses.field(default_factory=list)
+    fallback: list[int] = dataclasses.field(default_factory=list)
+
+    @property
+    def every(self) -> list[int]:
+        return sorted({*self.first, *self.further, *self.fallback})
 
 
 def bulk_model(model: Model) -> Model:
@@ -34,7 +57,26 @@ def has_ends(model: Model) -> bool:
     return "open" in along and not is_finite(model)
 
 
-def flow_cost(sample: Sample, longest: float) -> tuple[float, float, float]:
+def endless_cells(model: Model, sites: int) -> tuple[int, ...]:
+    """The cells along the axes that are endless in a large system."""
+    return cells_of(sites)[: 1 if model.lattice == "ladder" else None]
+
+
+def is_piece(model: Model, sites: int) -> bool:
+    """Whether each spin has as many neighbours as in the endless lattice, and none of them twice."""
+    cells = endless_cells(model, sites)
+    return min(cells) >= (3 if len(GEOMETRIES[model.lattice].cell) == 1 else 2)
+
+
+def is_thorough(model: Model, sites: int) -> bool:
+    """Whether the spreading at this size comes with the slow quantities and the ladder.
+
+    Both need the full space. Only a system that has no size small enough for that makes do with its sector.
+    """
+    return sites <= FULL_SITES or is_finite(model) or sites <= _base_size(model, cells_of(sites))
+
+
+def levels_cost(sample: Sample, longest: float) -> tuple[float, float, float]:
     """Bytes, the seconds to set up, and the seconds per τ, on the machine of docs/performance.md."""
     sizes = np.array([group.dimension for group, _ in all_sectors(sample)], float)
     steps, cubes = sample.heating_part.drive.steps(longest), (sizes**3).sum() + 150 * (sizes**2).sum()
@@ -43,29 +85,26 @@ def flow_cost(sample: Sample, longest: float) -> tuple[float, float, float]:
     return memory, 0.5 + 8e-10 * len(steps) * cubes, 0.03 + 1e-9 * (2.3 + per_step) * cubes + 2e-9 * sizes[0] ** 3
 
 
-def is_affordable(model: Model, sites: int, longest: float) -> bool:
-    (sample := bulk_model(model).sample(sites)).require_phase(longest)
-    memory, _, seconds = flow_cost(sample, longest)
-    return seconds <= _USUAL_SECONDS and memory <= _USUAL_BYTES
+def size_cost(model: Model, sites: int, longest: float, ranks: int = 1) -> tuple[float, float, float]:
+    """As `levels_cost`, for either method. `ranks` share the vectors of the spreading."""
+    (sample := bulk_model(model).sample(sites)).require_phase(longest, "heating.tau")
+    if sites <= LEVEL_SITES:
+        return levels_cost(sample, longest)
+    memory, seconds = spreading_cost(sample.heating_part, longest, is_thorough(model, sites), ranks)
+    return memory, 0.0, seconds
 
 
-def pattern_length(name: str) -> int:
-    state = parse_state(name)
-    return len(state.pattern) if isinstance(state, Product) else 1
+def is_within(model: Model, sites: int, longest: float, budget: float = _LEVEL_SECONDS) -> bool:
+    memory, _, seconds = size_cost(model, sites, longest)
+    return seconds <= budget and memory <= _BYTES
 
 
-def closes(sites: int, name: str) -> bool:
-    """Whether a state's pattern fills each row. One that does not leaves a defect, which a large system lacks."""
-    if isinstance(parse_state(name), Neel):  # a cell of two spins holds it whole
-        return sites > math.prod(cells_of(sites)) or not any(length % 2 for length in cells_of(sites))
-    return sites // math.prod(cells_of(sites)[1:]) % pattern_length(name) == 0
-
-
-def _cell(model: Model) -> int:
+def unit_cell(model: Model) -> int:
+    """The sites after which the couplings of a chain repeat."""
     return math.lcm(*(len(part["repeat"]) for _, part in terms_of(model) if "repeat" in part))
 
 
-def _shortest(model: Model) -> int:
+def shortest_chain(model: Model) -> int:
     """The fewest spins of a chain that hold every term."""
     reaches = (2 * part["shell"] + 1 if "shell" in part else len(word) for word, part in terms_of(model))
     return max([FEWEST_SITES, *reaches])
@@ -74,56 +113,95 @@ def _shortest(model: Model) -> int:
 def growing(model: Model, cells: tuple[int, ...] = ()) -> Iterator[int]:
     """Ever larger sizes from `cells` on: a ladder gets longer, and other lattices stay as compact as they can."""
     if model.lattice == "chain":
-        cell = _cell(model)
-        yield from range(-(-max((*cells, _shortest(model))) // cell) * cell, 10**3, cell)
+        cell = unit_cell(model)
+        yield from range(-(-max((*cells, shortest_chain(model))) // cell) * cell, 10**3, cell)
     shape = list(cells or (2,) * len(GEOMETRIES[model.lattice].axes))
     while True:
         yield shaped(model.lattice, tuple(shape))
         shape[0 if model.lattice == "ladder" else shape.index(min(shape))] += 1
 
 
-def _up_to(most: int, sizes: Iterator[int]) -> list[int]:
-    """At least the first."""
-    found = [next(sizes)]
-    while (size := next(sizes)) <= most:
-        found.append(size)
-    return found
+def shapes(model: Model, most: int, like: int) -> list[int]:
+    """Every piece of the lattice with up to `most` spins, the thickest and then the largest last.
 
-
-def usual_size(model: Model) -> int:
-    """Of a model that is not finite."""
-    return _up_to(USUAL_SITES, growing(model))[-1]
-
-
-def default_sites(
-    model: Model, longest: float, states: Sequence[str] = (), most: int = USUAL_SITES, like: Sequence[int] = ()
-) -> list[int]:
-    """The two largest sizes up to `most` that take seconds, and two that each pattern fills. With disorder, one.
-
-    A ladder gets the legs of the sizes `like`, with which the prediction will be compared.
+    A ladder has the legs of the size `like`.
     """
-    if length := fixed_length(model):
-        return [length]
-    if any("on" in part or isinstance(part.get("strength"), tuple) for _, part in terms_of(model)):
-        raise InputError("heating.sites: missing; a model that names its sites has no default size")
-    if model.lattice == "chain":
-        most = max(most, _shortest(model) + 1)
+    if model.lattice in ("chain", "ladder"):
+        found = list(itertools.takewhile(lambda size: size <= most, growing(model, _legs(model, [like]))))
+    else:
+        boxes = itertools.product(range(2, most // 2 + 1), repeat=len(GEOMETRIES[model.lattice].axes))
+        found = [shaped(model.lattice, cells) for cells in boxes if list(cells) == sorted(cells, reverse=True)]
+    pieces = [size for size in found if size <= most and is_piece(model, size)]
+    return sorted(pieces, key=lambda size: (min(*endless_cells(model, size), 4), int(size)))
+
+
+def _legs(model: Model, like: Sequence[int]) -> tuple[int, ...]:
+    """The cells from which the sizes of a ladder grow."""
     legs = {cells_of(size)[1] for size in like if model.lattice == "ladder"}
     if len(legs) > 1:
         raise InputError("heating.sites: missing; the other tasks have ladders of different widths")
-    sizes = _up_to(most, growing(model, (2, *legs) if legs else ()))
-    while len(sizes) > 2 and not is_affordable(model, sizes[-1], longest):
+    return (2, *legs) if legs else ()
+
+
+def _spreading_sizes(model: Model, like: Sequence[int]) -> Iterator[int]:
+    return (size for size in growing(model, _legs(model, like)) if size > LEVEL_SITES and is_piece(model, size))
+
+
+def _base_size(model: Model, cells: tuple[int, ...]) -> int:
+    """The smallest default size that measures the spreading. A ladder has the legs of these `cells`."""
+    return next(_spreading_sizes(model, [shaped(model.lattice, cells)]))
+
+
+def level_sizes(model: Model, longest: float, most: int = LEVEL_SITES, like: Sequence[int] = ()) -> list[int]:
+    """The two largest up to `most` spins that are diagonalised in seconds."""
+    sizes = list(itertools.takewhile(lambda size: size <= most, growing(model, _legs(model, like))))
+    while len(sizes) > 2 and not is_within(model, sizes[-1], longest):
         sizes.pop()
-    if has_disorder(model):
-        return sizes[-1:]
-    fitting = {size for name in states for size in [s for s in sizes[-4:] if closes(s, name)][-2:]}
-    return sorted({*sizes[-2:], *fitting})
+    return sizes[-2:]
 
 
-def run_size(model: Model, top: int, more: int, name: str) -> int:
-    """For a short run of a state: up to `more` spins above the size `top`."""
-    if model.lattice == "chain":  # of even length, since odd chains run slowly
-        cell = math.lcm(2, pattern_length(name), _cell(model))
-        return max(cell, (top + more) // cell * cell)
-    sizes = _up_to(top + more, growing(model, cells_of(top)))
-    return next((size for size in sizes[::-1] if closes(size, name)), top)
+def size_plan(model: Model, longest: float, given: Sequence[int] | None = None, like: Sequence[int] = ()) -> SizePlan:
+    """With the `given` sizes, or else the default ones. A ladder then gets the legs of the sizes `like`."""
+    if is_finite(model):
+        return SizePlan(sorted(given) if given is not None else [_finite_size(model, longest, like)])
+    if given is not None and max(given, default=0) <= LEVEL_SITES:
+        return SizePlan(sorted(given))
+    like = [max(given)] if given else like
+    fallback = level_sizes(model, longest, like=like) if model.lattice in ("chain", "ladder") else []
+    if given:
+        has_ladder = any(size > LEVEL_SITES and is_thorough(model, size) for size in given)
+        base = [] if has_ladder else [next(_spreading_sizes(model, like))]
+        return SizePlan(sorted([*given, *base]), [], [] if min(given) <= LEVEL_SITES else fallback)
+    first, further = _default_sizes(model, longest, like)
+    return SizePlan(first, further, fallback)
+
+
+def _default_sizes(model: Model, longest: float, like: Sequence[int]) -> tuple[list[int], list[int]]:
+    base = next(sizes := _spreading_sizes(model, like))
+    larger = list(itertools.takewhile(lambda size: size <= _MOST_SITES, sizes))
+    if model.lattice == "chain":
+        first = [base, *larger[:1]]
+        for size in larger[1:]:
+            if size > 16 or not is_within(model, size, longest, _CHAIN_SECONDS):
+                break
+            first = [first[-1], size]
+        # The full space of 17 or 18 spins costs more than the sector of 20, and odd rings run slowly.
+        larger = [size for size in larger if size > first[-1] and size % 2 == 0 and not 16 < size <= FULL_SITES]
+    elif larger and (
+        model.lattice == "ladder"
+        or is_within(model, larger[0], longest, max(_SECOND_SECONDS, size_cost(model, base, longest)[2]))
+    ):
+        first, larger = [base, larger[0]], larger[1:]
+    else:
+        first = [*[size for size in shapes(model, base - 1, base) if size > LEVEL_SITES][-1:], base]
+    return first, list(itertools.takewhile(lambda size: is_within(model, size, longest, _FURTHER_SECONDS), larger))
+
+
+def _finite_size(model: Model, longest: float, like: Sequence[int]) -> int:
+    if length := fixed_length(model):
+        return length
+    if any("on" in part or isinstance(part.get("strength"), tuple) for _, part in terms_of(model)):
+        raise InputError("heating.sites: missing; a model that names its sites has no default size")
+    # Disorder alone leaves the size open. A larger system has more levels, and so can heat more slowly.
+    base, *larger = itertools.islice(_spreading_sizes(model, like), 4)
+    return [base, *(size for size in larger if size <= 16 and is_within(model, size, longest, _SECOND_SECONDS))][-1]

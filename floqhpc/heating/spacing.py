@@ -1,12 +1,14 @@
 """The half periods at which the estimate needs a flow, and the flow between them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.heating.prediction import Sizes
-from floqhpc.heating.sizes import bulk_model, usual_size
-from floqhpc.heating.trust import Flow
+from floqhpc.heating.bands import hot_error
+from floqhpc.heating.hot import Row, joined_times, leading
+from floqhpc.heating.sizes import LEVEL_SITES, bulk_model, growing
+from floqhpc.heating.trust import Doubt, gravest, hot_doubt
 from floqhpc.model.model import Model, is_finite
 
 _STEP, _TURN, _WIDEST = 0.03, 0.1, 1.7
@@ -14,11 +16,21 @@ _STEP, _TURN, _WIDEST = 0.03, 0.1, 1.7
 interpolated across up to _WIDEST such steps."""
 
 
+class Hot(NamedTuple):
+    """ln(heating time) of a hot state with its standard deviation, from sizes up to `sites`."""
+
+    sites: int
+    value: float
+    error: float
+    doubt: Doubt | None
+
+
 class Spacing:
     """`sizes` are those of the flow. They matter only for a model that has no others."""
 
     def __init__(self, model: Model, sizes: Sequence[int]) -> None:
-        sizes = sizes if is_finite(model) else [usual_size(model)]
+        self._model = model
+        sizes = sizes if is_finite(model) else [next(size for size in growing(model) if size >= LEVEL_SITES)]
         steps = bulk_model(model).sample(max(sizes)).heating_part.drive.steps(0.0) if sizes else ()
         self._speed = sum(step.rate.local_strength for step in steps)
 
@@ -45,13 +57,13 @@ class Spacing:
         )
         return [below, above] if is_near else None
 
-    def flows_at(self, hot: Sizes, tau: float) -> list[Flow]:
-        """For each size: the row that has more memory, with its times interpolated."""
-        rows: list[Flow] = []
-        for sites, table in hot.items():
-            if pair := self.bracket(table["tau"], tau):
-                row = {name: values[pair[np.argmax(table["memory"][pair])]] for name, values in table.items()}
-                for name in ("half_life", "heating_time", "lifetime"):
-                    row[name] = np.exp(np.interp(tau, table["tau"][pair], np.log(table[name][pair])))
-                rows.append(row | {"sites": sites})
-        return rows
+    def hot_at(self, rates: Mapping[float, Sequence[Row]], tau: float) -> Hot | None:
+        """From the rows of `hot_rates` at the half periods on either side. A doubt at either one holds."""
+        known = np.array(list(rates))
+        if not (pair := self.bracket(known, tau)):
+            return None
+        sides = [leading(rates[known[k]]) for k in pair]
+        logarithm = np.interp(tau, known[pair], [np.log(joined_times(rows).late) for rows in sides])
+        doubt = gravest(*(hot_doubt(self._model, rows) for rows in sides))
+        error = max(hot_error(self._model, rows) for rows in sides)
+        return Hot(min(rows[0]["sites"] for rows in sides), float(logarithm), error, doubt)

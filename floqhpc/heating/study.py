@@ -1,185 +1,147 @@
-"""The work behind a prediction, as pieces that any process may do in any order: which sizes, and what each gives."""
+"""The work behind a prediction, as pieces that any process may do in any order."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.initial.start import Start
-from floqhpc.dynamics.kicked.program import is_plain
-from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.initial.start import Solved
 from floqhpc.dynamics.readout import Readout
-from floqhpc.dynamics.short import growing_trace
 from floqhpc.effective.series import USUAL_ORDER
 from floqhpc.errors import InputError
-from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
-from floqhpc.heating.relaxation import Bath
-from floqhpc.heating.sizes import FEWEST_SITES, bulk_model, closes, has_ends, pattern_length, run_size
-from floqhpc.model.charges import charges, final_energy, mean_spin
+from floqhpc.heating.hot import Row, are_settled, needs_levels
+from floqhpc.heating.levels import from_levels
+from floqhpc.heating.measurement import Measurement
+from floqhpc.heating.short_run import run_cost, run_size, short_run
+from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, bulk_model, is_thorough, size_cost
+from floqhpc.heating.spreading.cost import spreading_group
+from floqhpc.heating.spreading.measure import Spreading
 from floqhpc.model.model import Model, is_circuit, is_finite
-from floqhpc.model.size import label
-from floqhpc.model.states import DomainWall, Eigenstate, File, Product, parse_state, state_of
+from floqhpc.model.states import Eigenstate, state_of
 from floqhpc.parallel.threads import blas_threads
-from floqhpc.parallel.world import alone
+from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector
-from floqhpc.sector.decomposition import all_sectors
 from floqhpc.spectroscopy.flow.survey import Surveyor
-from floqhpc.spectroscopy.linalg import require_solvable
 
-HOT = "hot"
-TABLES = ("flow", "flow_curves", "short_runs")
-_RUN_PERIODS, _LEVELS_PER_PERIOD = 200, 25
-"""A short run ends before it feels its finite size, which takes this many levels for each period."""
+TABLES = ("hot_rates", "ladder", "short_starts", "short_runs")
 
 
 class Piece(NamedTuple):
-    """The flow at one size, for all states; or, if `state` is given, a short run of that state."""
+    """The heating rate at one size; or, if `state` is given, a short run of that state."""
 
     sites: int
     tau: float
     state: str | None = None
 
 
-def _has_faded(period: np.ndarray, energy: np.ndarray) -> bool:
-    """Below a tenth of its early value a short run shows mostly its own finite size."""
-    return bool(len(energy) > 2 * EARLY and np.abs(energy[-EARLY:].mean()) <= abs(early_mean(period, energy)) / 10)
+def require_energy(model: Model) -> None:
+    if is_circuit(model):
+        raise InputError(
+            "model.steps: a circuit of kicks alone has no H0, so it has no heating time; "
+            "write the gates that make up its energy as terms, each with a share of the period"
+        )
 
 
 class Study:
-    """The constructor raises InputError for anything that would stop a piece later."""
+    """The constructor raises InputError for anything that would stop a piece later.
+
+    `given` are the input's own sizes, and `folder` is where the paths of states from files start.
+    """
 
     def __init__(
         self,
         model: Model,
         sector: Sector | None,
-        sites: Sequence[int],
-        states: Sequence[str],
+        plan: SizePlan,
         longest: float,
+        states: Sequence[str] = (),
         order: int = USUAL_ORDER,
+        given: list[int] | None = None,
+        folder: Path = Path(),
     ) -> None:
-        if is_circuit(model):
+        require_energy(model)
+        if min(plan.first, default=FEWEST_SITES) < FEWEST_SITES:
             raise InputError(
-                "model.steps: a circuit of kicks alone has no H0, so it has no heating time; "
-                "write the gates that make up its energy as terms, each with a share of the period"
+                f"heating.sites: {plan.first[0]} is below the {FEWEST_SITES} spins that a prediction needs"
             )
-        self.model, self.sites, self.states, self.longest = bulk_model(model), sorted(sites), list(states), longest
-        self._with_ends = dataclasses.replace(self.model, boundary=model.boundary)
-        self._sector, self._order, self._surveyor = sector, order, dict[int, Surveyor]()
-        self._vectors: dict[tuple[int, str], np.ndarray] = {}
-        self.samples = {size: self.model.sample(size) for size in self.sites}
-        if min(sites, default=FEWEST_SITES) < FEWEST_SITES:
-            raise InputError(f"heating.sites: {self.sites[0]} is below the {FEWEST_SITES} spins that a flow needs")
-        for sample in self.samples.values():
-            sample.require_phase(longest, "heating.tau")
-            require_solvable(max(group.dimension for group, _ in all_sectors(sample)))
-        for name in states:
-            state = parse_state(name)
-            if isinstance(state, Eigenstate) and state.index not in (0, -1):
+        self.model, self.plan, self.longest = model, plan, longest
+        self._sector, self._order, self._solved = sector, order, Solved()
+        self._method: tuple[int, Any, Surveyor | Spreading] | None = None
+        self._costs: dict[tuple[int, str | None, int], tuple[float, float, float]] = {}
+        self.states = {name: state_of(name, folder) for name in states}
+        for name, state in self.states.items():
+            if isinstance(state, Eigenstate) and state.index not in (0, -1) and not is_finite(model):
                 raise InputError(f"heating.states: {name} is another state at each size; only 0 and -1 have a limit")
-            if isinstance(state, File) or (isinstance(state, DomainWall) and not is_finite(model)):
-                raise InputError(
-                    f"heating.states: {name} is a state of one size, and the prediction is for a large system; "
-                    "use [evolve]"
-                )
-            if not any(name in self.states_at(size) for size in self.sites):
-                sizes, axis = " or ".join(map(label, self.sites)), "each axis" if name == "neel" else "x"
-                raise InputError(
-                    f"heating.states: the pattern {name!r} fills no ring of {sizes} sites; "
-                    f"give heating.sites a multiple of {pattern_length(name)} along {axis}"
-                )
-            run = self._evolution(
-                self.model, [size for size in self.sites if name in self.states_at(size)][-1], name, longest
-            )
+        self.runs = {name: run_size(self._run(Piece(plan.first[-1], longest, name)), given) for name in states}
+        """The size of each state's short run."""
+        for name, sites in self.runs.items():
+            run = self._run(Piece(sites, longest, name))
             run.start.checked_notes()
             run.checked_notes()
-        self.runs = {name: self._run_sites(name) for name in states if isinstance(parse_state(name), Product)}
-        """The length of each short run. Other states have no transient, or no energy."""
+        for sites in plan.first:
+            self.cost(Piece(sites, longest))
 
-    def states_at(self, sites: int) -> list[str]:
-        return [name for name in self.states if is_finite(self.model) or closes(sites, name)]
+    def sizes_at(self, rows: Mapping[int, Row]) -> list[int]:
+        """The sizes that one half period needs, as far as its `rows` of `hot_rates` can tell."""
+        sizes, further = list(self.plan.first), list(self.plan.further)
+        while all(size in rows for size in sizes) and sizes:
+            known = [rows[size] for size in sizes[::-1]]
+            if needs_levels(known) and self.plan.fallback:
+                return [*self.plan.fallback, *sizes]
+            if not further or are_settled(known):
+                break
+            sizes.append(further.pop(0))
+        return sizes
 
-    def _run_sites(self, name: str) -> int:
-        """As long as takes about as much time as the flow does."""
-        top = self.samples[self.sites[-1]]
-        if is_finite(self.model):
-            return top.sites
-        kicked = is_plain(Problem(top.heating_part, self.longest, all_sectors(top)[0][0]))
-        more = 8 if kicked else 6 if len(charges(top, self.longest).axes) else 4
-        more -= 2 * has_ends(self._with_ends)  # which has no translations to shrink its space
-        return run_size(self.model, top.sites, more, name)
+    def cost(self, piece: Piece, ranks: int = 1) -> tuple[float, float, float]:
+        """Bytes for each of the `ranks` that share it, the seconds to set up its size, and its own core-seconds."""
+        if (key := (piece.sites, piece.state, ranks)) not in self._costs:
+            if piece.state is None:
+                self._costs[key] = size_cost(self.model, piece.sites, self.longest, ranks)
+            else:
+                memory, seconds = run_cost(self._run(piece._replace(tau=self.longest)), ranks)
+                self._costs[key] = memory, 0.0, seconds
+        return self._costs[key]
 
-    def pieces(self, taus: Sequence[float]) -> list[Piece]:
-        """The dearest first. Those of one size are together, since they share their matrices."""
-        flows = [Piece(sites, tau) for sites in self.sites[::-1] for tau in taus]
-        return flows + [Piece(sites, tau, name) for name, sites in self.runs.items() for tau in taus]
+    def try_states(self) -> None:
+        """A degenerate eigenstate must stop the job before any work."""
+        for name, sites in self.runs.items():
+            if (run := self._run(Piece(sites, self.longest, name))).start.may_fail and sites <= 20:
+                self._solved.prepared(run.state_key, run.start, alone(), keep=True)
 
-    def run_problem(self, name: str, tau: float) -> tuple[Problem, int]:
-        """A short run, and its most periods."""
-        sample, group = self._with_ends.sample(self.runs[name]).heating_part, self._run_start(name, tau).group
-        # A conserved magnetisation leaves the state a part of the levels.
-        levels = dataclasses.replace(group, down=None).dimension // (
-            4 if len(charges(sample, self.longest).axes) else 1
-        )
-        periods = min(_RUN_PERIODS, max(EARLY + 3, levels // _LEVELS_PER_PERIOD))
-        return Problem(sample, tau, group, {"energy": sample.average * (1 / sample.sites)}), periods
-
-    def do(self, piece: Piece) -> dict[str, list[dict[str, Any]]]:
-        """Rows for some of TABLES."""
-        with blas_threads(2**piece.sites // piece.sites if piece.state is None else 1):
-            return self._flow(piece.sites, piece.tau) if piece.state is None else self._run(piece.state, piece.tau)
+    def do(self, piece: Piece, comm: Any = None) -> dict[str, list[dict[str, Any]]]:
+        """Rows for some of TABLES. With `comm` it is collective, and the ranks share the vectors."""
+        comm, keys = alone() if comm is None else comm, {"tau": piece.tau}
+        with blas_threads(2**piece.sites // piece.sites if piece.sites <= LEVEL_SITES else 1):
+            if piece.state is None:
+                row, ladder = self._measurement(piece, comm)
+                return {"hot_rates": [keys | vars(row)], "ladder": [keys | rungs for rungs in ladder]}
+            run = self._run(piece).shared(comm)
+            start, trace = short_run(run, self._solved.prepared(run.state_key, run.start, comm), comm)
+            named = keys | {"state": piece.state}
+            return {"short_starts": [named | start], "short_runs": [named | trace]}
 
     def release(self) -> None:
-        """Free the matrices of the last size."""
-        self._surveyor.clear()
+        """Free the matrices and the states that pieces share."""
+        self._method, self._solved = None, Solved()
 
-    def vectors(self, sites: int, tau: float) -> np.ndarray:
-        """A column of 2^L amplitudes for each state of that size."""
-        columns = np.zeros((2**sites, len(self.states_at(sites))), complex)
-        for column, name in enumerate(self.states_at(sites)):
-            run = self._evolution(self.model, sites, name, tau)
-            if run.state_depends_on_tau or (sites, name) not in self._vectors:
-                self._vectors[sites, name] = run.start.prepare(alone()).amplitudes(np.arange(2**sites))
-            columns[:, column] = self._vectors[sites, name]
-        return columns / np.linalg.norm(columns, axis=0)
+    def _run(self, piece: Piece) -> Evolution:
+        assert piece.state is not None
+        model = dataclasses.replace(bulk_model(self.model), boundary=self.model.boundary)
+        readout = Readout(effective_order=self._order)
+        return Evolution(model, self._sector, piece.sites, self.states[piece.state], piece.tau, 0, readout)
 
-    def _evolution(self, model: Model, sites: int, name: str, tau: float) -> Evolution:
-        return Evolution(model, self._sector, sites, state_of(name), tau, 0, Readout(effective_order=self._order))
-
-    def _run_start(self, name: str, tau: float) -> Start:
-        return self._evolution(self._with_ends, self.runs[name], name, tau).start
-
-    def _flow(self, sites: int, tau: float) -> dict[str, list[dict[str, Any]]]:
-        sample, vectors = self.samples[sites], self.vectors(sites, tau)
-        if sites not in self._surveyor:
-            self.release()
-            self._surveyor[sites] = Surveyor(sample, self.longest)
-        survey = self._surveyor[sites].at(tau, vectors)
-        bath, field = Bath(survey, sites), survey.charges.field(sample.average, sites) @ survey.charges.steady
-        shared = {"memory": survey.memory[0], "conserved": survey.memory[1]}
-        shared |= {
-            name: getattr(survey, name) for name in ("fragments", "lifetime", "quantum", "resonances", "plateau")
-        }
-        found = {HOT: bath.hot()} | {name: bath.state(column) for column, name in enumerate(self.states_at(sites))}
-        offsets = sample.final_energy + np.array([0.0, *(field @ mean_spin(vector) for vector in vectors.T)])
-        rows, curves = [], []
-        for (name, relaxation), offset in zip(found.items(), offsets, strict=True):
-            keys, values = {"tau": tau, "state": name}, dict(vars(relaxation))
-            energy = values.pop("energy")
-            rows.append(keys | values | {"final": relaxation.final + offset} | shared)
-            curves.append(keys | {"period": PERIODS[: len(energy)], "energy": energy})
-        return {"flow": rows, "flow_curves": curves}
-
-    def _run(self, name: str, tau: float) -> dict[str, list[dict[str, Any]]]:
-        """The energy above infinite temperature: as measured in the early periods, and then its running mean."""
-        problem, periods = self.run_problem(name, tau)
-        final = final_energy(problem.sample, tau, parse_state(name))
-        for trace in growing_trace(problem, self._run_start(name, tau).prepare(None).amplitudes):
-            energy = trace[: periods + 1] - final
-            period = np.arange(len(energy))
-            if len(trace) > periods or _has_faded(period, energy):
-                break
-        smooth = np.where(period <= EARLY, energy, running_mean(period, energy))
-        kept = PERIODS[period[np.isfinite(smooth)][-1] >= PERIODS]
-        return {"short_runs": [{"tau": tau, "state": name, "period": kept, "energy": smooth[kept]}]}
+    def _measurement(self, piece: Piece, comm: Any) -> Measurement:
+        sites = piece.sites
+        if self._method is None or self._method[:2] != (sites, comm):
+            self._method = None  # so that the last size's memory is free first
+            sample = on_root(comm, lambda: bulk_model(self.model).sample(sites))
+            if sites <= LEVEL_SITES:
+                self._method = sites, comm, Surveyor(sample, self.longest)
+            else:
+                thorough, other_frames = is_thorough(self.model, sites), not self.plan.fallback
+                group = spreading_group(sample.heating_part)
+                self._method = sites, comm, Spreading(sample.heating_part, group, thorough, other_frames, comm)
+        method = self._method[2]
+        return from_levels(method.at(piece.tau), sites) if isinstance(method, Surveyor) else method.at(piece.tau)

@@ -1,10 +1,12 @@
 """The `slope` sum as `estimate` uses it: without the bias of broadening, and with its errors."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from floqhpc.heating.curve import NEAR, Curve, Grid
 from floqhpc.heating.estimate import Reading
-from floqhpc.heating.prediction import Sizes
+from floqhpc.heating.hot import Row, leading, thorough
 from floqhpc.heating.slope import slope, slope_terms
 from floqhpc.heating.validity import SATURATED, covered, frequencies, saturation
 from floqhpc.spectroscopy.crossings import Crossings
@@ -36,12 +38,12 @@ def tilted_sum(terms: np.ndarray, offsets: np.ndarray) -> tuple[float, float, fl
     return weights.sum() / np.sqrt(2 * np.pi), weights.sum() ** 2 / (weights @ weights), tilt
 
 
-def slope_reading(crossings: Crossings, grid: Grid, beta: float, flows: Sizes) -> Reading:
-    """The table `flow` knows the drive's quantum, and so finds the ghosts that a share of ω lets through."""
+def slope_reading(crossings: Crossings, grid: Grid, beta: float, rates: Mapping[float, Sequence[Row]]) -> Reading:
+    """The table `hot_rates` knows the drive's quantum, and so finds the ghosts that a share of ω lets through."""
     quantum = np.zeros(len(crossings))
-    if flows:
-        largest = flows[max(flows)]
-        quantum = np.interp(crossings["tau"], largest["tau"], largest["quantum"])
+    if rates:
+        known = [sum(row["quantum"] for row in thorough(leading(rows))[:1]) for rows in rates.values()]
+        quantum = np.interp(crossings["tau"], list(rates), np.nan_to_num(known))
     terms = slope_terms(crossings, beta) * (crossings["transfer"] > _GHOSTLY * quantum)
     valid = slope(crossings, grid, beta).valid & (grid.distance(frequencies(crossings)[terms > 0]) <= NEAR)
     times, counts, tilts = np.full(len(valid), np.nan), np.ones(len(valid)), np.zeros(len(valid))

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from floqhpc.model.fields import total_spin, uniform_field
-from floqhpc.model.pauli import PauliSum
+from floqhpc.model.pauli import PauliSum, String
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import File, Product, Random, State
 
@@ -48,15 +49,19 @@ class Charges:
 
 def charges(sample: Sample, tau: float) -> Charges:
     """A step either acts on the total spin as a rotation, or must leave the axis alone as it then stands."""
+    return _charges(tuple(tuple(step.exponent(tau).strings.items()) for step in sample.drive.steps(tau)), sample.sites)
+
+
+@lru_cache(8)
+def _charges(exponents: tuple[tuple[tuple[String, float], ...], ...], sites: int) -> Charges:
     turn, conditions = np.eye(3), np.zeros((0, 3))
-    for step in sample.drive.steps(tau):
-        exponent = step.exponent(tau)
-        field = uniform_field(exponent, sample.sites)
+    for exponent in (PauliSum(dict(items)) for items in exponents):
+        field = uniform_field(exponent, sites)
         scale = max(map(abs, exponent.strings.values()), default=1.0)
-        if abs(_torques(exponent - total_spin(field, sample.sites), sample.sites)).max() < _ROUNDING * scale:
+        if abs(_torques(exponent - total_spin(field, sites), sites)).max() < _ROUNDING * scale:
             turn = Rotation.from_rotvec(2 * field).as_matrix() @ turn
             continue
-        conditions = np.vstack((conditions, _torques(exponent, sample.sites) @ turn / scale))
+        conditions = np.vstack((conditions, _torques(exponent, sites) @ turn / scale))
         if not len(_null_space(conditions)):
             break
     axes = _null_space(conditions)
@@ -71,19 +76,6 @@ def mean_spin(state: np.ndarray) -> np.ndarray:
     coherence = sum(np.vdot(up, down) for up, down in halves)
     along = sum(np.vdot(up, up) - np.vdot(down, down) for up, down in halves)
     return np.array([2 * coherence.real, 2 * coherence.imag, along.real]) / sites
-
-
-def turned_towards(state: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The 2^L amplitudes after all spins have been turned alike, so that their mean points along `axis`."""
-    spin = mean_spin(state)
-    normal = np.cross(spin, axis)
-    if (size := np.linalg.norm(normal)) < _ROUNDING:  # along the axis, against it, or zero
-        return state
-    (x, y, z), half = normal / size, math.atan2(size, spin @ axis) / 2
-    turn = math.cos(half) * np.eye(2) - 1j * math.sin(half) * np.array([[z, x - 1j * y], [x + 1j * y, -z]])
-    for site in range(len(state).bit_length() - 1):
-        state = (turn @ state.reshape(-1, 2, 2**site)).reshape(-1)
-    return state
 
 
 def final_energy(sample: Sample, tau: float, state: State | File, down: int | Sequence[float] | None = None) -> float:
@@ -102,6 +94,11 @@ def final_energy(sample: Sample, tau: float, state: State | File, down: int | Se
     return _final(sample, found, np.array([mean_spin(spinor) for spinor in state.spinors(sample.lattice)]))
 
 
+def final_at_spin(sample: Sample, tau: float, spin: np.ndarray) -> float:
+    """ε∞ of a large system with the mean `spin` ⟨σ⟩. A small one differs by about one over its number of spins."""
+    return _final(sample, charges(sample, tau), np.tile(spin, (sample.sites, 1)))
+
+
 def knows_final(sample: Sample, tau: float, state: State | File, down: object) -> bool:
     """Whether `final_energy` has all that it needs. A total spin other than Sᶻ is known only for some states."""
     if isinstance(state, Product | Random):
@@ -115,7 +112,7 @@ def _final(sample: Sample, found: Charges, spins: np.ndarray) -> float:
     sites = sample.sites
     field, mean = found.field(sample.average, sites), spins.mean(axis=0)
     axis = found.axis if len(found.axes) == 1 else mean if np.linalg.norm(mean) > _ROUNDING else spins[0]
-    axis = axis / np.linalg.norm(axis)
+    axis = axis / (np.linalg.norm(axis) or 1.0)
     products = np.poly(-spins @ axis) / [math.comb(sites, k) for k in range(sites + 1)]
     if len(found.axes) == 1 and not found.steady.any():
         products[1::2] = 0  # these change sign with every period

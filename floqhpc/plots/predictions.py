@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.heating.half_life import EARLY, running_mean
-from floqhpc.heating.study import HOT
+from floqhpc.heating.prediction import HOT
 from floqhpc.plots.style import (
     ENERGY,
     MARKERS,

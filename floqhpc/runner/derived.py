@@ -16,7 +16,7 @@ from floqhpc.heating.trust import warn_untrusted
 from floqhpc.heating.unbiased import slope_reading
 from floqhpc.model.model import Model
 from floqhpc.model.size import size_in, size_keys
-from floqhpc.runner.flows import stored_sizes
+from floqhpc.runner.predicted import known_rates
 from floqhpc.runner.stored import size_path, stored_crossings, stored_transitions
 from floqhpc.storage.record import Record, Table, stacked
 
@@ -52,7 +52,7 @@ def stored_choices(record: Record) -> dict[str, Any]:
 def stored_readings(record: Record, choices: dict[str, Any]) -> list[Reading]:
     """What the estimate is checked against."""
     grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
-    flows = stored_sizes(record, "flow")
+    flows = known_rates(record)
     readings = [slope_reading(stored_crossings(record, sites), grid, beta, flows) for sites in choices["crossings"]]
     for sites in choices["correlation"] if beta == 0 else ():
         table = record.tables[size_path("correlation", sites)]
@@ -68,7 +68,7 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
     """`rates`, and as far as there is data for them, `estimate` and `absorption`."""
     grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
     curves: list[tuple[str, int, Curve]] = []
-    readings, flows = stored_readings(record, choices), stored_sizes(record, "flow")
+    readings, flows = stored_readings(record, choices), known_rates(record)
     absorbed = []
     for sites in choices["crossings"]:
         crossings = stored_crossings(record, sites)

@@ -1,72 +1,106 @@
-"""Doing and storing a `Study`, for `[heating]` and for the estimate of `[rates]`."""
+"""Doing a `Study` and storing its pieces, for `[heating]` and for the estimate of `[rates]`."""
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from floqhpc.dynamics.short import short_cost
-from floqhpc.heating.prediction import prediction
-from floqhpc.heating.sizes import flow_cost
-from floqhpc.heating.study import HOT, TABLES, Piece, Study
-from floqhpc.heating.trust import warn_untrusted
-from floqhpc.model.model import Model
-from floqhpc.model.size import size_in, size_keys
+from floqhpc.heating.sizes import LEVEL_SITES
+from floqhpc.heating.study import Piece, Study
+from floqhpc.model.size import size_keys
+from floqhpc.parallel.progress import progress
 from floqhpc.runner.job import Job
+from floqhpc.runner.predicted import by_key, stored_rates
 from floqhpc.runner.stored import size_path
 from floqhpc.runner.task import Forecast, Resources
 from floqhpc.storage.record import Change, Record, Table, stacked
 
 Outcome = tuple[Piece, dict[str, list[dict[str, Any]]]]
-PREDICTED = ("heating", "heating_curves")
+
+_ALONE_BYTES, _SHARE_BYTES = 1.5e9, 1e8
+"""The ranks share a piece that needs more than the first. If they would idle otherwise, they also share one that gives
+each of them the second."""
+
+
+def is_shared(study: Study, piece: Piece, alike: int, ranks: int) -> bool:
+    """Whether all ranks work on its vectors together. `alike` is the number of pieces that are as large."""
+    if ranks == 1 or piece.sites <= LEVEL_SITES:
+        return False
+    memory = study.cost(piece)[0]
+    return memory > _ALONE_BYTES or (alike < ranks and memory > ranks * _SHARE_BYTES)
 
 
 def study_forecasts(task: str, study: Study, taus: Sequence[float], resources: Resources) -> list[Forecast]:
-    if not taus:
-        return []
-    lines, busy = [], min(resources.ranks, len(taus))
-    for sites, sample in study.samples.items():
-        memory, once, each = flow_cost(sample, study.longest)
-        what = f"the flow of energy in all {2**sites} states, at {len(taus)} tau"
-        lines.append(Forecast(task, sites, what, memory, busy, once + each * math.ceil(len(taus) / busy)))
-    for sites in sorted(set(study.runs.values())):
-        names = [name for name, length in study.runs.items() if length == sites]
-        memory, seconds = np.transpose([short_cost(*study.run_problem(name, taus[-1])) for name in names])
-        busy = min(resources.ranks, len(taus) * len(names))
-        what = f"{len(taus) * len(names)} short real-time runs"
-        lines.append(Forecast(task, sites, what, memory.max(), busy, seconds.sum() * len(taus) / busy, dense=False))
+    """Of the sizes that every half period gets. Further ones stay within the budget of `floqhpc/heating/sizes.py`."""
+    lines = []
+    kinds: list[tuple[int, Sequence[str | None]]] = [(sites, [None]) for sites in study.plan.first]
+    kinds += [(sites, [n for n in study.runs if study.runs[n] == sites]) for sites in sorted(set(study.runs.values()))]
+    for sites, states in kinds if taus else ():
+        pieces, count = [Piece(sites, study.longest, state) for state in states], len(taus) * len(states)
+        sharing = resources.ranks if any(is_shared(study, p, count, resources.ranks) for p in pieces) else 1
+        memory, once, seconds = zip(*(study.cost(piece, sharing) for piece in pieces), strict=True)
+        busy = max(sharing, min(resources.ranks, count))
+        turns = count / sharing if sharing > 1 else math.ceil(count / busy)
+        is_dense = sites <= LEVEL_SITES and states == [None]
+        if states == [None]:
+            what = f"the flow of energy in all {2**sites} states" if is_dense else "the spreading of the energy"
+            what += f", at {len(taus)} tau"
+        else:
+            what = f"{count} short real-time runs"
+        wall = once[0] + turns * sum(seconds) / len(states)
+        lines.append(Forecast(task, sites, what, max(memory), busy, wall, dense=is_dense))
     return lines
 
 
-def missing_pieces(study: Study, taus: Sequence[float], record: Record) -> dict[Piece, list[str]]:
-    """Each with the states whose rows the record lacks."""
-    stored = {path: set(_keys(table)) for path, table in record.tables.items() if path.split("/")[0] in TABLES}
+def missing_pieces(study: Study, taus: Sequence[float], record: Record) -> list[Piece]:
+    """The largest sizes first, and those of one size together. When these are done, further sizes may be missing."""
+    rates, starts = stored_rates(record), by_key(record, "short_starts")
+    sizes = [Piece(size, tau) for tau in taus for size in study.sizes_at(rates[tau]) if size not in rates[tau]]
+    runs = [
+        Piece(sites, tau, name) for name, sites in study.runs.items() for tau in taus if sites not in starts[tau, name]
+    ]
+    return [*sorted(sizes, key=lambda piece: -piece.sites), *runs]
 
-    def lacking(piece: Piece) -> list[str]:
-        name, states = ("short_runs", [piece.state]) if piece.state else ("flow", [HOT, *study.states_at(piece.sites)])
-        return [state for state in states if (piece.tau, state) not in stored.get(size_path(name, piece.sites), ())]
 
-    return {piece: states for piece in study.pieces(taus) if (states := lacking(piece))}
+def study_completion(study: Study, taus: Sequence[float], record: Record, is_derived: bool) -> float:
+    left = len(missing_pieces(study, taus, record)) + (not is_derived)
+    return max(1 - left / (len(taus) * (len(study.plan.first) + len(study.runs)) + 1), 0.0)
+
+
+def next_pieces(study: Study, taus: Sequence[float], ranks: int, record: Record) -> tuple[list[Piece], list[Piece]]:
+    """The missing pieces that single ranks do, and those that all share."""
+    missing = missing_pieces(study, taus, record)
+    sizes = [piece.sites for piece in missing]
+    alike = {size: sum(other >= size for other in sizes) for size in set(sizes)}
+    shared = [piece for piece in missing if is_shared(study, piece, alike[piece.sites], ranks)]
+    return [piece for piece in missing if piece not in set(shared)], shared
 
 
 def run_study(job: Job, label: str, study: Study, taus: Sequence[float]) -> None:
     """One list holds all sizes and runs, so that a few τ still keep many ranks busy."""
-    missing = job.with_record(partial(missing_pieces, study, taus))
+    stored_runs = job.with_record(
+        lambda record: {key: list(sizes) for key, sizes in by_key(record, "short_runs").items()}
+    )
 
-    def work(piece: Piece) -> Outcome:
-        tables = study.do(piece).items()
-        return piece, {name: [row for row in rows if row["state"] in missing[piece]] for name, rows in tables}
+    def work(piece: Piece, comm: Any = None) -> Outcome:
+        tables = study.do(piece, comm)
+        if piece.sites in stored_runs.get((piece.tau, piece.state), ()):  # a released result has it, but not its start
+            del tables["short_runs"]
+        return piece, tables
 
-    @cache
-    def seconds(sites: int, state: str | None) -> float:
-        if state is None:
-            return flow_cost(study.samples[sites], study.longest)[2]
-        return short_cost(*study.run_problem(state, study.longest))[1]
-
-    job.sweep(label, list(missing), work, study_changes, [seconds(piece.sites, piece.state) for piece in missing])
+    while any(pieces := job.with_record(partial(next_pieces, study, taus, job.comm.size))):
+        single, shared = pieces
+        weights = job.with_record(lambda _: [study.cost(piece)[2] for piece in single])  # noqa: B023
+        job.sweep(label, single, work, study_changes, weights)
+        with progress(label, len(shared), job.speaks and bool(shared)) as advance:
+            for done, piece in enumerate(shared, 1):
+                job.stop.raise_if_agreed(job.comm)
+                outcome, job.stop.worked = work(piece, job.comm), True
+                job.keep(study_changes([outcome]) if job.comm.rank == 0 else [])
+                job.save()
+                advance(done)
+        label = f"{label.partition(',')[0]}, more sizes"
     study.release()
 
 
@@ -76,40 +110,12 @@ def study_changes(outcomes: list[Outcome]) -> list[Change]:
         for name, rows in tables.items():
             parts[name, piece.sites] += rows
     return [
-        Change("extend", size_path(name, sites), Table(stacked(rows), size_keys(sites)), ("tau", "state"))
+        Change(
+            "extend",
+            size_path(name, sites),
+            Table(stacked(rows), size_keys(sites)),
+            ("tau", "state")[: 1 + ("state" in rows[0])],
+        )
         for (name, sites), rows in parts.items()
+        if rows
     ]
-
-
-def add_rows(record: Record, path: str, table: Table) -> None:
-    """Of each τ and state that the table at `path` lacks."""
-    known = set(_keys(record.tables[path])) if path in record.tables else set()
-    new = np.array([key not in known for key in _keys(table)], bool)
-    record.extend(
-        path, Table({name: values[new] for name, values in table.columns.items()}, table.keys), ("tau", "state")
-    )
-
-
-def _keys(table: Table) -> list[tuple[float, str]]:
-    return list(zip(table["tau"].tolist(), table["state"].tolist(), strict=True))
-
-
-def stored_sizes(record: Record, name: str) -> dict[int, dict[str, np.ndarray]]:
-    return {size_in(table.keys): table.columns for table in record.under(name)}
-
-
-def prediction_choices(record: Record) -> dict[str, Any] | None:
-    """What the stored prediction was made with."""
-    table = record.tables.get("heating")
-    return None if table is None else table.settings | {"tau": np.unique(table["tau"]).tolist()}
-
-
-def store_prediction(record: Record, model: Model, choices: dict[str, Any]) -> None:
-    """`choices` has `tau`, `states`, the `sites` of the flow, and the length of each state's short run as `runs`."""
-    tables = {name: stored_sizes(record, name) for name in TABLES}
-    for name in ("flow", "flow_curves"):
-        tables[name] = {sites: columns for sites, columns in tables[name].items() if int(sites) in choices["sites"]}
-    found = prediction(model, tables, choices["tau"], choices["states"], choices["runs"])
-    for name, columns in zip(PREDICTED, found, strict=True):
-        record.supersede(name, Table(columns, settings={key: value for key, value in choices.items() if key != "tau"}))
-    warn_untrusted("heating", found[0])

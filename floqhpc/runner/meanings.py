@@ -26,6 +26,7 @@ _DEPENDS_ON = {
     "crossings": ("crossings", ("observables", "method")),
     "grid_crossings": ("crossings", ("observables",)),
     "flow_order": ("heating", ()),
+    "state_files": ("heating", ()),
 }
 """For each table, its task and the settings that are the same in all of its parts, also in being absent."""
 

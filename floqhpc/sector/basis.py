@@ -28,11 +28,6 @@ class Basis:
         index, overlap = self.locate(configurations)
         return overlap * vector[index]
 
-    def projector(self, configurations: np.ndarray) -> scipy.sparse.csr_matrix:
-        """It takes the amplitudes of all `configurations`, in their order, to their part in this sector."""
-        (index, overlap), count = self.locate(configurations), len(configurations)
-        return scipy.sparse.csr_matrix((overlap.conj(), (index, np.arange(count))), (self.dimension, count))
-
     def sparse(self, operator: PauliSum) -> scipy.sparse.csr_matrix:
         """The block of `operator` in this sector, real where it can be.
 

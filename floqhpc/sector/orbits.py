@@ -105,3 +105,13 @@ def signed_sum(states: np.ndarray, masks: np.ndarray, values: np.ndarray) -> np.
         for k in range(len(masks)):
             total[i] += values[k] * sign(state & masks[k])
     return total
+
+
+@kernel
+def representatives(configurations: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """The smallest image of each. With one element after the other, its table stays in the cache."""
+    smallest = configurations.copy()
+    for element in range(1, len(table)):
+        for i in range(len(configurations)):
+            smallest[i] = min(smallest[i], image(configurations[i], table, element))
+    return smallest

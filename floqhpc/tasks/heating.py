@@ -1,18 +1,22 @@
-"""`[heating]`: the predicted curve of each state, from the flow of energy and a short real-time run."""
+"""`[heating]`: the predicted curve of each state, from the rates of thermal states and a short real-time run."""
 
+import hashlib
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from floqhpc.config.input import Input
-from floqhpc.heating.sizes import default_sites
-from floqhpc.heating.study import Study
-from floqhpc.runner.flows import missing_pieces, prediction_choices, run_study, store_prediction, study_forecasts
+from floqhpc.heating.sizes import size_plan
+from floqhpc.heating.study import Study, require_energy
+from floqhpc.model.states import Vector
+from floqhpc.runner.flows import run_study, study_completion, study_forecasts
 from floqhpc.runner.job import Job
+from floqhpc.runner.predicted import prediction_choices, store_prediction
 from floqhpc.runner.task import Forecast, Resources, Task
-from floqhpc.storage.record import Record, Table
+from floqhpc.storage.record import Record, Table, stacked
+
+METHOD = "ladder"
+"""A setting of the table `heating`. One without it was made from the levels alone, and is never joined with this."""
 
 
 class HeatingTask(Task):
@@ -20,40 +24,50 @@ class HeatingTask(Task):
 
     def __init__(self, given: Input) -> None:
         super().__init__(given)
-        table = self.table
-        sites = table.sites or default_sites(given.model, table.tau[-1], table.states, like=given.sizes)
-        self.study = Study(given.model, given.sector, sites, table.states, table.tau[-1], table.effective_order)
+        table, model = self.table, given.model
+        require_energy(model)
+        plan = size_plan(model, table.tau[-1], table.sites or None, given.sizes)
+        self.study = Study(
+            model, given.sector, plan, table.tau[-1], table.states, table.effective_order, table.sites, given.folder
+        )
         self.choices: dict[str, Any] = {
-            "sites": sites,
+            "sites": plan.first,
             "states": table.states,
             "runs": self.study.runs,
+            "method": METHOD,
             "tau": table.tau,
         }
 
     def settings(self) -> dict[str, dict[str, Any]]:
-        """The rows of the flow are stored by the state's name alone, so a table of its own notes this order."""
-        order = {"effective_order": self.table.effective_order}
-        return {"flow_order": order} if "effective_ground" in self.table.states else {}
+        """Short runs are stored by the state's name alone, so tables of their own note what a name stands for."""
+        states = self.study.states
+        files = {name: state.digest for name, state in states.items() if isinstance(state, Vector)}
+        found: dict[str, dict[str, Any]] = {
+            f"state_files/{hashlib.sha256(name.encode()).hexdigest()[:16]}": {f"hash of {name}": digest}
+            for name, digest in files.items()
+        }
+        return found | (
+            {"flow_order": {"effective_order": self.table.effective_order}} if "effective_ground" in states else {}
+        )
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         return study_forecasts(self.name, self.study, self.table.tau, resources)
 
     def sizes(self) -> dict[str, Sequence[int]]:
-        return {"flow": self.study.sites, "short_runs": list(self.study.runs.values())}
+        rates, runs = self.study.plan.every, list(self.study.runs.values())
+        return {"flow": rates, "hot_rates": rates, "short_runs": runs}
 
     def prepare(self, job: Job) -> None:
-        """A degenerate eigenstate must stop the job now, and on every rank."""
-        for sites in self.study.sites:
-            self.study.vectors(sites, self.table.tau[-1])
+        self.study.try_states()
 
     def completion(self, record: Record) -> float:
-        taus = self.table.tau
-        left = len(missing_pieces(self.study, taus, record)) + (prediction_choices(record) != self.choices)
-        return 1 - left / (len(self.study.pieces(taus)) + 1)
+        return study_completion(self.study, self.table.tau, record, prediction_choices(record) == self.choices)
 
     def run(self, job: Job) -> None:
         for path, settings in self.settings().items():
-            table = Table({"order": np.array([self.table.effective_order])}, settings=settings)
+            ((key, value),) = settings.items()
+            columns = {"order": value} if path == "flow_order" else {"state": key.removeprefix("hash of ")}
+            table = Table(stacked([columns]), settings=settings)
             job.with_record(partial(Record.put, path=path, table=table))
         run_study(job, self.name, self.study, self.table.tau)
-        job.with_record(lambda record: store_prediction(record, self.given.model, self.choices))
+        job.with_record(lambda record: store_prediction(record, self.study, self.choices))

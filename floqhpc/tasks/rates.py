@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from floqhpc.config.input import Input
-from floqhpc.heating.sizes import FEWEST_SITES, USUAL_SITES, bulk_model, default_sites, flow_cost, is_affordable
+from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, is_within, level_sizes, size_cost, size_plan
 from floqhpc.heating.spacing import Spacing
-from floqhpc.heating.study import Study
+from floqhpc.heating.study import Study, require_energy
 from floqhpc.model.model import is_finite
 from floqhpc.runner.derived import SOURCES, store_derived, stored_choices
-from floqhpc.runner.flows import missing_pieces, run_study, study_forecasts
+from floqhpc.runner.flows import run_study, study_completion, study_forecasts
 from floqhpc.runner.job import Job
+from floqhpc.runner.predicted import predictions
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Record, as_stored
 from floqhpc.tasks.heating import HeatingTask
 
 _LEAST_SITES = 10
 """An input of small chains gets a flow of this size, which is quick and still enough for the guards."""
-_OWN_SECONDS = 400.0
+_OWN_SECONDS = 1200.0
 
 
 class RatesTask(Task):
@@ -28,26 +29,30 @@ class RatesTask(Task):
         tables, longest = given.tables, self.table.tau[-1]
         checked = [sites for task in ("crossings", "correlation") if task in tables for sites in tables[task].sites]
         heating = HeatingTask(given) if "heating" in tables else None
-        sites = heating.study.sites[-2:] if heating else self._own_sites(max(checked)) if checked else []
-        self._taus = Spacing(given.model, sites).points(self.table.tau, heating.table.tau if heating else ())
-        self._study = Study(given.model, given.sector, sites, [], longest)
+        if heating:
+            plan = heating.study.plan
+            plan = plan if plan.further or plan.fallback else SizePlan(plan.first[-2:])
+        else:
+            plan = self._own_plan(max(checked)) if checked else SizePlan([])
+        taus = Spacing(given.model, plan.first).points(self.table.tau, heating.table.tau if heating else ())
+        self._taus, self._study = taus if plan.first else [], Study(given.model, given.sector, plan, longest)
 
-    def _own_sites(self, checked: int) -> list[int]:
+    def _own_plan(self, checked: int) -> SizePlan:
         """The default sizes, but in keeping with the input's own: it did not ask for a long calculation."""
         model, longest = self.given.model, self.table.tau[-1]
+        require_energy(model)
+        if is_finite(model):
+            return SizePlan([checked] if checked >= FEWEST_SITES and is_within(model, checked, longest) else [])
+        plans = [size_plan(model, longest, like=[checked])] if checked >= _LEAST_SITES else []
+        for most in range(min(LEVEL_SITES, max(_LEAST_SITES, checked + 2)), _LEAST_SITES - 1, -1):
+            sizes = level_sizes(model, longest, most, [checked])
+            plans.append(SizePlan([s for s in sizes if s >= FEWEST_SITES and is_within(model, s, longest)]))
         count = len(Spacing(model, [checked]).points(self.table.tau))
-        for most in range(min(USUAL_SITES, max(_LEAST_SITES, checked + 2)), _LEAST_SITES - 1, -1):
-            sites = [
-                s
-                for s in ([checked] if is_finite(model) else default_sites(model, longest, most=most, like=[checked]))
-                if s >= FEWEST_SITES and is_affordable(model, s, longest)
-            ]
-            if sum(flow_cost(bulk_model(model).sample(s), longest)[2] for s in sites) * count <= _OWN_SECONDS:
-                break
-        return sites
+        seconds = (count * sum(size_cost(model, size, longest)[2] for size in plan.first) for plan in plans)
+        return next((plan for plan, own in zip(plans, seconds, strict=True) if own <= _OWN_SECONDS), plans[-1])
 
     def sizes(self) -> dict[str, Sequence[int]]:
-        return {"flow": self._study.sites}
+        return dict.fromkeys(("flow", "hot_rates"), self._study.plan.every)
 
     def _choices(self) -> dict[str, Any]:
         tables = self.given.tables
@@ -60,10 +65,12 @@ class RatesTask(Task):
         return study_forecasts(self.name, self._study, self._taus, resources)
 
     def completion(self, record: Record) -> float:
-        is_derived = stored_choices(record) == self._choices()
-        left = len(missing_pieces(self._study, self._taus, record)) + (not is_derived)
-        return 1 - left / (len(self._study.pieces(self._taus)) + 1)
+        return study_completion(self._study, self._taus, record, stored_choices(record) == self._choices())
 
     def run(self, job: Job) -> None:
+        def derive(record: Record) -> None:
+            predictions(record, self._study, self._taus)
+            store_derived(record, self.given.model, self._choices())
+
         run_study(job, "flow", self._study, self._taus)
-        job.with_record(lambda record: store_derived(record, self.given.model, self._choices()))
+        job.with_record(derive)

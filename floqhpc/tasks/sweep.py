@@ -28,6 +28,7 @@ from floqhpc.storage.record import Record, Table, as_stored
 from floqhpc.storage.writing import require_reachable
 from floqhpc.tasks.evolve.room import make_folder, require_room
 from floqhpc.tasks.evolve.runs import RunsTask
+from floqhpc.tasks.heating import METHOD, HeatingTask
 
 _FORECAST_POINTS, _MOST_WARNINGS = 5, 6
 MAX_RUNS = 200_000
@@ -47,6 +48,8 @@ class SweepTask(Task):
         first = self._tasks(self._points[0])
         runs = [run for task in first if isinstance(task, RunsTask) for run in task.runs]
         described += "".join(sorted({run.state.digest for run in runs if isinstance(run.state, Vector)}))
+        for study in (task.study for task in first if isinstance(task, HeatingTask)):
+            described += METHOD + "".join(state.digest for state in study.states.values() if isinstance(state, Vector))
         self._marker = {"tasks": hashlib.sha256(described.encode()).hexdigest()[:16]}
         parts = [(path, as_stored(found), self._points[0]) for task in first for path, found in task.settings().items()]
         self._meanings = meanings(parts, [given.observables])

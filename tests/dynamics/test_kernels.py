@@ -14,8 +14,8 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.kicked import diagonal, spins
 from floqhpc.dynamics.matrix.tile import place
 from floqhpc.dynamics.simd import load_twice
-from floqhpc.dynamics.slepc.shell import Shell
-from floqhpc.dynamics.slepc.space import Space
+from floqhpc.dynamics.sparse.shell import Shell
+from floqhpc.dynamics.sparse.space import Space
 from floqhpc.model.conserved import lattice_symmetries
 from floqhpc.model.states import state_of
 from floqhpc.parallel.world import alone
@@ -71,10 +71,10 @@ def test_the_shell_product_equals_numpy(petsc, name):
         orbit = list({g.move(int(member)) for g in problem.group.elements})
         embedding[orbit, row] = len(orbit) ** -0.5
     vector, result = space.vector(), space.vector()
-    vector.array[:] = np.random.default_rng(0).normal(size=(space.rows.total, 2)) @ [1, 1j]
-    expected = embedding.T @ (ref.average(model, sites) / sites) @ embedding @ vector.array
+    vector[:] = np.random.default_rng(0).normal(size=(space.rows.total, 2)) @ [1, 1j]
+    expected = embedding.T @ (ref.average(model, sites) / sites) @ embedding @ vector
     Shell(space, problem.measured[1]).multiply(vector, result)
-    np.testing.assert_allclose(result.array, expected, 0, 1e-13)
+    np.testing.assert_allclose(result, expected, 0, 1e-13)
     space.close()
 
 

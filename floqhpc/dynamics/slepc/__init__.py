@@ -1,1 +1,1 @@
-"""The engine for every model: a distributed PETSc operator, exponentiated by SLEPc or by a series."""
+"""The sparse engine with PETSc to exchange amplitudes, and with the exponentials of SLEPc."""

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -17,14 +18,31 @@ _MOST_KINDS = 6
 """Of bonds, or of paths. If the symmetries leave more, all are summed as one kind."""
 
 
+def local_words(sample: Sample, few: bool = False) -> dict[str, PauliSum]:
+    """Every word on up to three connected sites, summed over the system; and single spins, where the sites differ.
+
+    To have `few`, a graph keeps only its strongest bonds, and its words of three sites only if it is like a chain.
+    """
+    bonds = _bonds(sample)
+    if bonds is None:
+        return _along_chain(sample)
+    if few and len(bonds) > 3 * sample.sites:
+        bonds = sorted(bonds, key=partial(_strength, sample))[-3 * sample.sites :]
+    return _on_graph(sample, bonds, with_paths=not few or len(bonds) <= sample.sites)
+
+
+def _strength(sample: Sample, bond: tuple[int, ...]) -> float:
+    strings = (string_on(a + b, bond) for a, b in itertools.product("xyz", repeat=2))
+    return sum(abs(part.strings.get(s, 0.0)) for s in strings for part in (sample.average, *sample.drive.parts))
+
+
 class LocalOperators:
-    """Every word on up to three connected sites, summed over the system; and single spins, where the sites differ."""
+    """The `local_words` as matrices."""
 
     def __init__(self, sample: Sample, basis: Basis, mirrored: bool) -> None:
-        bonds = _bonds(sample)
-        operators = _along_chain(sample) if bonds is None else _on_graph(sample, bonds)
+        operators = local_words(sample)
         self.names, self.matrices = list(operators), [basis.sparse(operator) for operator in operators.values()]
-        reversed_too = mirrored and bonds is None
+        reversed_too = mirrored and _bonds(sample) is None
         images = [self.names.index(name[::-1] if reversed_too and name in _WORDS else name) for name in self.names]
         self.even = np.eye(len(images)) + np.eye(len(images))[images]
         """The combinations that the system's reflection leaves alone, if it has one. Only these couple to Q."""
@@ -54,13 +72,13 @@ def _single_spins(sites: Iterable[int]) -> dict[str, PauliSum]:
     return {f"{a} on site {site}": PauliSum({string_on(a, [site]): 1.0}) for site in sites for a in "xyz"}
 
 
-def _on_graph(sample: Sample, bonds: list[tuple[int, ...]]) -> dict[str, PauliSum]:
+def _on_graph(sample: Sample, bonds: list[tuple[int, ...]], with_paths: bool) -> dict[str, PauliSum]:
     """Each is even under all symmetries, and named after its first place."""
     symmetries, both_ways = lattice_symmetries(sample), {*bonds, *(bond[::-1] for bond in bonds)}
     paths = sorted((a, b, c) for (a, b), (again, c) in itertools.product(both_ways, repeat=2) if again == b and a < c)
     spins = _single_spins(orbit[0] for orbit in site_orbits(symmetries, sample.sites))
     operators = {name: symmetrised(spin, symmetries) for name, spin in spins.items()}
-    for places in (sorted(bonds), paths):
+    for places in (sorted(bonds), paths if with_paths else []):
         kinds: dict[tuple[int, ...], set[tuple[int, ...]]] = {}
         for first in places:
             if not any(first in alike or first[::-1] in alike for alike in kinds.values()):

@@ -5,14 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.model.charges import Charges, charges, turned_towards
+from floqhpc.model.charges import Charges, charges
 from floqhpc.model.fields import total_spin
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.basis import Basis
 from floqhpc.sector.decomposition import all_sectors
-from floqhpc.sector.group import Group, image_table
-from floqhpc.sector.orbits import images
+from floqhpc.sector.group import Group
 from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.flow.energy import Clock, Levels, find_clock, levels_of, unfolded
 from floqhpc.spectroscopy.flow.frame import WINDOW, Frame
@@ -31,7 +29,7 @@ class Spectrum(NamedTuple):
     """One entry per level of Q. `copies` is 2 where a sector also stands for its mirror image.
 
     `spins` is the conserved Σσ, `observed` is ⟨H₀⟩ without its constant and its field along the charges, and
-    `gains` is what Q gains in a period. `occupations` has a column for each initial state.
+    `gains` is what Q gains in a period.
     """
 
     copies: np.ndarray
@@ -39,7 +37,6 @@ class Spectrum(NamedTuple):
     spins: np.ndarray
     observed: np.ndarray
     gains: np.ndarray
-    occupations: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,6 @@ class Survey:
     where heating is too fast to tell.
     """
 
-    charges: Charges
     spectrum: Spectrum
     modes: Modes
     memory: tuple[float, str]
@@ -64,16 +60,13 @@ class Survey:
 
 
 class _Sector:
-    """What does not depend on τ. A sector that stands for its mirror image holds the reflected states too."""
+    """What does not depend on τ. It has two `copies` if it also stands for its mirror image."""
 
-    def __init__(self, sample: Sample, longest: float, group: Group, mirror: Symmetry | None) -> None:
-        self.basis = Basis(group)
+    def __init__(self, sample: Sample, longest: float, group: Group, copies: int) -> None:
+        self.basis, self.copies = Basis(group), copies
         self.propagator = make_propagator(sample.drive.steps(longest), self.basis)
         self.average = self.basis.sparse(sample.average)
         self._spin = [self.basis.sparse(total_spin(axis, sample.sites)) for axis in np.eye(3)]
-        everything = np.arange(2**sample.sites)
-        orders = [everything, images(everything, image_table([mirror]))] if mirror else [everything]
-        self.projectors = [self.basis.projector(order) for order in orders]
 
     def spin(self, vector: np.ndarray) -> Any:
         return sum(value * part for value, part in zip(vector, self._spin, strict=True))
@@ -121,14 +114,13 @@ class Surveyor:
 
     def __init__(self, sample: Sample, longest: float) -> None:
         self._sample = sample
-        self._sectors = [_Sector(sample.heating_part, longest, *sector) for sector in all_sectors(sample)]
-        self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=len(self._sectors[0].projectors) > 1)
+        self._sectors = [
+            _Sector(sample.heating_part, longest, group, 2 if mirror else 1) for group, mirror in all_sectors(sample)
+        ]
+        self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=self._sectors[0].copies > 1)
 
-    def at(self, tau: float, states: np.ndarray) -> Survey:
-        """`states` has a column of 2^L amplitudes for each."""
+    def at(self, tau: float) -> Survey:
         sample, found = self._sample.heating_part, charges(self._sample, tau)
-        if len(found.axes) == 3:  # the levels are labelled along one axis, which must then hold all of a state's spin
-            states = np.reshape([turned_towards(state, found.axis) for state in states.T], states.T.shape).T
         view = _View(self._sectors[0], tau, found)
         slow = SlowParts(view.frame, self._local, view.charges)
         recipe, energy, fragments, lifetime = _first_look(view, slow)
@@ -139,21 +131,18 @@ class Surveyor:
             if parts:
                 view = _View(sector, tau, found)
                 energy = recipe.energy(view)
-            levels, copies = levels_of(energy, view.spin), len(sector.projectors)
+            levels, copies = levels_of(energy, view.spin), sector.copies
             flows, vectors = recipe.flows(view.frame, levels), view.frame.vectors @ levels.vectors
             heated = sector.average - sector.spin(found.field(sample.average, sample.sites))
             observed = column_products(vectors, heated @ vectors).real
-            occupations = sum(abs(dagger(vectors) @ (projector @ states)) ** 2 for projector in sector.projectors)
             weights = np.full(len(energy), copies)
-            parts.append((weights, levels.energies, levels.spins, observed, flows.sum(axis=1), occupations))
+            parts.append((weights, levels.energies, levels.spins, observed, flows.sum(axis=1)))
             total, squares = total + abs(flows).sum(), squares + (flows**2).sum()
             kept += copies * (abs(energy.diagonal()) ** 2).sum()
         spectrum = Spectrum(*map(np.concatenate, zip(*parts, strict=True)))
         plateau = kept / (spectrum.copies @ spectrum.energies**2 or 1.0)
         quantum = recipe.unfolding * recipe.clock.quantum / (abs(recipe.clock.scale) or np.inf)
-        return Survey(
-            found, spectrum, modes, memory, fragments, lifetime, quantum, total**2 / (2 * squares or 1.0), plateau
-        )
+        return Survey(spectrum, modes, memory, fragments, lifetime, quantum, total**2 / (2 * squares or 1.0), plateau)
 
 
 def _first_look(view: _View, slow: SlowParts) -> tuple[_Recipe, np.ndarray, float, float]:

@@ -1,11 +1,9 @@
-"""One symmetric operator on a `Space`, known by its product with a PETSc vector."""
-
-from typing import Any
+"""One symmetric operator on a `Space`, known by its product with a vector."""
 
 import numpy as np
 
-from floqhpc.dynamics.slepc.product import Couplings, Recurrence, product
-from floqhpc.dynamics.slepc.space import Space
+from floqhpc.dynamics.sparse.product import Couplings, Recurrence, product
+from floqhpc.dynamics.sparse.space import Space
 from floqhpc.model.pauli import PauliSum
 
 _PLAIN = Recurrence(1.0, 0.0, 0j, np.zeros(0, complex))
@@ -16,7 +14,7 @@ class Shell:
         self._space, self.operator = space, operator
         self._couplings = Couplings(space.diagonal(operator), *_runs(operator, space.flips))
 
-    def multiply(self, vector: Any, result: Any) -> None:
+    def multiply(self, vector: np.ndarray, result: np.ndarray) -> None:
         space = self._space
         space.amplitudes_of(vector, space.buffers[0])
         self.recur(0, _PLAIN)

@@ -7,9 +7,9 @@ import scipy.linalg
 
 from floqhpc.dynamics.initial.amplitudes import random_amplitudes
 from floqhpc.dynamics.series import chebyshev_weights
-from floqhpc.dynamics.slepc.product import Recurrence
-from floqhpc.dynamics.slepc.shell import Shell
-from floqhpc.dynamics.slepc.space import Space
+from floqhpc.dynamics.sparse.product import Recurrence
+from floqhpc.dynamics.sparse.shell import Shell
+from floqhpc.dynamics.sparse.space import Space
 from floqhpc.errors import ConvergenceError
 from floqhpc.model.symmetry import Symmetry
 from floqhpc.model.values import MAX_SITES
@@ -28,7 +28,7 @@ class Chebyshev:
         self._series = aligned_zeros(space.padded)
         self._known: dict[tuple[Any, ...], tuple[float, float, np.ndarray]] = {}
 
-    def apply(self, shell: Shell, state: Any) -> None:
+    def apply(self, shell: Shell, state: np.ndarray) -> None:
         centre, radius, weights = self._expansion(shell)
         space, series = self._space, self._series
         space.amplitudes_of(state, space.buffers[0])
@@ -37,7 +37,7 @@ class Chebyshev:
         for order, weight in enumerate(weights[1:].tolist()):
             shell.recur(order % 2, Recurrence(min(order + 1, 2) / float(radius), float(centre), weight, series))
         space.vector_of(space.buffers[(len(weights) - 1) % 2], state)
-        last = state.norm()
+        last = space.norm(state)
         space.vector_of(series, state)
         # Within the range no polynomial exceeds 1, so the terms left out are as small as their weights.
         if not last < 10:
@@ -62,25 +62,24 @@ class Chebyshev:
 
     def _extremes(self, shell: Shell) -> tuple[float, float]:
         """The extreme Ritz values, moved outwards by their residuals."""
-        previous, current, product = (self._space.vector() for _ in range(3))
-        current.array[:] = random_amplitudes(
-            0, image_table([Symmetry.identity(MAX_SITES)]), ANY, self._space.rows.states
+        space, identity = self._space, image_table([Symmetry.identity(MAX_SITES)])
+        previous, current, product = (
+            space.vector(),
+            random_amplitudes(0, identity, ANY, space.rows.states),
+            space.vector(),
         )
-        current.normalize()
-        previous.set(0)
+        current /= space.norm(current)
         diagonal: list[float] = []
         couplings = [0.0]
         while len(diagonal) < _LANCZOS_STEPS:
             shell.multiply(current, product)
-            diagonal.append(product.dot(current).real)
-            product.maxpy([-diagonal[-1], -couplings[-1]], [current, previous])
-            couplings.append(product.norm())
+            diagonal.append(space.dot(product, current))
+            product -= diagonal[-1] * current + couplings[-1] * previous
+            couplings.append(space.norm(product))
             if couplings[-1] < 1e-9 * shell.operator.norm_bound:
                 break
-            product.scale(1 / couplings[-1])
+            product /= couplings[-1]
             previous, current, product = current, product, previous
-        for vector in (previous, current, product):
-            vector.destroy()
         values, vectors = scipy.linalg.eigh(np.diag(diagonal) + np.diag(couplings[1:-1], -1))
         residuals = couplings[-1] * abs(vectors[-1])
         return values[0] - residuals[0], values[-1] + residuals[-1]

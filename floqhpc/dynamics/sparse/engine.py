@@ -1,0 +1,170 @@
+"""The engine that takes any model: each step is a series of sparse products."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from floqhpc.dynamics.problem import Amplitudes, Problem, shannon_entropy
+from floqhpc.dynamics.protocol import Cost
+from floqhpc.dynamics.rows import Request
+from floqhpc.dynamics.sparse.chebyshev import Chebyshev
+from floqhpc.dynamics.sparse.shell import Shell
+from floqhpc.dynamics.sparse.space import Space, flip_masks
+from floqhpc.errors import InputError
+from floqhpc.model.pauli import PauliSum
+from floqhpc.parallel.world import Share, on_root
+from floqhpc.sector.coding import orbit_codes
+
+_KEPT_STEPS, _KEPT_ENTRIES = 8, 2**23
+"""The diagonals of the steps are stored if they are this few, or this small in all. Otherwise, as for the slices of a
+smooth drive on a large system, they are recomputed in every period."""
+
+
+def _as_string(exponent: PauliSum) -> PauliSum | None:
+    """exp(−i·exponent) up to a phase, if it is π pulses about the axes, which make one Pauli string."""
+    masks, x, z = [x | z for x, z in exponent.strings], 0, 0
+    if exponent.reach > 1 or exponent.is_diagonal or len(set(masks)) < len(masks):
+        return None
+    for (flip, sign), angle in exponent.strings.items():
+        if flip | sign and abs(math.cos(angle)) > 1e-15:
+            return None
+        x, z = x | flip, z | sign
+    return PauliSum({(x, z): 1.0})
+
+
+class _Factor(NamedTuple):
+    """One factor of a period: exp(−i·operator), or the `operator` itself if it `is_pulse`."""
+
+    operator: PauliSum
+    is_pulse: bool
+
+
+def _factors(problem: Problem) -> list[_Factor]:
+    exponents = problem.series_exponents
+    return [_Factor(s or e, bool(s)) for e, s in zip(exponents, map(_as_string, exponents), strict=True)]
+
+
+def _operators(factors: list[_Factor], problem: Problem) -> list[PauliSum]:
+    return [*(factor.operator for factor in factors), *problem.measured]
+
+
+def _flips(problem: Problem) -> int:
+    return len(flip_masks(_operators(_factors(problem), problem)))
+
+
+def _keeps_steps(problem: Problem) -> bool:
+    steps = len(problem.series_exponents)
+    return steps <= _KEPT_STEPS or steps * problem.group.dimension <= _KEPT_ENTRIES
+
+
+def _referred(problem: Problem, ranks: int) -> int:
+    """The most entries of a vector that a rank holds. It may fetch as many again as it needs, to close gaps."""
+    return min(problem.group.dimension, -(-problem.group.dimension // ranks) * (2 * _flips(problem) + 1))
+
+
+class SparseEngine:
+    """Diagonal steps are phases, and π pulses one product; the others are Chebyshev series."""
+
+    position = 0
+    _space_class: type[Space] = Space
+    _exponential_class: Any = Chebyshev
+    _vectors, _seconds_per_row = 4, 2e-9
+
+    def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
+        self._problem, self._comm = problem, comm
+        self._factors, tolerance = on_root(comm, lambda: (_factors(problem), problem.step_tolerance))
+        self._space = space = self._space_class(problem.group, _operators(self._factors, problem), comm)
+        self._state, self._scratch = space.vector(), space.vector()
+        self._state[:] = amplitudes(space.rows.states) * space.rows.roots
+        self._state /= space.norm(self._state)
+        self._measured = [Shell(space, operator) for operator in problem.measured]
+        self._exponential = self._exponential_class(space, tolerance)
+        self._steps = list(map(self._step, self._factors)) if _keeps_steps(problem) else []
+
+    def _step(self, factor: _Factor) -> Callable[[], object]:
+        if factor.operator.is_diagonal:
+            phases = np.exp(-1j * self._space.diagonal(factor.operator)[: len(self._space.rows.states)])
+            return lambda: np.multiply(self._state, phases, out=self._state)
+        return partial(self._pulse if factor.is_pulse else self._exponentiate, Shell(self._space, factor.operator))
+
+    def _pulse(self, shell: Shell) -> None:
+        shell.multiply(self._state, self._scratch)
+        self._state[:] = self._scratch
+
+    def _exponentiate(self, shell: Shell) -> None:
+        """What a run's own tolerance allows the norm to drift is taken back, and any more is left to be noticed."""
+        self._exponential.apply(shell, self._state)
+        if self._problem.tolerance and abs((norm := self._space.norm(self._state)) - 1) < 2 * self._problem.tolerance:
+            self._state /= norm
+
+    @staticmethod
+    def obstacle(problem: Problem) -> str | None:
+        return None
+
+    @staticmethod
+    def check_size(problem: Problem, ranks: int) -> None:
+        size = problem.group.dimension
+        if _referred(problem, ranks) >= 2**31 - 4:
+            raise InputError(f"evolve.sites: one rank would refer to over 2^31 of the {size} states; use more ranks")
+
+    @classmethod
+    def cost(cls, problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
+        size, flips = problem.group.dimension, _flips(problem)
+        rows = -(-size // ranks)
+        operators = (len(problem.series_exponents) if _keeps_steps(problem) else 1) + len(problem.measured)
+        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * _referred(problem, ranks)
+        # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
+        sites, symmetries = problem.sample.sites, len(problem.group.elements)
+        memory += (4 * symmetries + 60) * 2 ** ((sites + 1) // 2)
+        products = sum(
+            1 if _as_string(e) else -0.92 * math.log10(problem.step_tolerance) + 1.1 * e.norm_bound
+            for e in problem.series_exponents
+            if not e.is_diagonal
+        )
+        products = periods * products + samples * len(problem.measured)
+        # The vector outgrows one cache after the other. On an odd chain flips scatter more, so that shows sooner.
+        per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and problem.sample.sites % 2 == 0 else 1.9e-9
+        seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
+        seconds += size * (6e-8 * flips + 2e-8 * symmetries) + 4e-9 * 2**sites / symmetries
+        return Cost(size, memory, seconds + 0.05, 6e-9 * symmetries + 3e-7)
+
+    def _measure(self) -> np.ndarray:
+        row = [self._space.dot(self._state, self._state)]
+        for shell in self._measured[1:]:
+            shell.multiply(self._state, self._scratch)
+            row.append(self._space.dot(self._scratch, self._state))
+        if self._problem.entropy:
+            row.append(self._comm.allreduce(shannon_entropy(abs(self._state) ** 2, self._space.rows.sizes)))
+        return np.array(row)
+
+    def advance(self, counts: np.ndarray, brief: bool = False) -> np.ndarray:
+        rows = []
+        for count in counts:
+            for _ in range(count):
+                for step in self._steps or map(self._step, self._factors):
+                    step()
+            rows.append(self._measure())
+        return np.array(rows)
+
+    def at_rest(self) -> Share:
+        return self.share()
+
+    def bra(self) -> np.ndarray:
+        return self._state.conj()
+
+    def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows = self._space.rows
+        codes, back = np.unique(orbit_codes(configurations, rows.coding)[0], return_inverse=True)
+        request = Request(rows, codes)
+        return request.places()[back], request.fetch(rows.roots, np.reciprocal)[back]
+
+    def share(self) -> Share:
+        return Share(self._state, self._space.rows.offset, self._space.rows.total)
+
+    def close(self) -> None:
+        self._steps.clear()
+        self._exponential.close()
+        self._space.close()

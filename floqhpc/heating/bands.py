@@ -1,0 +1,56 @@
+"""The standard deviation of ln(time) that makes a prediction's band."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from floqhpc.heating.hot import Row, joined_times, size_spread, thorough
+from floqhpc.heating.sizes import endless_cells, has_ends
+from floqhpc.heating.state_curve import StateCurve
+from floqhpc.heating.trust import powers
+from floqhpc.model.model import Model, is_finite
+
+COVERAGE = 1.28
+"""Half a band, in standard deviations: 80% of a normal distribution."""
+WEIGHTS = {"floor": 0.04, "levels": 0.1, "memory": 0.2, "cold": 0.6, "own": 0.2, "range": 0.3, "ends": 0.2}
+"""What each source of error adds that the runs do not measure. Fitted to the tuning half of analysis/pool."""
+_BLUR = 2.0
+"""A heating time is blurred by about this many periods, which local operators take to settle."""
+_ONE_SIZE = {"levels": 0.3, "spreading": 0.1}
+"""Stands in for the spread between sizes."""
+
+
+def _unmeasured(model: Model, row: Row, **sizes: float) -> list[float]:
+    sizes |= {"floor": 1.0, "range": _missing_range(model, row), "ends": has_ends(model)}
+    return [WEIGHTS[name] * size for name, size in sizes.items()]
+
+
+def _rate_errors(model: Model, rows: Sequence[Row], sizes: float) -> list[float]:
+    """`sizes` is the spread of a time between the two largest sizes, and NaN if there is one."""
+    row, memory = rows[0], sum(row["memory"] for row in thorough(rows)[:1])
+    if np.isnan(sizes):
+        sizes = 0.0 if is_finite(model) and row["method"] == "spreading" else _ONE_SIZE[row["method"]]
+    unsure = row["error"] / row["rate"] if row["rate"] > 0 else 0.0
+    return [unsure, min(sizes, 3.0) / 2, WEIGHTS["memory"] * memory, WEIGHTS["levels"] * (row["method"] == "levels")]
+
+
+def hot_error(model: Model, rows: Sequence[Row]) -> float:
+    blur = _BLUR / joined_times(rows).late
+    return math.hypot(blur, *_rate_errors(model, rows, size_spread(rows)), *_unmeasured(model, rows[0]))
+
+
+def state_error(model: Model, rows: Sequence[Row], curve: StateCurve, sizes: float) -> float:
+    """The errors of the rate count as far as the run leaves the half-life to it."""
+    beyond = 0.0 if curve.is_measured else 1 - curve.run_length / curve.half_life
+    rate = [beyond * error for error in _rate_errors(model, rows, sizes)] if beyond else []
+    cold = (1 - np.nan_to_num(curve.entropy, nan=1.0)) * min(curve.half_life / curve.run_length, 1.0) ** 0.5
+    return math.hypot(*rate, *_unmeasured(model, rows[0], cold=cold, own=beyond * abs(np.log(curve.own))))
+
+
+def _missing_range(model: Model, row: Row) -> float:
+    """The part of a power law's total strength that a system four times as long would add."""
+    extent = endless_cells(model, row["sites"])
+    distances = np.arange(1.0, 2 * min(extent) + 1)
+    weights = (distances ** (len(extent) - 1 - power) for power in powers(model))
+    return max((float(np.average(2 * distances > min(extent), weights=each)) for each in weights), default=0.0)

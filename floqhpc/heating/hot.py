@@ -1,0 +1,111 @@
+"""The heating of a hot state at one half period, from all its sizes together."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from floqhpc.heating.half_life import EARLY, MIDDLE
+
+Row = Mapping[str, Any]
+"""One row of the table `hot_rates`, with its `sites`. In a list of them the largest size comes first."""
+
+SECOND_WEIGHT = 1 / 3
+"""That of the second largest size in ln(time). It evens out the resonances of single sizes."""
+_RESOLVED = 0.35
+"""A rate is known if its error is less than this part of it."""
+_SETTLED = 0.1
+"""No further size is needed once the last two agree this well."""
+_ROUGH = 1e-3
+"""With more dressing than this, a rate that is not known is the fault of the series, and not of slow heating."""
+_KEPT = 0.4
+"""A small system keeps up to about this part of some local quantity, even if it thermalises."""
+_FAST = 0.1
+"""A higher rate per period is only an order of magnitude, at any size."""
+
+
+def is_resolved(row: Row) -> bool:
+    return bool(row["rate"] > 0 and (row["method"] == "levels" or row["error"] < _RESOLVED * row["rate"]))
+
+
+def thorough(rows: Sequence[Row]) -> list[Row]:
+    """Those that looked for slow quantities and have a ladder."""
+    return [row for row in rows if np.isfinite(row["memory"])]
+
+
+def keeping(rows: Sequence[Row]) -> list[Row]:
+    """Those of the two largest thorough sizes whose spreading found a second quantity that shows no decay."""
+    return [row for row in thorough(rows)[:2] if row["memory"] > _KEPT and row["memory_time"] == np.inf]
+
+
+def series_failed(row: Row) -> bool:
+    return row["method"] == "spreading" and not is_resolved(row) and row["dressing"] > _ROUGH
+
+
+def needs_levels(rows: Sequence[Row]) -> bool:
+    return any(map(series_failed, rows[:2])) and not keeping(rows)
+
+
+def are_settled(rows: Sequence[Row]) -> bool:
+    """Whether a further size would not help. With one size, its own error decides."""
+    rate, error = rows[0]["rate"], rows[0]["error"]
+    if keeping(rows) or not error < rate < _FAST:
+        return True
+    return bool((abs(rows[1]["rate"] - rate) if len(rows) > 1 else error) < _SETTLED * rate)
+
+
+def leading(rows: Sequence[Row]) -> list[Row]:
+    """The rows of the one method that counts: the spreading, unless there is none or its series failed."""
+    spreading, levels = ([row for row in rows if row["method"] == method] for method in ("spreading", "levels"))
+    return levels if levels and (not spreading or needs_levels(spreading)) else spreading
+
+
+@dataclass(frozen=True)
+class Times:
+    """A hot state loses one e-fold in `early` periods until half its energy is gone, and then in `late` periods."""
+
+    early: float
+    late: float
+
+    @property
+    def half_life(self) -> float:
+        return float(np.maximum(MIDDLE + np.log(2) * self.early, EARLY))
+
+    def progress(self, periods: np.ndarray) -> np.ndarray:
+        """The e-folds that are lost after these periods."""
+        return np.minimum(periods, self.half_life) / self.early + np.maximum(periods - self.half_life, 0) / self.late
+
+
+def size_times(row: Row, rows: Sequence[Row]) -> Times:
+    """Of one size. If it did not look for slow quantities, it takes their effect from the largest one that did."""
+    if not is_resolved(row):
+        return Times(np.nan, np.nan)
+    factors = next((r for r in (row, *rows) if np.isfinite(r["early_factor"])), {"early_factor": 1, "late_factor": 1})
+    return Times(factors["early_factor"] / row["rate"], factors["late_factor"] / row["rate"])
+
+
+def joined(largest: float, second: float) -> float:
+    """A time from the two largest sizes. One that is too small to hold the resonances can be far off."""
+    return float(largest * np.clip(np.nan_to_num(second / largest, nan=1.0), 1 / 3, 3) ** SECOND_WEIGHT)
+
+
+def joined_times(rows: Sequence[Row]) -> Times:
+    first, *others = (size_times(row, rows) for row in rows[:2])
+    second = others[0] if others else first
+    return Times(joined(first.early, second.early), joined(first.late, second.late))
+
+
+def spread(first: float, second: float) -> float:
+    """|ln| of the ratio of two times; infinite if one is NaN."""
+    return float(np.nan_to_num(abs(np.log(first / second)), nan=np.inf, posinf=np.inf))
+
+
+def size_spread(rows: Sequence[Row]) -> float:
+    """Between the early times of the two largest sizes; NaN with one size."""
+    return spread(*(size_times(row, rows).early for row in rows[:2])) if len(rows) > 1 else np.nan
+
+
+def shortest_half_life(row: Row) -> float:
+    """A lower bound, for a rate that is within its error of zero."""
+    return float(np.log(2) / (max(row["rate"], 0.0) + 2 * row["error"])) if row["error"] > 0 else np.nan

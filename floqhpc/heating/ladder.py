@@ -1,0 +1,79 @@
+"""The ladder of thermal states, and the way of a state down it as it heats."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+_COLDNESS = np.geomspace(0.02, 2.5, 24)
+COLDNESS = np.concatenate((-_COLDNESS[::-1], [0.0], _COLDNESS))
+"""The rungs: the inverse temperature β, times the standard deviation of Q for one spin."""
+HOTTEST = len(_COLDNESS)
+"""The place of β = 0 among them."""
+MAGNETISATIONS = np.array([-0.85, -0.6, -0.3, 0.0, 0.3, 0.6, 0.85])
+"""If ⟨σ⟩ along some axis is conserved, there is a ladder for each of these values."""
+
+_END = 6.0
+"""A way down ends after this many e-folds of Q."""
+
+
+def ladder_rows(
+    spin: float, conserved: np.ndarray, gains: np.ndarray, observed: np.ndarray, entropies: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The columns of the table `ladder` for one magnetisation, from a value for each of COLDNESS.
+
+    `conserved` is ⟨Q⟩/L over the standard deviation for one spin. `gains` is its change in a period, over the rate of
+    `hot`. `observed` is ⟨H₀⟩/L.
+    """
+    rungs = np.arange(len(COLDNESS)) != HOTTEST
+    distances = (conserved - conserved[HOTTEST])[rungs]
+    return {
+        "mean_spin": np.full(len(distances), spin),
+        "distance": distances,
+        "energy": (observed - observed[HOTTEST])[rungs],
+        "relative_rate": -gains[rungs] / np.where(distances, distances, np.inf),
+        "entropy": entropies[rungs] / entropies[HOTTEST],
+    }
+
+
+@dataclass(frozen=True)
+class Descent:
+    """The rungs on one side of infinite temperature, from the coldest on.
+
+    `efolds` is what Q has lost since the coldest rung, and `progress` what a hot state would have lost meanwhile.
+    `energies` are |⟨H₀⟩/L − ε∞|.
+    """
+
+    efolds: np.ndarray
+    progress: np.ndarray
+    energies: np.ndarray
+    distances: np.ndarray
+    entropies: np.ndarray
+
+    def progress_at(self, energy: float) -> float:
+        """Where a thermal state has this energy. Colder ones count as the coldest."""
+        return float(np.interp(-np.log(abs(energy) + 1e-300), -np.log(self.energies), self.progress))
+
+    def energy_at(self, progress: np.ndarray) -> np.ndarray:
+        return np.exp(np.interp(progress, self.progress, np.log(self.energies)))
+
+
+def descent(ladder: Mapping[str, np.ndarray], spin: float, sign: float) -> Descent:
+    """From the rows of one size and τ: at the magnetisation `spin`, and on the side where the energy has this sign."""
+    spins = np.unique(ladder["mean_spin"])
+    weights = [np.interp(spin, spins, spins == value) for value in spins]
+    distances, energies, rates, entropies = (
+        weights @ ladder[name].reshape(len(spins), -1) for name in ("distance", "energy", "relative_rate", "entropy")
+    )
+    side = slice(HOTTEST) if energies[HOTTEST - 1] * sign > 0 else slice(None, HOTTEST - 1, -1)
+    # H₀ may turn round at low temperatures, where it then says nothing about the rung.
+    distances, energies = (
+        np.maximum.accumulate(np.maximum(v[::-1], 1e-30))[::-1] for v in (abs(distances[side]), sign * energies[side])
+    )
+    rungs = np.log(distances[0] / distances)
+    efolds = np.append(np.linspace(0, rungs[-1], 300), rungs[-1] + 100 * _END)
+    # Past the last rung the state is hot: its rate is constant, and H₀ is proportional to Q.
+    slowness = np.exp(-np.interp(efolds, rungs, np.log(np.maximum(rates[side], 1e-3))))
+    progress = np.append(0, np.cumsum(np.diff(efolds) * (slowness[1:] + slowness[:-1]) / 2))
+    left = np.exp(np.interp(efolds, rungs, np.log(energies) + rungs) - efolds)
+    return Descent(efolds, progress, left, distances[0] * np.exp(-efolds), np.interp(efolds, rungs, entropies[side]))

@@ -1,0 +1,160 @@
+"""The short real-time run of a state, which shows how it gets onto the ladder of thermal states."""
+
+import math
+from collections.abc import Generator, Hashable
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from floqhpc.dynamics.evolution import Evolution
+from floqhpc.dynamics.initial.prepared import Prepared
+from floqhpc.dynamics.kicked.program import is_plain
+from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.short import quickest_engine
+from floqhpc.errors import InputError
+from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
+from floqhpc.heating.sizes import LEVEL_SITES, shapes
+from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, site_deviation
+from floqhpc.model.fields import total_spin
+from floqhpc.model.model import is_finite
+from floqhpc.model.pauli import PauliSum
+from floqhpc.model.sample import Sample
+from floqhpc.model.size import cells_of, label
+from floqhpc.model.states import Neel, Product, State, Vector
+from floqhpc.model.values import MAX_SITES
+from floqhpc.parallel.world import on_root
+
+_PERIODS, _LEVELS_PER_PERIOD = 200, 25
+"""A short run ends before it feels its finite size, which takes this many levels for each period."""
+_BATCH, _TOLERANCE = 12, 1e-8
+_CHAIN, _LATTICE = (20, 140_000, 35_000), (24, 1_100_000, 60_000)
+"""The most spins of a run, and the most levels in its sector: for a product state under kicks, and otherwise."""
+_MORE = 8
+"""After sizes small enough to be diagonalised, a run has at most this many spins more."""
+
+
+def closes(sites: int, state: State) -> bool:
+    """Whether a state's pattern fills each row. One that does not leaves a defect, which a large system lacks."""
+    if isinstance(state, Neel):  # a cell of two spins holds it whole
+        return sites > math.prod(cells_of(sites)) or not any(length % 2 for length in cells_of(sites))
+    return not isinstance(state, Product) or sites // math.prod(cells_of(sites)[1:]) % len(state.pattern) == 0
+
+
+def run_size(run: Evolution, given: list[int] | None) -> int:
+    """For the state of `run`, which is on the largest size of the prediction. `given` are the input's own sizes."""
+    model, top, state = run.model, run.sites, run.state
+    if is_finite(model):
+        return top
+    if isinstance(state, Vector):
+        return _size_of_vector(run, given or [])
+    most, *limits = _CHAIN if model.lattice in ("chain", "ladder") else _LATTICE
+    most = min(most, top + _MORE) if top <= LEVEL_SITES else most
+    fitting = [size for size in shapes(model, MAX_SITES, top) if closes(size, state)]
+    if not fitting:
+        raise InputError(
+            f"heating.states: the pattern {state.name!r} fills no {model.lattice} of up to {MAX_SITES} spins"
+        )
+    if model.lattice == "chain":  # odd ones run slowly
+        fitting = [size for size in fitting if size % 2 == 0 and size <= most] or fitting
+    least = min(fitting, key=lambda size: (size < top * (given is not None or top <= LEVEL_SITES), abs(size - top)))
+    for size in [size for size in fitting[fitting.index(least) + 1 :] if least < size <= most][::-1]:
+        problem = run_problem(replace(run, sites=size))
+        if problem.group.dimension <= limits[0 if isinstance(state, Product) and is_plain(problem) else 1]:
+            return size
+    return least
+
+
+def _size_of_vector(run: Evolution, given: list[int]) -> int:
+    spins = len(run.state.amplitudes).bit_length() - 1  # type: ignore[union-attr]
+    if run.model.lattice == "chain":
+        return spins
+    if fitting := [size for size in given if int(size) == spins]:
+        return fitting[0]
+    raise InputError(
+        f"heating.states: {run.state.name} is a state of {spins} spins; give heating.sites its shape, "
+        f'as in "{label(run.sites)}"'
+    )
+
+
+def run_problem(run: Evolution, prepared: Prepared | None = None) -> Problem:
+    """It measures the part of H₀ that heats."""
+    sample = run.model.sample(run.sites).heating_part
+    group = prepared.group if prepared else run.start.group
+    return Problem(sample, run.tau, group, {"energy": sample.average * (1 / run.sites)}, tolerance=_TOLERANCE)
+
+
+def sector_levels(problem: Problem) -> int:
+    """Those that a state can reach. A conserved magnetisation leaves it about a quarter."""
+    return replace(problem.group, down=None).dimension // (4 if len(charges(problem.sample, problem.tau).axes) else 1)
+
+
+def run_cost(run: Evolution, ranks: int = 1) -> tuple[float, float]:
+    """Bytes for each of the `ranks` that share the state, and core-seconds."""
+    problem = run_problem(run)
+    periods = _most_periods(problem)
+    cost, (peak, held, _) = (
+        quickest_engine(problem, periods, periods).cost(problem, periods, periods, ranks),
+        run.start.cost(ranks),
+    )
+    return max(cost.bytes_per_rank + held, peak), cost.core_seconds
+
+
+def _most_periods(problem: Problem) -> int:
+    return min(_PERIODS, max(EARLY + 3, sector_levels(problem) // _LEVELS_PER_PERIOD))
+
+
+def short_run(run: Evolution, prepared: Prepared, comm: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Collective. The rows of the tables `short_starts` and `short_runs`.
+
+    The energy is that above infinite temperature: as measured in the early periods, and then its running mean.
+    """
+    whole = run.model.sample(run.sites)
+    problem, conserved = on_root(comm, lambda: (run_problem(run, prepared), charges(whole, run.tau)))
+    spin, down = np.zeros(3), run.down_weights(prepared)
+    if len(conserved.axes):
+        spins: dict[Hashable, PauliSum] = {
+            axis: total_spin(np.eye(3)[axis] / run.sites, run.sites) for axis in range(3)
+        }
+        with closing(_growing_trace(replace(problem, observables=spins), 1, prepared, comm)) as traces:
+            spin = conserved.axes.T @ conserved.axes @ next(traces)[0]
+
+    def final(sample: Sample) -> float:
+        is_known = knows_final(sample, run.tau, run.state, down)
+        return final_energy(sample, run.tau, run.state, down) if is_known else final_at_spin(sample, run.tau, spin)
+
+    periods, own_final = on_root(comm, lambda: (_most_periods(problem), final(problem.sample)))
+    with closing(_growing_trace(problem, periods, prepared, comm)) as traces:
+        for trace in traces:
+            energy = trace[: periods + 1, 0] - own_final
+            if len(trace) > periods or on_root(comm, partial(_has_faded, energy)):
+                break
+    prepared.confirm()
+    period = np.arange(len(energy))
+    smooth = np.where(period <= EARLY, energy, running_mean(period, energy))
+    kept = PERIODS[period[np.isfinite(smooth)][-1] >= PERIODS]
+    start = {
+        "final": final(whole),
+        "mean_spin": np.linalg.norm(spin) if len(conserved.axes) == 3 else conserved.axis @ spin,
+        "width": site_deviation(problem.sample, run.tau),
+        "dimension": sector_levels(problem),
+    }
+    return start, {"period": kept, "energy": smooth[kept]}
+
+
+def _has_faded(energy: np.ndarray) -> bool:
+    """Below a tenth of its early value a short run shows mostly its own finite size."""
+    early = early_mean(np.arange(len(energy)), energy)
+    return bool(len(energy) > 2 * EARLY and abs(energy[-EARLY:].mean()) <= abs(early) / 10)
+
+
+def _growing_trace(problem: Problem, periods: int, prepared: Prepared, comm: Any) -> Generator[np.ndarray, None, None]:
+    """A row of the observables for period 0, and then for a dozen more each time, up to about `periods`."""
+    problem, kind = on_root(comm, lambda: (problem, quickest_engine(problem, periods, periods)))
+    with closing(kind(problem, prepared.amplitudes, comm)) as engine:
+        rows = engine.advance(np.zeros(1, int))
+        while True:
+            yield problem.values(rows)[:, 1:]
+            rows = np.vstack((rows, engine.advance(np.ones(_BATCH, int))))

@@ -1,0 +1,52 @@
+"""How the slow quantities decay, and how they change the decay of the energy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from floqhpc.heating.half_life import PERIODS
+from floqhpc.heating.measurement import time_factors
+from floqhpc.heating.spreading.exchange import Window
+from floqhpc.heating.spreading.memory import Slow
+
+_ENDLESS = 200
+"""A decay time of over this many spacings cannot be told from none."""
+
+
+def _exchanged(window: Window, slow: Sequence[Slow]) -> np.ndarray:
+    """M at each mark, for Q and for the slow quantities without their shares of Q. Each then has the variance 1."""
+    mixing = np.eye(len(slow) + 1)
+    mixing[1:, 0] = [-quantity.energy_share for quantity in slow]
+    mixing[0, 0] = window.variance**-0.5
+    return mixing @ window.exchanged @ mixing.T
+
+
+def memory(searched: Sequence[Slow], window: Window, spacing: int) -> tuple[float, float]:
+    """Collective. What the last quantity keeps after four spacings, and its decay time, which may be infinite.
+
+    One that was too fast to be followed in the `window` is judged by what it kept in the search.
+    """
+    if len(searched) >= window.exchanged.shape[1]:
+        kept = max(searched[-1].kept, 1e-3)
+        return kept**4, -spacing / np.log(kept)
+    lost = _exchanged(window, searched)[:, -1, -1] / 2
+    rate, error, _ = window.slope_of(lost)
+    return window.vectors.comm.bcast(1 - lost[-1]), 1 / rate if rate > max(error, 1 / (_ENDLESS * spacing)) else np.inf
+
+
+def mode_factors(window: Window, slow: Sequence[Slow]) -> tuple[float, float]:
+    """Collective. Heating upsets the slow quantities, which slow it in turn, so Q decays as a sum of exponentials.
+
+    Their rates are the generalised eigenvalues of the matrix C at the two ends of the window. Returns the
+    `time_factors` of that sum. A quantity counts only if its own decay is clear.
+    """
+    first, *_, last = exchanged = _exchanged(window, slow)
+    decays = [window.slope_of(lost) for lost in exchanged.diagonal(0, 1, 2).T / 2]
+    kept = [k for k, (rate, error, _) in enumerate(decays) if rate > 3 * error and last[k, k] < 1.6]
+    before, lost = (matrix[np.ix_(kept, kept)] for matrix in (np.eye(len(first)) - first / 2, (last - first) / 2))
+    if len(kept) < 2 or kept[0] or np.linalg.eigvalsh(before)[0] <= 0:
+        return 1.0, 1.0
+    losses, modes = scipy.linalg.eigh(lost, before)
+    rates = np.log1p(-np.clip(losses, 1e-300, 0.99)) / np.log1p(-lost[0, 0] / before[0, 0]) * decays[0].rate
+    return time_factors(np.exp(-np.outer(PERIODS, rates)) @ (before @ modes)[0] ** 2, decays[0].rate)

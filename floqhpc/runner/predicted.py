@@ -1,0 +1,124 @@
+"""From the stored pieces of a `Study` to the tables of the prediction."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from floqhpc.heating.half_life import MIDDLE
+from floqhpc.heating.hot import Row
+from floqhpc.heating.measurement import SizeRow
+from floqhpc.heating.prediction import HOT, Predicted, Prediction, Run
+from floqhpc.heating.sizes import bulk_model
+from floqhpc.heating.study import Study
+from floqhpc.heating.trust import warn_untrusted
+from floqhpc.model.charges import site_deviation
+from floqhpc.model.size import size_in, size_keys
+from floqhpc.runner.stored import size_path
+from floqhpc.storage.record import Record, Table, stacked
+
+PREDICTED = ("heating", "heating_curves")
+BY_SIZE = ("flow", "flow_curves")
+
+
+def by_key(record: Record, name: str) -> dict[Any, dict[int, dict[str, np.ndarray]]]:
+    """The columns of a table for each τ, or for each τ and state if it has states; and within that for each size."""
+    found: dict[Any, dict[int, dict[str, np.ndarray]]] = defaultdict(dict)
+    for table in record.under(name):
+        keys = _keys(table)
+        starts = [k for k in range(len(keys)) if not k or keys[k] != keys[k - 1]]
+        for first, last in zip(starts, [*starts[1:], len(keys)], strict=False):
+            found[keys[first]][size_in(table.keys)] = {key: column[first:last] for key, column in table.columns.items()}
+    return found
+
+
+def _keys(table: Table) -> list[Any]:
+    """Rows with one key are adjacent."""
+    taus = table["tau"].tolist()
+    return list(zip(taus, table["state"].tolist(), strict=True)) if "state" in table.columns else taus
+
+
+def _single(columns: dict[str, np.ndarray], sites: int) -> dict[str, Any]:
+    return {name: values[0] for name, values in columns.items()} | {"sites": sites}
+
+
+def stored_rates(record: Record) -> dict[float, dict[int, Row]]:
+    """The rows of `hot_rates`, by τ and size."""
+    found = by_key(record, "hot_rates")
+    return defaultdict(dict, {tau: {s: _single(row, s) for s, row in sizes.items()} for tau, sizes in found.items()})
+
+
+def known_rates(record: Record) -> dict[float, list[Row]]:
+    """For each τ in rising order, its rows with the largest size first. A released result has them in `flow`."""
+    rates = stored_rates(record)
+    for (tau, state), sizes in by_key(record, "flow").items():
+        if state == HOT and tau not in rates:
+            rates[tau] = {sites: _from_flow(_single(row, sites)) for sites, row in sizes.items()}
+    return {tau: [rates[tau][size] for size in sorted(rates[tau], reverse=True)] for tau in sorted(rates)}
+
+
+def _from_flow(flow: Row) -> Row:
+    rate = np.nan_to_num(1 / flow["heating_time"])
+    early = (flow["half_life"] - MIDDLE) * rate / np.log(2)
+    return vars(SizeRow("levels", rate, rate / np.sqrt(max(flow["resonances"], 1)), early, 1.0)) | dict(flow)
+
+
+def add_rows(record: Record, path: str, table: Table) -> None:
+    """Of each τ and state that the table at `path` lacks."""
+    known = set(_keys(record.tables[path])) if path in record.tables else set()
+    new = np.array([key not in known for key in _keys(table)], bool)
+    order = ("tau", "state") if "state" in table.columns else ("tau",)
+    record.extend(path, Table({name: values[new] for name, values in table.columns.items()}, table.keys), order)
+
+
+def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tuple[dict[str, Any], Predicted]]:
+    """For each τ, `hot` and then each state, with its keys. Their rows for each size are added to the record."""
+    rates, found = stored_rates(record), list[tuple[dict[str, Any], Predicted]]()
+    ladders, starts, runs = (by_key(record, name) for name in ("ladder", "short_starts", "short_runs"))
+    for tau in taus:
+        if not found:
+            sample = bulk_model(study.model).sample(study.plan.first[-1])
+            final, width = sample.final_energy, site_deviation(sample.heating_part, study.longest)
+        rows = [rates[tau][size] for size in sorted(study.sizes_at(rates[tau]), reverse=True)]
+        prediction = Prediction(study.model, rows, ladders[tau], final, width)
+        found.append(({"tau": tau, "state": HOT}, prediction.hot()))
+        for name, sites in study.runs.items():
+            run = Run(_single(starts[tau, name][sites], sites), runs[tau, name][sites]["energy"])
+            found.append(({"tau": tau, "state": name}, prediction.state(name, run)))
+    for sites in {sites for _, predicted in found for sites in predicted.sizes}:
+        for k, name in enumerate(BY_SIZE):
+            parts = [keys | predicted.sizes[sites][k] for keys, predicted in found if sites in predicted.sizes]
+            add_rows(record, size_path(name, sites), Table(stacked(parts), size_keys(sites)))
+    return found
+
+
+def prediction_choices(record: Record) -> dict[str, Any] | None:
+    """What the stored prediction was made with."""
+    table = record.tables.get("heating")
+    return None if table is None else table.settings | {"tau": np.unique(table["tau"]).tolist()}
+
+
+def store_prediction(record: Record, study: Study, choices: dict[str, Any]) -> None:
+    """`choices` has `tau`, and the settings of the tables."""
+    found = predictions(record, study, choices["tau"])
+    settings = {key: value for key, value in choices.items() if key != "tau"}
+    times = stacked(keys | predicted.row for keys, predicted in found)
+    record.supersede("heating", Table(times, settings=settings))
+    record.supersede(
+        "heating_curves", Table(stacked(keys | predicted.curve for keys, predicted in found), settings=settings)
+    )
+    warn_untrusted("heating", times)
+
+
+def join_predictions(merged: Record, records: Sequence[Record]) -> None:
+    """Store the prediction of the last record that has one, at every τ at which a record made it in the same way."""
+    predicted = [record for record in records if "heating" in record.tables]
+    alike = [r for r in predicted if r.tables["heating"].settings == predicted[-1].tables["heating"].settings]
+    source = {tau: record for record in alike for tau in record.tables["heating"]["tau"].tolist()}
+    for name in PREDICTED if alike else ():
+        tables = [(source[tau].tables[name], tau) for tau in sorted(source)]
+        columns = stacked({key: values[t["tau"] == tau] for key, values in t.columns.items()} for t, tau in tables)
+        merged.supersede(name, Table(columns, settings=tables[0][0].settings))
+    if alike:
+        warn_untrusted("heating", merged.tables["heating"].columns)
