@@ -1,58 +1,107 @@
-"""Predicted half-lives on lattices, against real time at 24 spins.
+"""The prediction on the seven lattices, against real time on 24 to 28 spins.
 
-python analysis/pool/lattices.py [MODEL ...]
+    python analysis/pool/lattices.py hot [DRIVE ...]      # the hot half-life, against a direct autocorrelation
+    python analysis/pool/lattices.py states [DRIVE ...]   # the half-lives of product states
+    python analysis/pool/lattices.py range [DRIVE ...]    # whether hot is trusted up to 10⁹ periods
+
+Real time takes about an hour in all. Its half-lives are kept in lattice_truth.csv, and only missing ones are computed.
 """
 
+import csv
 import sys
 import warnings
+from dataclasses import replace
 
 import numpy as np
+from lattice_models import DRIVES, HOT_SIZE, HOT_TAUS, SLOW_TAUS, STATE_RUNS, lattice_model
+from models import FOLDER
 
 import floqhpc
+from floqhpc.dynamics.autocorrelation import Typical
+from floqhpc.dynamics.evolution import Evolution
+from floqhpc.dynamics.marks import Marks
+from floqhpc.dynamics.short import quickest_engine
+from floqhpc.dynamics.sparse.engine import SparseEngine
 from floqhpc.heating.half_life import half_life
+from floqhpc.model.charges import final_energy
+from floqhpc.model.size import size_on
+from floqhpc.model.states import state_of
+from floqhpc.parallel.world import alone
 
-STATES, LONGEST = ["x+", "z+", "z-"], 5000
-TRUE_SIZE = {"ladder": "12x2", "square": "6x4", "triangular": "6x4"}
-
-
-def kicked(lattice: str, diagonal: dict, field: dict) -> floqhpc.Model:
-    return floqhpc.Model(steps=[{"terms": diagonal, "share": 0.5}, {"terms": field, "share": 0.5}], lattice=lattice)
-
-
-MODELS = {
-    "ladder": (kicked("ladder", {"zz": 1.0, "z": 1.0}, {"x": 1.0}), [1.0, 1.1, 1.2, 1.35]),
-    "square": (kicked("square", {"zz": 1.0, "z": 1.0}, {"x": 1.0}), [0.85, 0.95, 1.05, 1.15]),
-    "ladder, strong x": (kicked("ladder", {"zz": 1.0, "z": 0.4}, {"x": 1.6}), [0.85, 0.95, 1.05, 1.2]),
-    "square, strong x": (kicked("square", {"zz": 1.0, "z": 0.4}, {"x": 1.6}), [0.8, 0.9, 1.0, 1.1]),
-    "triangular": (kicked("triangular", {"zz": 0.8, "z": 0.7}, {"x": 1.2}), [0.85, 0.95, 1.05]),
-}
+TRUTH = FOLDER / "lattice_truth.csv"
+LONGEST = 6000
 
 
-def measured(model: floqhpc.Model, state: str, tau: float, expected: float) -> float:
-    """NaN if the energy has not halved within LONGEST periods."""
-    periods = int(np.clip(2.5 * expected, 100, LONGEST))
-    while True:
-        trace = floqhpc.evolve(model, TRUE_SIZE[model.lattice], state, tau, periods)
-        if np.isfinite(found := half_life(trace["period"], trace["energy"])) or periods == LONGEST:
+def real_half_life(lattice: str, drive: str, size: int | str, tau: float, state: str) -> float:
+    """For `hot` it is that of the autocorrelation of H₀, from two runs. NaN if it is above LONGEST."""
+    model, sites = lattice_model(lattice, drive), size_on(lattice, size)
+    if state == "hot":
+        runs, signs, final = Typical(model, sites, {"energy": None}, True).pair(tau, 1, Marks(), 0, 0), [1, -1], 0.0
+    else:
+        runs, signs = [Evolution(model, None, sites, state_of(state), tau, 1)], [1]
+        final = final_energy(model.sample(sites), tau, state_of(state))
+    problem = replace(runs[0].problem(), tolerance=1e-6)
+    # A typical state of the cube is far quicker to make in its whole sector.
+    kind = SparseEngine if (lattice, state) == ("cubic", "hot") else quickest_engine(problem, 1000, 1000)
+    engines = [kind(problem, run.start.prepare(alone()).amplitudes, alone()) for run in runs]
+    energy, counts = np.zeros(0), np.zeros(1, int)
+    while len(energy) < LONGEST:
+        rows = [problem.values(engine.advance(counts))[:, 1] for engine in engines]
+        energy, counts = np.append(energy, np.dot(signs, rows) - final), np.ones(12, int)
+        if len(energy) > 12 and np.isfinite(found := half_life(np.arange(len(energy)), energy)):
             return found
-        periods = min(4 * periods, LONGEST)
+    return np.nan
+
+
+def truth(*point: object) -> float:
+    """`point` has the arguments of `real_half_life`."""
+    with TRUTH.open() as file:
+        known = {tuple(row[:-1]): row[-1] for row in csv.reader(file)}
+    if (key := tuple(map(str, point))) not in known:
+        known[key] = f"{real_half_life(*point):g}"
+        with TRUTH.open("a") as file:
+            csv.writer(file, lineterminator="\n").writerow([*key, known[key]])
+    return float(known[key])
+
+
+def predicted(lattice: str, drive: str, taus: list[float], states: list[str]) -> np.ndarray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
+        return floqhpc.predict_heating(lattice_model(lattice, drive), taus, states).table("heating")
+
+
+def reported(name: str, row: np.void, real: float) -> tuple[bool, float, bool, float]:
+    """Whether the row is trusted, ln(predicted / real), whether the band holds it, and the half-life."""
+    band = f"{row['half_life']:.4g} ({row['low']:.4g} to {row['high']:.4g})"
+    print(f"{name:<20}tau={row['tau']:<6g}{row['state']:<6}{band:<36}real {real:<7g}{row['reason'][:60]}", flush=True)
+    return row["trusted"], np.log(row["half_life"] / real), row["low"] <= real <= row["high"], row["half_life"]
+
+
+def points(part: str, drive: str) -> list[tuple[bool, float, bool, float]]:
+    found = []
+    if part == "states":
+        for lattice, taus, states, size in STATE_RUNS[drive]:
+            for row in (row for row in predicted(lattice, drive, taus, states) if row["state"] != "hot"):
+                found.append(
+                    reported(f"{lattice}, {drive}", row, truth(lattice, drive, size, row["tau"], row["state"]))
+                )
+    for lattice, tau in HOT_TAUS[drive].items() if part == "hot" else ():
+        (row,) = predicted(lattice, drive, [tau], [])
+        found.append(reported(f"{lattice}, {drive}", row, truth(lattice, drive, HOT_SIZE[lattice], tau, "hot")))
+    for lattice, tau in SLOW_TAUS[drive].items() if part == "range" else ():
+        taus = np.geomspace(tau, HOT_TAUS[drive][lattice], 3)[:2].round(3).tolist()
+        found += [reported(f"{lattice}, {drive}", row, np.nan) for row in predicted(lattice, drive, taus, [])]
+    return found
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
-    for name in sys.argv[1:] or MODELS:
-        model, taus = MODELS[name]
-        rows = floqhpc.predict_heating(model, taus, STATES).table("heating")
-        rows = rows[(rows["state"] != "hot") & (rows["half_life"] < LONGEST / 2)]
-        truth = np.array([measured(model, row["state"], row["tau"], row["half_life"]) for row in rows])
-        for row, true in zip(rows, truth, strict=True):
-            band = f"{row['half_life']:.0f} ({row['low']:.0f} to {row['high']:.0f})"
-            print(f"  tau={row['tau']:<5g}{row['state']:<4}{band:<24}real {true:<7.0f}{row['reason'][:60]}")
-        good = rows["trusted"] & np.isfinite(truth)
-        errors = np.log(rows["half_life"] / truth)[good]
-        inside = ((rows["low"] <= truth) & (truth <= rows["high"]))[good]
-        print(
-            f"{name}: {rows['trusted'].sum()} of {len(rows)} rows trusted, {good.sum()} with a real half-life; "
-            f"error factor {np.exp(np.sqrt(np.mean(errors**2))):.2f}; the band holds {inside.sum()}",
-            flush=True,
-        )
+    trusted, errors, inside, times = np.transpose(
+        [p for drive in sys.argv[2:] or DRIVES for p in points(sys.argv[1], drive)]
+    )
+    print(f"{trusted.sum():.0f} of {len(trusted)} rows are trusted")
+    for name, chosen in (("in all", True), ("above 174 periods, where a short run ends", times > 174)):
+        if (kept := (trusted > 0) & np.isfinite(errors) & chosen).any():
+            factor, worst = np.exp(np.sqrt(np.mean(errors[kept] ** 2))), np.exp(abs(errors[kept]).max())
+            print(
+                f"{name}: {kept.sum()} rows, factor {factor:.3f}, at worst {worst:.2f}; the band holds {inside[kept].sum():.0f}"
+            )

@@ -12,6 +12,7 @@ from floqhpc.model.size import label, size_in
 from floqhpc.model.values import path
 from floqhpc.parallel.progress import duration_text
 from floqhpc.results import Result, first_point, load, record_of
+from floqhpc.runner.comparisons import NOTABLE_LOSS, early_losses, real_time_remarks
 from floqhpc.runner.points import by_point
 from floqhpc.storage.record import spans
 from floqhpc.storage.saves import saves_folder
@@ -104,11 +105,36 @@ def _heating(result: Result) -> list[str]:
     shown, remark = _thinned(table.reshape(-1, len(states)))
 
     def cell(row: np.void) -> str:
+        if np.isnan(row["half_life"]) and np.isfinite(row["low"]):
+            return f"over {row['low']:.2g} *"
         band = f" ({row['low']:.3g} to {row['high']:.3g})" if len(states) <= _MOST_BANDS else ""
         return ("none" if np.isnan(row["half_life"]) else f"{row['half_life']:.3g}{band}") + " *" * (not row["trusted"])
 
     rows = [[f"{line['tau'][0]:.4g}", *map(cell, line)] for line in shown]
-    return [f"Predicted half-life, in periods{remark}", *aligned(["tau", *states], rows), *_doubts(table)]
+    return [
+        f"Predicted half-life, in periods{remark}",
+        *aligned(["tau", *states], rows),
+        *_doubts(table),
+        *_early(result, shown),
+    ]
+
+
+def _early(result: Result, shown: np.ndarray) -> list[str]:
+    """Of the states that lose a notable part of their energy before the plateau, at any of the τ that are `shown`."""
+    losses = early_losses(record_of(result))
+    parts = np.array([[losses.get((row["tau"], row["state"]), np.nan) for row in line] for line in shown])
+    notable = (abs(parts) > NOTABLE_LOSS).any(axis=0)
+
+    def cell(row: np.void, part: float) -> str:
+        change = f" ({abs(part):.0%} {'lost' if part > 0 else 'more'})" if np.isfinite(part) else ""
+        return f"{row['initial']:.3g} to {row['plateau']:.3g}{change}"
+
+    rows = [
+        [f"{line['tau'][0]:.4g}", *map(cell, line[notable], own[notable])]
+        for line, own in zip(shown, parts, strict=True)
+    ]
+    title = "Early loss: the energy per site from period 0 to the plateau, where the half-life starts to count"
+    return ["", title, *aligned(["tau", *shown[0]["state"][notable]], rows)] if notable.any() else []
 
 
 def _estimate(result: Result) -> list[str]:
@@ -215,11 +241,18 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _fits(result: Result) -> list[str]:
-    rows = []
+    rows, remarks, notes = [], real_time_remarks(record_of(result), result.model), list[str]()
     for row in result.table("fits"):
         time = _with_error(row["heating_time"], row["error"]) if row["valid"] else row["verdict"]
         half_life = row["half_life"] if "half_life" in row.dtype.names else np.nan
         half = "" if np.isnan(half_life) else f"{half_life:.6g}"
         size = row["shape"] if "shape" in row.dtype.names else row["sites"]
+        if remark := remarks.get((row["sites"], row["state"], row["tau"])):
+            notes += [remark] * (remark not in notes)
+            half = f"{half} ({notes.index(remark) + 1})".lstrip()
         rows.append([size, row["state"], f"{row['tau']:.6g}", half, time, f"{row['first']} to {row['last']}"])
-    return ["Real time, in periods", *aligned(["sites", "state", "tau", "half-life", "heating time", "window"], rows)]
+    return [
+        "Real time, in periods",
+        *aligned(["sites", "state", "tau", "half-life", "heating time", "window"], rows),
+        *(f"({k}) This run {note}" for k, note in enumerate(notes, 1)),
+    ]

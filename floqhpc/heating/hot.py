@@ -11,8 +11,9 @@ from floqhpc.heating.half_life import EARLY, MIDDLE
 Row = Mapping[str, Any]
 """One row of the table `hot_rates`, with its `sites`. In a list of them the largest size comes first."""
 
-SECOND_WEIGHT = 1 / 3
-"""That of the second largest size in ln(time). It evens out the resonances of single sizes."""
+_SECOND_WEIGHT, _SCATTER = 1 / 3, 0.05
+"""The weight of the second largest size in ln(time), which evens out the resonances of single sizes. It is less if that
+size's relative error stands out from the first's, and from the usual scatter between sizes."""
 _RESOLVED = 0.35
 """A rate is known if its error is less than this part of it."""
 _SETTLED = 0.1
@@ -85,15 +86,16 @@ def size_times(row: Row, rows: Sequence[Row]) -> Times:
     return Times(factors["early_factor"] / row["rate"], factors["late_factor"] / row["rate"])
 
 
-def joined(largest: float, second: float) -> float:
-    """A time from the two largest sizes. One that is too small to hold the resonances can be far off."""
-    return float(largest * np.clip(np.nan_to_num(second / largest, nan=1.0), 1 / 3, 3) ** SECOND_WEIGHT)
-
-
 def joined_times(rows: Sequence[Row]) -> Times:
-    first, *others = (size_times(row, rows) for row in rows[:2])
-    second = others[0] if others else first
-    return Times(joined(first.early, second.early), joined(first.late, second.late))
+    """From the two largest sizes. One that is too small to hold the resonances can be far off, so its say is limited."""
+    first = size_times(rows[0], rows)
+    if len(rows) == 1 or not all(map(is_resolved, rows[:2])):
+        return first
+    second = size_times(rows[1], rows)
+    own, other = (np.hypot(row["error"] / row["rate"], _SCATTER) for row in rows[:2])
+    ratios = np.clip(np.nan_to_num([second.early / first.early, second.late / first.late], nan=1.0), 1 / 3, 3)
+    early, late = ratios ** (_SECOND_WEIGHT * min(own / other, 1.0) ** 2)
+    return Times(float(first.early * early), float(first.late * late))
 
 
 def spread(first: float, second: float) -> float:

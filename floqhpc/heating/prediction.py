@@ -13,7 +13,6 @@ from floqhpc.heating.hot import (
     Row,
     Times,
     is_resolved,
-    joined,
     joined_times,
     leading,
     series_failed,
@@ -90,13 +89,8 @@ class Prediction:
             )
             for row, own in zip(rows, curves, strict=True)
         }
-        curve, apart = curves[0], spread(curves[0].half_life, curves[1].half_life) if len(rows) > 1 else np.nan
-        if len(rows) > 1 and len(curve.energy) > curve.measured:
-            first, second = (
-                size_times(row, rows).late if curve.is_measured else own.half_life - own.run_length
-                for row, own in zip(rows[:2], curves, strict=False)
-            )
-            curve = curve.stretched(joined(first, second) / first if first > 0 else 1.0)
+        curve = state_curve(run.energy, start["mean_spin"], self._mean_ladder(), joined_times(rows))
+        apart = spread(curves[0].half_life, curves[1].half_life) if len(rows) > 1 else np.nan
 
         rate_doubt = trust.rate_doubt(model, rows)
         if curve.is_measured and (
@@ -120,6 +114,11 @@ class Prediction:
     def _ladder(self, row: Row) -> Columns | None:
         """Its own, or else that of the largest size that has one."""
         return self._ladders.get(row["sites"], next(iter(self._ladders.values()), None))
+
+    def _mean_ladder(self) -> Columns | None:
+        """Of the two largest sizes that have one. Cold rungs scatter from size to size."""
+        ladders = list(self._ladders.values())[:2]
+        return {name: np.mean([ladder[name] for ladder in ladders], axis=0) for name in ladders[0]} if ladders else None
 
     def _hot_curve(self, row: Row, times: Times) -> np.ndarray:
         if (ladder := self._ladder(row)) is None or np.isnan(times.late):

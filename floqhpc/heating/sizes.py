@@ -20,9 +20,8 @@ FEWEST_SITES, LEVEL_SITES = 4, 12
 """Up to the second, a size is diagonalised. Larger ones measure the spreading of the energy."""
 _LEVEL_SECONDS, _BYTES = 30.0, 2e9
 """A default size takes at most this much for one τ."""
-_CHAIN_SECONDS, _SECOND_SECONDS, _FURTHER_SECONDS = 1.0, 8.0, 60.0
-"""The budget for one τ and one size, in forecast seconds: for the first two sizes of a chain, for the second size of a
-lattice, and for each further size."""
+_SECOND_SECONDS, _FURTHER_SECONDS = 8.0, 60.0
+"""The budget for one τ and one size, in forecast seconds: for the second size of a lattice, and for each further one."""
 _MOST_SITES = 30
 _TOLERANCE = 1e-2
 """For slicing a smooth drive. The bound is far from tight, and the slices' own harmonics lie far above the drive's."""
@@ -180,13 +179,8 @@ def _default_sizes(model: Model, longest: float, like: Sequence[int]) -> tuple[l
     base = next(sizes := _spreading_sizes(model, like))
     larger = list(itertools.takewhile(lambda size: size <= _MOST_SITES, sizes))
     if model.lattice == "chain":
-        first = [base, *larger[:1]]
-        for size in larger[1:]:
-            if size > 16 or not is_within(model, size, longest, _CHAIN_SECONDS):
-                break
-            first = [first[-1], size]
-        # The full space of 17 or 18 spins costs more than the sector of 20, and odd rings run slowly.
-        larger = [size for size in larger if size > first[-1] and size % 2 == 0 and not 16 < size <= FULL_SITES]
+        # The full space of 18 spins costs more than the sector of 20, and a longer odd ring runs slowly.
+        first, larger = [base, *larger[:1]], [size for size in larger[1:] if size % 2 == 0 and size != FULL_SITES]
     elif larger and (
         model.lattice == "ladder"
         or is_within(model, larger[0], longest, max(_SECOND_SECONDS, size_cost(model, base, longest)[2]))

@@ -45,15 +45,6 @@ class StateCurve:
         """Whether the run itself saw the half-life."""
         return bool(self.half_life <= self.run_length)
 
-    def stretched(self, factor: float) -> "StateCurve":
-        """With everything after the run taking this much longer."""
-        last = self.run_length
-        moved = last + (PERIODS[self.measured - 1 : len(self.energy)] - last) * factor
-        later = np.interp(
-            PERIODS[self.measured : np.searchsorted(PERIODS, moved[-1]) + 1], moved, self.energy[self.measured - 1 :]
-        )
-        return replace(self, energy=np.append(self.energy[: self.measured], later))
-
 
 def hot_curve(times: Times, start: float) -> np.ndarray:
     progress = times.progress(PERIODS)

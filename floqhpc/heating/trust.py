@@ -40,11 +40,13 @@ _OUTLIVES = 6.0
 _PLATEAU = 0.4
 FAINT = 0.05
 """In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
-_EDGE = 0.3
+_EDGE = 0.35
 """Of the greatest entropy. Colder states feel single resonances, in real time too."""
 _SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 5.0
 """A half-life is a transient if the energy then mostly stays above _RECOVERED, up to _SOON times as late; or if it
 takes _TRANSIENT times as long to halve again."""
+PERIODS_PER_LEVEL = 10.0
+"""A system heats like a large one only within about this many periods for each of its levels at the state's energy."""
 _OWN = 5.0
 """A state whose own rate is this far from the thermal one is not thermal."""
 
@@ -198,7 +200,7 @@ def curve_doubt(model: Model, state: str, curve: StateCurve, levels: float, size
         )
     if not 1 / _OWN < curve.own < _OWN:
         return Doubt("the state thermalises too slowly: a short real-time run does not follow the thermal curve")
-    if is_finite(model) and half_life > levels:
+    if is_finite(model) and half_life > PERIODS_PER_LEVEL * levels:
         return Doubt(f"the {kind_of(model)} is too small to heat this state: it has few levels at the state's energy")
     if sizes > np.log(3.0):
         return Doubt("the sizes disagree: for this state they differ by over a factor 3", larger=True)

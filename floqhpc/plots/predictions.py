@@ -20,6 +20,7 @@ from floqhpc.plots.style import (
     trusted_line,
 )
 from floqhpc.results import Result, record_of
+from floqhpc.runner.comparisons import NOTABLE_LOSS, early_losses, real_time_remarks
 
 _MOST_PANELS = 6
 
@@ -44,18 +45,22 @@ def _colours(result: Result) -> dict[str, str]:
     return {HOT: "black"} | dict(zip(states, distinct_colours(len(states)), strict=True))
 
 
+def _change(loss: float) -> str:
+    return f"{loss:.0%} lost" if loss > 0 else f"{-loss:.0%} more"
+
+
 def heating_curves(result: Result, axes: Axes, tau: float) -> None:
     """Each state's predicted energy, over the longest chain's real-time trace. A bar marks a trusted band."""
     times, curves, colours = result.table("heating"), result.table("heating_curves"), _colours(result)
-    runs = {run.keys["state"]: run for run in _runs(result, tau)}
+    runs, losses = {run.keys["state"]: run for run in _runs(result, tau)}, early_losses(record_of(result))
     rows = times[(times["tau"] == tau) & ((times["state"] != HOT) | (len(colours) == 1))]
     for row in rows:
         state = row["state"]
         look: dict[str, Any] = {"color": colours[state]}
-        curve = curves[(curves["tau"] == tau) & (curves["state"] == state)][1:]
+        curve = curves[(curves["tau"] == tau) & (curves["state"] == state)]
         if run := runs.get(state):
             period, energy = run["period"], run["energy"]
-            axes.plot(period[1:], energy[1:], linewidth=0.6, alpha=0.3, rasterized=True, **look)
+            axes.plot(period, energy, linewidth=0.6, alpha=0.3, rasterized=True, **look)
             smooth = np.where(period > EARLY, running_mean(period, energy), np.nan)
             axes.plot(
                 period,
@@ -66,31 +71,43 @@ def heating_curves(result: Result, axes: Axes, tau: float) -> None:
                 **look,
             )
         label = literal(state) + (", predicted" if row["trusted"] else f": {row['reason'].partition(':')[0]}")
-        axes.plot(curve["period"], curve["energy"], "-" if row["trusted"] else ":", label=label, **look)
+        if abs(loss := losses.get((tau, state), 0.0)) > NOTABLE_LOSS:
+            label += f", {_change(loss)} before the plateau"
+        line = "o-" if row["trusted"] else "o:"
+        axes.plot(curve["period"], curve["energy"], line, markevery=slice(1), markersize=4, label=label, **look)
         if len(curve) and row["trusted"]:
             level = np.interp(row["half_life"], curve["period"], curve["energy"])
             axes.plot([row["low"], row["high"]], [level, level], "|-", markersize=7, linewidth=1, **look)
     notes = {"bars: the half-life's band": rows["trusted"].any(), "dotted: not trusted": not rows["trusted"].all()}
     title = f"τ = {tau:.6g} ({joined(*(note for note, applies in notes.items() if applies))})"
-    axes.set(xlabel=TIME, ylabel=ENERGY, title=title, xscale="log")
+    axes.set(xlabel=TIME, ylabel=ENERGY, title=title)
+    axes.set_xscale("symlog", linthresh=1, linscale=0.4)  # so that period 0 has a place
+    axes.set_xlim(left=-0.2)
     axes.grid(alpha=0.25)
     legend(axes)
 
 
 def half_lives(result: Result, axes: Axes) -> None:
     """Each state's half-life with its band, and the real-time values as markers."""
-    times, colours = result.table("heating"), _colours(result)
+    times, colours, losses = result.table("heating"), _colours(result), early_losses(record_of(result))
     for state, shade in colours.items():
         rows = times[times["state"] == state]
         label = literal(state) + f" ({rows['reason'][0].partition(':')[0]})" * bool(np.isnan(rows["half_life"]).all())
+        if (
+            loss := max((losses.get((tau, state), 0.0) for tau in rows["tau"][rows["trusted"]]), default=0.0)
+        ) > NOTABLE_LOSS:
+            label += f", from a plateau with up to {_change(loss)}"
         trusted_line(axes, rows, "half_life", label, shade)
     fits = result.table("fits") if "fits" in result.tables else None
     if fits is not None and "half_life" in (fits.dtype.names or ()):
+        if remarks := real_time_remarks(record_of(result), result.model):
+            axes.scatter([], [], 30, "white", edgecolors="silver", label="grey edge: no check; see floqhpc show")
         sizes = fits["sites" if result.model.lattice == "chain" else "shape"]
         for sites, marker in zip(dict.fromkeys(sizes[::-1].tolist()), MARKERS, strict=False):
             mine = fits[(sizes == sites) & np.isfinite(fits["half_life"])]
             shades = [colours.get(state, "white") for state in mine["state"]]
-            axes.scatter(mine["tau"], mine["half_life"], 30, shades, marker=marker, edgecolors="black", zorder=5)
+            edges = ["silver" if key in remarks else "black" for key in mine[["sites", "state", "tau"]].tolist()]
+            axes.scatter(mine["tau"], mine["half_life"], 30, shades, marker=marker, edgecolors=edges, zorder=5)
             axes.scatter([], [], 30, "white", marker=marker, edgecolors="black", label=f"real time, L={sites}")
     axes.set(
         xlabel=TAU,

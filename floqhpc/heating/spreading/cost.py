@@ -29,7 +29,7 @@ def spreading_group(sample: Sample) -> Group:
 def spreading_cost(sample: Sample, tau: float, is_thorough: bool, ranks: int = 1) -> tuple[float, float]:
     """Bytes for each of the `ranks` that share the vectors, and core-seconds for one half period."""
     problem = Problem(sample, tau, spreading_group(sample), tolerance=TOLERANCE)
-    periods, size = (20 if is_thorough else 10) * SPACING, problem.group.dimension
+    periods, size = (32 if is_thorough else 16) * SPACING, problem.group.dimension
     engine = quickest_engine(problem, periods, 1).cost(problem, periods, 1, ranks)
     flips = len({x for operator in (sample.average, *sample.drive.parts) for x, _ in operator.strings})
     columns = flips + 4 * sample.sites * is_thorough

@@ -16,7 +16,7 @@ from floqhpc.dynamics.short import Periods
 from floqhpc.effective.words import Multiply
 from floqhpc.heating.spreading.vectors import Vectors
 
-WINDOWS = ((1, 2, 3, 4), (3, 4, 6, 8), (6, 8, 12, 16))
+WINDOWS = ((1, 2, 3, 4), (2, 4, 6, 8), (6, 8, 12, 16), (12, 16, 24, 32))
 """The marks over which a slope is taken, in units of the spacing. If one window is not enough, the next one follows."""
 _ROUNDING = 1e-14
 """The errors of the periods alone may look like a rate of this size."""

@@ -31,9 +31,9 @@ from floqhpc.spectroscopy.flow.local import local_words
 
 TOLERANCE = 1e-9
 """Of one period. Its square stays far below the slowest spreading that can be resolved."""
-SPACING = 16
-"""The usual periods between two marks. Local operators forget their start within about that time."""
-_LOST_PER_MARK, _SPENT = 0.1, 0.2
+SPACING = 8
+"""The usual periods between two marks. Most local operators forget their start within about that time."""
+_LOST_PER_MARK, _SPENT = 0.05, 0.2
 """If heating is fast, the marks are so close that about the first part of Q goes between two. The window moves on only
 within the second number of e-folds, since a small system then starts to level off."""
 _PRECISION, _POOR = 0.04, 0.15
@@ -43,7 +43,7 @@ _HOPELESS = 0.5
 _DROWNED = 1e-3
 """If Q is this far from exact and its rate is within the noise, no later window will show it."""
 _SLOW, _CONSERVED = 0.6, 0.95
-"""A quantity that keeps more than the first over one spacing is followed beside Q. If it keeps the second over all of
+"""A quantity that keeps more than the first in the search is followed beside Q. If it keeps the second over all of
 the first window, no better rate is needed."""
 
 
@@ -70,7 +70,7 @@ class Spreading:
         constants = [PauliSum({(0, 0): 1.0}), *(total_spin(axis, self._sample.sites) for axis in conserved.axes)]
         found: list[Measurement] = []
         least = _HOPELESS
-        with (periods := self._periods).of(problem, 16 * SPACING):
+        with (periods := self._periods).of(problem, 32 * SPACING):
             for all_fields in (False, True) if self._other_frames else (False,):
                 series: WordSeries = on_root(self._comm, partial(word_series, self._sample, tau, all_fields))
                 self._vectors.include(series.generators)
@@ -91,20 +91,22 @@ class Spreading:
         deviation = vectors.norm(tilted) / np.sqrt(sample.sites)
         usual = series.whole_cycles(np.clip(0.6 * SPACING / deviation, SPACING, 4 * SPACING))
         spacing = series.whole_cycles(np.clip(_LOST_PER_MARK * energy.periods / max(energy.change, 1e-9), 3, usual))
-        searched = self._slow_quantities(periods, energy, conserved, start, tilted, usual) if self._words else []
+        searched = self._slow_quantities(periods, energy, conserved, start, tilted, 2 * usual) if self._words else []
         slow = [quantity for quantity in searched if quantity.kept > _SLOW]
 
         operators: list[Multiply] = [energy.exact, *(quantity.operator for quantity in slow)]
         exchange = Exchange(vectors, periods, operators, start, spacing)
-        window = followed = exchange.window(WINDOWS[0])
+        # The first window is too short for slow quantities, and fast heating may have made all of them so.
+        first, *later = WINDOWS[1:] if slow and spacing == usual else WINDOWS
+        window = followed = exchange.window(first)
         if slow and spacing < usual:
-            followed = Exchange(vectors, periods, operators, start, usual).window(WINDOWS[0])
+            followed = Exchange(vectors, periods, operators, start, usual).window(WINDOWS[1])
         row = SizeRow("spreading", series_degree=len(energy.exact.polynomial) - 1)
         if searched:  # a magnetisation comes first, so the last one is what is left to worry about
-            row.conserved, (row.memory, row.memory_time) = searched[-1].name, memory(searched, followed, usual)
+            row.conserved, (row.memory, row.memory_time) = searched[-1].name, memory(searched, followed, 2 * usual)
         factors = mode_factors(window, slow) if slow else (1.0, 1.0)
         if not row.memory > _CONSERVED:
-            window = _best_window(exchange, window)
+            window = _best_window(exchange, window, later)
         row.rate, row.error, row.dressing = window.slope
         row.last, row.lifetime = window.marks[-1], 1 / row.rate if row.rate > 0 else np.inf
         row.resonances = (row.rate / (row.error or np.inf)) ** 2
@@ -173,14 +175,14 @@ class Spreading:
         return self._comm.bcast(bool(held[-1] > 0.7 and 1 - held[-1] < 0.8 * left))
 
 
-def _best_window(exchange: Exchange, window: Window) -> Window:
-    """From this first one on, the window whose rate has the least relative error."""
+def _best_window(exchange: Exchange, window: Window, later: Sequence[Sequence[int]]) -> Window:
+    """Of this window and the `later` ones, that whose rate has the least relative error."""
 
     def doubt(window: Window) -> float:
         rate, error, _ = window.slope
         return error / max(rate, error)
 
-    for marks in WINDOWS[1:]:
+    for marks in later:
         rate, _, dressing = window.slope
         is_drowned = doubt(window) == 1 and dressing > _DROWNED
         if doubt(window) < _PRECISION or is_drowned or rate * marks[-1] * exchange.spacing > _SPENT:

@@ -10,8 +10,8 @@ from floqhpc.heating.measurement import time_factors
 from floqhpc.heating.spreading.exchange import Window
 from floqhpc.heating.spreading.memory import Slow
 
-_ENDLESS = 200
-"""A decay time of over this many spacings cannot be told from none."""
+_ENDLESS = 50
+"""A decay time of over this many times the window cannot be told from none."""
 
 
 def _exchanged(window: Window, slow: Sequence[Slow]) -> np.ndarray:
@@ -22,17 +22,19 @@ def _exchanged(window: Window, slow: Sequence[Slow]) -> np.ndarray:
     return mixing @ window.exchanged @ mixing.T
 
 
-def memory(searched: Sequence[Slow], window: Window, spacing: int) -> tuple[float, float]:
-    """Collective. What the last quantity keeps after four spacings, and its decay time, which may be infinite.
+def memory(searched: Sequence[Slow], window: Window, count: int) -> tuple[float, float]:
+    """Collective. What the last quantity keeps after 4·`count` periods, and its decay time, which may be infinite.
 
-    One that was too fast to be followed in the `window` is judged by what it kept in the search.
+    One that was too fast to be followed in the `window` is judged by what it kept over the `count` periods of the search.
     """
     if len(searched) >= window.exchanged.shape[1]:
         kept = max(searched[-1].kept, 1e-3)
-        return kept**4, -spacing / np.log(kept)
+        return kept**4, -count / np.log(kept)
     lost = _exchanged(window, searched)[:, -1, -1] / 2
     rate, error, _ = window.slope_of(lost)
-    return window.vectors.comm.bcast(1 - lost[-1]), 1 / rate if rate > max(error, 1 / (_ENDLESS * spacing)) else np.inf
+    return window.vectors.comm.bcast(1 - lost[-1]), 1 / rate if rate > max(
+        error, 1 / (_ENDLESS * window.marks[-1])
+    ) else np.inf
 
 
 def mode_factors(window: Window, slow: Sequence[Slow]) -> tuple[float, float]:
