@@ -81,8 +81,7 @@ STATE_RUNS = {
     "smooth": [
         ("ladder", [0.77, 0.83], ["x+", "z+", "z-"], "12x2"),
         ("square", [0.74, 0.81], ["x+", "z+", "z-"], "6x4"),
-        ("triangular", [0.72, 0.8], ["x+", "z+", "z-"], "6x4"),
     ],
-    "xxz": [("ladder", [0.76], ["x+", "neel"], "12x2"), ("square", [0.69], ["x+", "neel"], "6x4")],
+    "xxz": [("square", [0.69], ["x+", "neel"], "6x4")],
 }
 """The lattice, the half periods, the states and the size of the real-time runs."""

@@ -102,6 +102,5 @@ if __name__ == "__main__":
     for name, chosen in (("in all", True), ("above 174 periods, where a short run ends", times > 174)):
         if (kept := (trusted > 0) & np.isfinite(errors) & chosen).any():
             factor, worst = np.exp(np.sqrt(np.mean(errors[kept] ** 2))), np.exp(abs(errors[kept]).max())
-            print(
-                f"{name}: {kept.sum()} rows, factor {factor:.3f}, at worst {worst:.2f}; the band holds {inside[kept].sum():.0f}"
-            )
+            held = inside[kept].sum()
+            print(f"{name}: {kept.sum()} rows, factor {factor:.3f}, at worst {worst:.2f}; the band holds {held:.0f}")

@@ -56,7 +56,9 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
     return "\n".join(
         [
             f"{input} is valid.",
-            *_system(given, max(given.sizes or [line.sites for line in forecasts if line.dense])),
+            *_system(
+                given, max(given.sizes or [forecasts[0].sites, *(line.sites for line in forecasts if line.dense)])
+            ),
             "",
             *aligned(["task", "sites", "memory per rank", "time", "space"], rows),
             "",

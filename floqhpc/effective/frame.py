@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -18,6 +18,9 @@ from floqhpc.model.sample import Sample
 
 Varying = dict[String, np.ndarray]
 """The coefficient of each string at the nodes of a piece, whose time runs from 0 to 1."""
+
+Turning = Literal["pulses", "nothing", "fields"]
+"""What turns the frame: the one-site terms that do not shrink with τ, none, or all one-site terms."""
 
 _PHASE, _EXTRA_NODES = 8.0, 20
 """That many more nodes integrate an oscillation by that many radians to rounding."""
@@ -78,12 +81,12 @@ def _fields_of(operator: PauliSum) -> PauliSum:
     return PauliSum({(x, z): value for (x, z), value in operator.strings.items() if (x | z).bit_count() == 1})
 
 
-def _stretches(sample: Sample, tau: float, all_fields: bool) -> Iterator[tuple[_Part, _Part, float]]:
+def _stretches(sample: Sample, tau: float, turning: Turning) -> Iterator[tuple[_Part, _Part, float]]:
     """In time order: what is expanded, the pulse that acts meanwhile, and the strength of the kick in the former.
 
-    A pulse is a sum of one-site terms that does not shrink with τ; or with `all_fields`, any such sum.
+    A pulse is a sum of the one-site terms that are `turning` the frame.
     """
-    drive, nothing = sample.drive, _Part([], [])
+    drive, nothing, all_fields = sample.drive, _Part([], []), turning == "fields"
     if isinstance(drive, Smooth):
         waves = [
             [(math.hypot(t.sine, t.cosine), 2 * np.pi * t.order, -math.atan2(t.sine, t.cosine)) for t in tones]
@@ -96,13 +99,13 @@ def _stretches(sample: Sample, tau: float, all_fields: bool) -> Iterator[tuple[_
             fields = list(map(_fields_of, both.operators))
             couplings = list(map(PauliSum.__sub__, both.operators, fields))
             yield _Part(couplings, both.weights), _Part(fields, both.weights), driven.strength * drive.scaled
-        elif drive.scaled and max(part.reach for part in drive.parts) <= 1:
+        elif turning == "pulses" and drive.scaled and max(part.reach for part in drive.parts) <= 1:
             yield average, driven, 0.0
         else:
             yield both, nothing, driven.strength * drive.scaled
         return
     for step in drive.steps(tau):
-        is_pulse = step.linear or step.kick.reach <= 1
+        is_pulse = turning == "pulses" and (step.linear or step.kick.reach <= 1)
         kicked = _fields_of(step.kick) if is_pulse or all_fields else PauliSum()
         timed = _fields_of(step.rate) if all_fields else PauliSum()
         rest, pulse = step.kick - kicked, timed * tau + kicked
@@ -110,9 +113,9 @@ def _stretches(sample: Sample, tau: float, all_fields: bool) -> Iterator[tuple[_
         yield slow, _Part.constant(pulse) if pulse else nothing, rest.local_strength
 
 
-def frame_of(sample: Sample, tau: float, order: int, all_fields: bool = False) -> Frame:
-    """Resolved well enough for the series up to `order`. With `all_fields`, every one-site term turns the frame."""
-    stretches = list(_stretches(sample, tau, all_fields))
+def frame_of(sample: Sample, tau: float, order: int, turning: Turning = "pulses") -> Frame:
+    """Resolved well enough for the series up to `order`."""
+    stretches = list(_stretches(sample, tau, turning))
     speeds = [_speed(slow, pulse) for slow, pulse, _ in stretches]
     nodes = Nodes.of(order + 1 + _EXTRA_NODES * any(speeds))
     counts = [math.ceil((order + 1) * speed / _PHASE) or 1 for speed in speeds]

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from floqhpc.effective.frame import Frame, frame_of
+from floqhpc.effective.frame import Frame, Turning, frame_of
 from floqhpc.model.pauli import PauliSum
 from floqhpc.model.sample import Sample
 
@@ -56,9 +56,9 @@ class WordSeries:
         return math.ceil(periods / self.cycle) * self.cycle
 
 
-def word_series(sample: Sample, tau: float, all_fields: bool = False) -> WordSeries:
+def word_series(sample: Sample, tau: float, turning: Turning) -> WordSeries:
     """Up to the highest degree that has no more than a few thousand words."""
-    frame = frame_of(sample, tau, HIGHEST_DEGREE - 1, all_fields)
+    frame = frame_of(sample, tau, HIGHEST_DEGREE - 1, turning)
     generators, weights = _generators(frame)
     degree = max(d for d in range(1, HIGHEST_DEGREE + 1) if d == 1 or len(generators) ** d <= _MOST_WORDS)
     logarithm = _logarithm(_iterated_integrals(frame, weights, degree))

@@ -87,7 +87,7 @@ def size_times(row: Row, rows: Sequence[Row]) -> Times:
 
 
 def joined_times(rows: Sequence[Row]) -> Times:
-    """From the two largest sizes. One that is too small to hold the resonances can be far off, so its say is limited."""
+    """From the two largest sizes. One too small to hold the resonances can be far off, so its say is limited."""
     first = size_times(rows[0], rows)
     if len(rows) == 1 or not all(map(is_resolved, rows[:2])):
         return first

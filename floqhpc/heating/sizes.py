@@ -17,11 +17,11 @@ from floqhpc.model.size import cells_of, shaped
 from floqhpc.sector.decomposition import all_sectors
 
 FEWEST_SITES, LEVEL_SITES = 4, 12
-"""Up to the second, a size is diagonalised. Larger ones measure the spreading of the energy."""
+"""Up to the second, a size may be diagonalised. Larger ones measure the spreading of the energy."""
 _LEVEL_SECONDS, _BYTES = 30.0, 2e9
-"""A default size takes at most this much for one τ."""
+"""A default size takes at most this much for one τ. No size is diagonalised in more bytes than that."""
 _SECOND_SECONDS, _FURTHER_SECONDS = 8.0, 60.0
-"""The budget for one τ and one size, in forecast seconds: for the second size of a lattice, and for each further one."""
+"""The budget for one τ and one size, in forecast seconds: for the second size of a lattice, and for further ones."""
 _MOST_SITES = 30
 _TOLERANCE = 1e-2
 """For slicing a smooth drive. The bound is far from tight, and the slices' own harmonics lie far above the drive's."""
@@ -84,10 +84,15 @@ def levels_cost(sample: Sample, longest: float) -> tuple[float, float, float]:
     return memory, 0.5 + 8e-10 * len(steps) * cubes, 0.03 + 1e-9 * (2.3 + per_step) * cubes + 2e-9 * sizes[0] ** 3
 
 
+def has_levels(model: Model, sites: int, longest: float) -> bool:
+    """Whether it is diagonalised. That takes memory for each slice of a smooth drive, and the spreading takes none."""
+    return sites <= LEVEL_SITES and levels_cost(bulk_model(model).sample(sites), longest)[0] <= _BYTES
+
+
 def size_cost(model: Model, sites: int, longest: float, ranks: int = 1) -> tuple[float, float, float]:
     """As `levels_cost`, for either method. `ranks` share the vectors of the spreading."""
     (sample := bulk_model(model).sample(sites)).require_phase(longest, "heating.tau")
-    if sites <= LEVEL_SITES:
+    if has_levels(model, sites, longest):
         return levels_cost(sample, longest)
     memory, seconds = spreading_cost(sample.heating_part, longest, is_thorough(model, sites), ranks)
     return memory, 0.0, seconds
@@ -154,7 +159,7 @@ def _base_size(model: Model, cells: tuple[int, ...]) -> int:
 def level_sizes(model: Model, longest: float, most: int = LEVEL_SITES, like: Sequence[int] = ()) -> list[int]:
     """The two largest up to `most` spins that are diagonalised in seconds."""
     sizes = list(itertools.takewhile(lambda size: size <= most, growing(model, _legs(model, like))))
-    while len(sizes) > 2 and not is_within(model, sizes[-1], longest):
+    while len(sizes) > 2 and not (has_levels(model, sizes[-1], longest) and is_within(model, sizes[-1], longest)):
         sizes.pop()
     return sizes[-2:]
 

@@ -14,7 +14,7 @@ from floqhpc.heating.hot import Row, are_settled, needs_levels
 from floqhpc.heating.levels import from_levels
 from floqhpc.heating.measurement import Measurement
 from floqhpc.heating.short_run import run_cost, run_size, short_run
-from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, bulk_model, is_thorough, size_cost
+from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, bulk_model, has_levels, is_thorough, size_cost
 from floqhpc.heating.spreading.cost import spreading_group
 from floqhpc.heating.spreading.measure import Spreading
 from floqhpc.model.model import Model, is_circuit, is_finite
@@ -104,6 +104,9 @@ class Study:
                 self._costs[key] = memory, 0.0, seconds
         return self._costs[key]
 
+    def has_levels(self, sites: int) -> bool:
+        return has_levels(self.model, sites, self.longest)
+
     def try_states(self) -> None:
         """A degenerate eigenstate must stop the job before any work."""
         for name, sites in self.runs.items():
@@ -137,7 +140,7 @@ class Study:
         if self._method is None or self._method[:2] != (sites, comm):
             self._method = None  # so that the last size's memory is free first
             sample = on_root(comm, lambda: bulk_model(self.model).sample(sites))
-            if sites <= LEVEL_SITES:
+            if on_root(comm, lambda: self.has_levels(sites)):
                 self._method = sites, comm, Surveyor(sample, self.longest)
             else:
                 thorough, other_frames = is_thorough(self.model, sites), not self.plan.fallback

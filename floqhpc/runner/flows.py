@@ -42,7 +42,7 @@ def study_forecasts(task: str, study: Study, taus: Sequence[float], resources: R
         memory, once, seconds = zip(*(study.cost(piece, sharing) for piece in pieces), strict=True)
         busy = max(sharing, min(resources.ranks, count))
         turns = count / sharing if sharing > 1 else math.ceil(count / busy)
-        is_dense = sites <= LEVEL_SITES and states == [None]
+        is_dense = states == [None] and study.has_levels(sites)
         if states == [None]:
             what = f"the flow of energy in all {2**sites} states" if is_dense else "the spreading of the energy"
             what += f", at {len(taus)} tau"

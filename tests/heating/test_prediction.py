@@ -18,7 +18,7 @@ from floqhpc.heating.curve import Curve
 from floqhpc.heating.estimate import Reading, estimate
 from floqhpc.heating.spacing import Spacing
 from floqhpc.results import record_of
-from floqhpc.runner.flows import stored_sizes
+from floqhpc.runner.predicted import known_rates
 
 KICKED = [{"terms": {"zz": 2.4, "z": 1.6}, "share": 0.5}, {"terms": {"x": 1.8}, "share": 0.5}]
 PULSED = [{"terms": {"zz": 1.0, "ziz": 0.45, "z": 0.4}, "share": 1}, {"kick": {"x": 2.6}}]
@@ -176,7 +176,7 @@ def test_a_state_that_the_drive_cannot_leave_is_not_given_the_time_of_the_others
 
 
 def test_checks_widen_the_band_or_take_the_trust_but_never_move_the_time(ising):
-    flows, tau = stored_sizes(record_of(ising), "flow"), np.array([1.3])
+    flows, tau = known_rates(record_of(ising)), np.array([1.3])
 
     def row(*times, valid=(True, True), beta=0.0):
         small = np.array([0.1])
@@ -233,9 +233,8 @@ def test_the_estimate_is_interpolated_only_between_near_half_periods(ising):
     [
         ({"tau": 0}, "tau: .*greater than 0"),
         ({"sites": 3}, "below the 4 spins"),
-        ({"sites": 19}, "above the limit of 18"),
-        ({"sites": 18}, "of memory"),
-        ({"states": "z+ z-", "sites": 11}, "multiple of 2"),
+        ({"sites": 40}, "of memory"),
+        ({"states": "z+ " * 62 + "z-"}, "fills no chain"),
         ({"states": "eigenstate(5)"}, "only 0 and -1"),
         ({"states": ["up"]}, "unknown state"),
         ({"tau": np.linspace(1, 2, 60_000), "states": "x+"}, "limit of 100000 curves"),
@@ -264,11 +263,11 @@ def state_row(model, tau, state, **options):
     return result, row
 
 
-def test_a_pattern_is_judged_by_the_sizes_that_it_fits():
+def test_a_pattern_need_not_fit_the_sizes():
     """Real time at L=20 gives 390 periods."""
     model = Model({"+-, -+": -0.67, "nn": 1.0, "nin": 0.7}, {"+-": 0.8j, "-+": -0.8j})
-    _, row = state_row(model, np.pi / 5, "z+ z+ z- z-", sites=[8, 10, 11])
-    assert row["reason"].startswith("the chain is too short: 8 spins")
+    row = rows(model, np.pi / 5, "z+ z+ z- z-", sites=[8, 10, 11])["z+ z+ z- z-"]
+    assert row["low"] < 390 < row["high"] < 2 * 390
 
 
 def test_a_state_that_dies_in_one_period_is_not_trusted_and_is_drawn_without_a_band():

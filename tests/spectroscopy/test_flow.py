@@ -7,10 +7,10 @@ from reference import CHIRAL, ISING, THREE_STEPS, XXZ
 
 from floqhpc import Model
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.initial.amplitudes import product_amplitudes
-from floqhpc.dynamics.short import growing_trace
+from floqhpc.heating.short_run import short_run
 from floqhpc.model.charges import charges, final_energy
 from floqhpc.model.states import parse_state
+from floqhpc.parallel.world import alone
 from floqhpc.sector.basis import Basis
 from floqhpc.sector.decomposition import all_sectors
 from floqhpc.spectroscopy.flow.frame import WINDOW
@@ -79,16 +79,14 @@ def test_the_sectors_make_up_the_full_space(model):
 @pytest.mark.parametrize(("model", "periods"), [(ISING, 1), (THREE_STEPS, 1), (_pulsed(ISING.average, {"x": 3.1}), 2)])
 def test_the_conserved_energy_is_the_logarithm_of_the_propagator(model, periods):
     """At a high frequency there is no resonance, so Q is the Floquet Hamiltonian, up to a constant and a sign."""
-    tau, state = 0.08, ref.product_state("x+ z+ y+", 6)
+    tau = 0.08
     if model is THREE_STEPS:
         model = Model(steps=[step for step in model.steps if "kick" not in step])
-    values, vectors = np.linalg.eig(np.linalg.matrix_power(ref.propagator(model, 6, tau), periods))
+    values = np.linalg.eigvals(np.linalg.matrix_power(ref.propagator(model, 6, tau), periods))
     angles = -np.angle(values / (values.mean() / abs(values.mean()))) / periods
-    spectrum = Surveyor(model.sample(6), tau).at(tau, state[:, None]).spectrum
+    spectrum = Surveyor(model.sample(6), tau).at(tau).spectrum
     energies = spectrum.energies - np.average(spectrum.energies, weights=spectrum.copies)
-    logarithm = vectors @ np.diag(angles - angles.mean()) @ np.linalg.inv(vectors)
     assert np.sort(np.repeat(energies, spectrum.copies)) == pytest.approx(np.sort(angles - angles.mean()), abs=0.01)
-    assert spectrum.occupations[:, 0] @ energies == pytest.approx(np.vdot(state, logarithm @ state).real, abs=0.01)
 
 
 @pytest.mark.parametrize(("waveform", "amplitude"), [("square", 2 / np.pi), ("sine", 0.5)])
@@ -99,14 +97,13 @@ def test_for_a_weak_drive_the_flow_is_the_golden_rule(waveform, amplitude):
     rises, width = np.subtract.outer(energies, energies), 1 / (np.sqrt(2) * WINDOW * 2 * tau)
     resonant = np.exp(-0.5 * ((rises - np.pi / tau) / width) ** 2) / (np.sqrt(2 * np.pi) * width)
     rate = 2 * np.pi * np.sum((elements * rises) ** 2 * resonant) / np.sum((energies - energies.mean()) ** 2)
-    copies, levels, _, _, gains, _ = Surveyor(model.sample(8), tau).at(tau, np.zeros((256, 0))).spectrum
+    copies, levels, _, _, gains = Surveyor(model.sample(8), tau).at(tau).spectrum
     assert decay_rate(-(copies * levels) @ gains / (copies @ levels**2)) == pytest.approx(2 * tau * rate, rel=0.03)
 
 
 @pytest.mark.parametrize("model", [ISING, THREE_STEPS, Model(CHIRAL.average, CHIRAL.drive, waveform="sine")])
 def test_short_runs_are_real_time(model):
-    problem = Evolution(model, None, 6, parse_state("x+ z-"), 0.7, 1).problem()
-    traces = growing_trace(problem, product_amplitudes(parse_state("x+ z-").spinors(problem.sample.lattice)))
-    trace = next(trace for trace in traces if len(trace) > 20)[:21]
-    expected = ref.expectation(ref.states_in_time(model, 6, "x+ z-", 0.7, 20), ref.average(model, 6)) / 6
-    assert trace == pytest.approx(expected, abs=1e-5)
+    run = Evolution(model, None, 6, parse_state("x+ z-"), 0.7, 1)
+    start, trace = short_run(run, run.start.prepare(alone()), alone())
+    expected = ref.expectation(ref.states_in_time(model, 6, "x+ z-", 0.7, 10), ref.average(model, 6)) / 6
+    assert trace["energy"][:11] + start["final"] == pytest.approx(expected, abs=1e-5)

@@ -28,7 +28,10 @@ def test_ranks_and_the_python_call_give_the_same_tables(whole):
         floqhpc.predict_heating(ISING, [0.2, 1.3, 1.4], ["x+", "z+ z-"], sites=[8, 10]),
         floqhpc.load(whole),
     )
-    assert ",".join(stored.table("heating").dtype.names) == "tau,state,half_life,low,high,heating_time,trusted,reason"
+    assert (
+        ",".join(stored.table("heating").dtype.names)
+        == "tau,state,half_life,low,high,heating_time,trusted,reason,initial,plateau,rate,sites"
+    )
     assert stored.table("heating_curves").dtype.names == ("tau", "state", "period", "energy")
     for name, column in (("heating", "half_life"), ("heating", "high"), ("heating_curves", "energy")):
         np.testing.assert_allclose(stored.table(name)[column], called.table(name)[column], 1e-8, 1e-12)
@@ -92,3 +95,16 @@ def test_the_estimate_of_a_released_result_is_not_passed_off_as_checked(tmp_path
         table = floqhpc.load(path).estimate()
     assert not table["trusted"].any()
     assert np.isfinite(table["heating_time"]).any()
+
+
+def test_a_released_prediction_is_shown_merged_and_made_again(tmp_path):
+    path = shutil.copy(ROOT / "tests/data/prediction1.h5", tmp_path)
+    stored = floqhpc.load(path).table("heating")
+    assert "218 (149 to 316)" in floqhpc.show(path)
+    assert floqhpc.load(path).estimate()["heating_time"] == pytest.approx(stored["heating_time"][0])
+    assert len(floqhpc.plot(path)) == 4
+    assert floqhpc.load(floqhpc.merge(tmp_path / "merged.h5", [path])).table("heating").tolist() == stored.tolist()
+    source = ROOT / "tests/data/prediction1.toml"
+    again = floqhpc.load(floqhpc.run(source, path))
+    assert again.table("superseded/1/heating").tolist() == stored.tolist()
+    assert_same_tables(path, floqhpc.run(source, tmp_path / "new.h5"), 1e-6, ["heating", "short_runs"])

@@ -1,7 +1,7 @@
 """The heating rate at one size and one half period, with the slow quantities and the ladder that go with it."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -71,8 +71,7 @@ class Spreading:
         found: list[Measurement] = []
         least = _HOPELESS
         with (periods := self._periods).of(problem, 32 * SPACING):
-            for all_fields in (False, True) if self._other_frames else (False,):
-                series: WordSeries = on_root(self._comm, partial(word_series, self._sample, tau, all_fields))
+            for series in self._series(tau):
                 self._vectors.include(series.generators)
                 if (energy := best_energy(self._vectors, periods, series, constants)) is None:
                     return Measurement(SizeRow("spreading", rate=0.0, error=0.0), [])
@@ -82,6 +81,14 @@ class Spreading:
                     if found[-1].row.error < _POOR * found[-1].row.rate:
                         break
         return found[-1] if found else Measurement(SizeRow("spreading", dressing=_HOPELESS), [])
+
+    def _series(self, tau: float) -> Iterator[WordSeries]:
+        """In each frame that is worth a try, in the order of preference. A weak kick may be no pulse at all."""
+        yield (first := on_root(self._comm, partial(word_series, self._sample, tau, "pulses")))
+        if first.cycle > 2:
+            yield on_root(self._comm, partial(word_series, self._sample, tau, "nothing"))
+        if self._other_frames:
+            yield on_root(self._comm, partial(word_series, self._sample, tau, "fields"))
 
     def _measured(self, periods: Periods, energy: Energy, conserved: Charges) -> Measurement:
         vectors, sample, series = self._vectors, self._sample, energy.series

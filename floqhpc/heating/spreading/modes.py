@@ -23,9 +23,9 @@ def _exchanged(window: Window, slow: Sequence[Slow]) -> np.ndarray:
 
 
 def memory(searched: Sequence[Slow], window: Window, count: int) -> tuple[float, float]:
-    """Collective. What the last quantity keeps after 4·`count` periods, and its decay time, which may be infinite.
+    """Collective. What the last quantity keeps after 4·`count` periods, and its decay time or infinity.
 
-    One that was too fast to be followed in the `window` is judged by what it kept over the `count` periods of the search.
+    One that was too fast to be followed in the `window` is judged by the `count` periods of the search.
     """
     if len(searched) >= window.exchanged.shape[1]:
         kept = max(searched[-1].kept, 1e-3)
@@ -50,5 +50,6 @@ def mode_factors(window: Window, slow: Sequence[Slow]) -> tuple[float, float]:
     if len(kept) < 2 or kept[0] or np.linalg.eigvalsh(before)[0] <= 0:
         return 1.0, 1.0
     losses, modes = scipy.linalg.eigh(lost, before)
-    rates = np.log1p(-np.clip(losses, 1e-300, 0.99)) / np.log1p(-lost[0, 0] / before[0, 0]) * decays[0].rate
+    rates = np.log1p(-np.clip(losses, 0, 0.99)) / np.log1p(-lost[0, 0] / before[0, 0]) * decays[0].rate
+    rates = np.maximum(rates, decays[0].error)  # a slower mode cannot be told from this
     return time_factors(np.exp(-np.outer(PERIODS, rates)) @ (before @ modes)[0] ** 2, decays[0].rate)
