@@ -13,7 +13,7 @@ from floqhpc.model.model import Model, is_finite
 
 COVERAGE = 1.28
 """Half a band, in standard deviations: 80% of a normal distribution."""
-WEIGHTS = {"floor": 0.04, "levels": 0.1, "memory": 0.2, "cold": 0.6, "own": 0.2, "range": 0.3, "ends": 0.2}
+WEIGHTS = {"floor": 0.04, "run": 3.0, "levels": 0.1, "memory": 0.2, "cold": 0.4, "own": 0.2, "range": 0.3, "ends": 0.2}
 """What each source of error adds that the runs do not measure. Fitted to the tuning half of analysis/pool."""
 _BLUR = 2.0
 """A heating time is blurred by about this many periods, which local operators take to settle."""
@@ -40,12 +40,14 @@ def hot_error(model: Model, rows: Sequence[Row]) -> float:
     return math.hypot(blur, *_rate_errors(model, rows, size_spread(rows)), *_unmeasured(model, rows[0]))
 
 
-def state_error(model: Model, rows: Sequence[Row], curve: StateCurve, sizes: float) -> float:
-    """The errors of the rate count as far as the run leaves the half-life to it."""
+def state_error(model: Model, rows: Sequence[Row], curve: StateCurve, sizes: float, dimension: int) -> float:
+    """The errors of the rate count as far as the run, in a sector of this `dimension`, leaves the half-life to it."""
     beyond = 0.0 if curve.is_measured else 1 - curve.run_length / curve.half_life
     rate = [beyond * error for error in _rate_errors(model, rows, sizes)] if beyond else []
     cold = (1 - np.nan_to_num(curve.entropy, nan=1.0)) * min(curve.half_life / curve.run_length, 1.0) ** 0.5
-    return math.hypot(*rate, *_unmeasured(model, rows[0], cold=cold, own=beyond * abs(np.log(curve.own))))
+    return math.hypot(
+        *rate, *_unmeasured(model, rows[0], run=dimension**-0.5, cold=cold, own=beyond * abs(np.log(curve.own)))
+    )
 
 
 def _missing_range(model: Model, row: Row) -> float:

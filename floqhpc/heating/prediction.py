@@ -9,17 +9,7 @@ import numpy as np
 from floqhpc.heating import trust
 from floqhpc.heating.bands import COVERAGE, hot_error, state_error
 from floqhpc.heating.half_life import PERIODS, late_time
-from floqhpc.heating.hot import (
-    Row,
-    Times,
-    is_resolved,
-    joined_times,
-    leading,
-    series_failed,
-    shortest_half_life,
-    size_times,
-    spread,
-)
+from floqhpc.heating.hot import Row, Times, joined_times, leading, shortest_half_life, size_times, spread
 from floqhpc.heating.ladder import HOTTEST
 from floqhpc.heating.state_curve import StateCurve, hot_curve, plateau_and_rate, state_curve
 from floqhpc.model.model import Model
@@ -70,46 +60,28 @@ class Prediction:
             sizes[row["sites"]] = flow, _curve_rows(self._hot_curve(row, own))
         curve, error = self._hot_curve(rows[0], times), hot_error(self._model, rows)
         found = _reported(times.half_life, times.late, error, doubt, curve, self._final, rows[0]["sites"])
-        if (
-            doubt
-            and doubt == trust.rate_doubt(self._model, rows)
-            and not series_failed(rows[0])
-            and not is_resolved(rows[0])
-        ):
-            found[0].update(low=(bound := shortest_half_life(rows[0])), high=np.inf * bound)
+        if doubt and doubt.reason.startswith(trust.TOO_SLOW):
+            found[0].update(low=shortest_half_life(rows[0]), high=np.inf)
         return Predicted(*found, sizes)
 
     def state(self, name: str, run: Run) -> Predicted:
-        model, rows, start = self._model, self._rows, run.start
-        curves = [state_curve(run.energy, start["mean_spin"], self._ladder(row), size_times(row, rows)) for row in rows]
-        sizes = {
-            row["sites"]: (
-                self._flow(row, start["final"], own.half_life, late_time(own.energy), own),
-                _curve_rows(own.energy),
-            )
-            for row, own in zip(rows, curves, strict=True)
-        }
-        curve = state_curve(run.energy, start["mean_spin"], self._mean_ladder(), joined_times(rows))
-        apart = spread(curves[0].half_life, curves[1].half_life) if len(rows) > 1 else np.nan
+        rows, start, sizes = self._rows, run.start, {}
+        for row in rows:
+            own = state_curve(run.energy, start["mean_spin"], self._ladder(row), size_times(row, rows))
+            flow = self._flow(row, start["final"], own.half_life, late_time(own.energy), own)
+            sizes[row["sites"]] = flow, _curve_rows(own.energy)
+        half_lives = [flow["half_life"] for flow, _ in sizes.values()]
+        apart = spread(*half_lives[:2]) if len(rows) > 1 else np.nan
 
-        rate_doubt = trust.rate_doubt(model, rows)
-        if curve.is_measured and (
-            len(curve.energy) > curve.measured or abs(run.energy[-1]) < abs(run.energy[1:11].mean()) / 4
-        ):
-            rate_doubt = None
-        levels = levels_at(start["dimension"], start["sites"], curve.entropy)
-        doubt = trust.gravest(
-            trust.model_doubt(model, rows),
-            trust.start_doubt(name, curve, start["width"]),
-            rate_doubt,
-            shape_doubt := trust.curve_doubt(model, name, curve, levels, apart),
+        curve = state_curve(run.energy, start["mean_spin"], self._mean_ladder(), times := joined_times(rows))
+        doubt = trust.state_doubt(self._model, rows, name, curve, start, apart)
+        late = times.late if trust.is_transient(curve, times) else late_time(curve.energy)
+        error, largest = (
+            state_error(self._model, rows, curve, apart, start["dimension"]),
+            max(rows[0]["sites"], start["sites"]),
         )
-        late = joined_times(rows).late if shape_doubt == trust.TRANSIENT else late_time(curve.energy)
-        error, largest = state_error(model, rows, curve, apart), max(rows[0]["sites"], start["sites"])
-        row, curve_rows = _reported(curve.half_life, late, error, doubt, curve.energy, start["final"], largest)
-        if np.isnan(curve.half_life) and not trust.start_doubt(name, curve, start["width"]) and doubt == rate_doubt:
-            row.update(low=curve.run_length, high=np.inf)
-        return Predicted(row, curve_rows, sizes)
+        found = _reported(curve.half_life, late, error, doubt, curve.energy, start["final"], largest)
+        return Predicted(*found, sizes)
 
     def _ladder(self, row: Row) -> Columns | None:
         """Its own, or else that of the largest size that has one."""
@@ -135,11 +107,6 @@ class Prediction:
         return flow | {
             name: other[name] if row[name] == "" or row[name] != row[name] else row[name] for name in _SHARED
         }
-
-
-def levels_at(dimension: float, sites: int, entropy: float) -> float:
-    """How many of a sector's levels lie at the energy of a state with this part of the greatest entropy."""
-    return dimension * 2.0 ** (-sites * (1 - entropy))
 
 
 def _curve_rows(energy: np.ndarray) -> dict[str, Any]:

@@ -32,7 +32,7 @@ _PERIODS, _LEVELS_PER_PERIOD = 200, 25
 _BATCH, _TOLERANCE = 12, 1e-8
 _CHAIN, _LATTICE = (20, 140_000, 35_000), (24, 1_100_000, 60_000)
 """The most spins of a run, and the most levels in its sector: for a product state under kicks, and otherwise."""
-_MORE = 8
+_MORE = 10
 """After sizes small enough to be diagonalised, a run has at most this many spins more."""
 
 

@@ -10,6 +10,7 @@ from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.half_life import PERIODS, early_mean, early_scatter
 from floqhpc.heating.hot import (
     Row,
+    Times,
     is_resolved,
     joined_times,
     keeping,
@@ -42,9 +43,9 @@ FAINT = 0.05
 """In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
 _EDGE = 0.35
 """Of the greatest entropy. Colder states feel single resonances, in real time too."""
-_SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 5.0
+_SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 10.0
 """A half-life is a transient if the energy then mostly stays above _RECOVERED, up to _SOON times as late; or if it
-takes _TRANSIENT times as long to halve again."""
+takes _TRANSIENT times as long to halve again; or if a hot state takes twice _TRANSIENT times as long."""
 PERIODS_PER_LEVEL = 10.0
 """A system heats like a large one only within about this many periods for each of its levels at the state's energy."""
 _OWN = 5.0
@@ -59,7 +60,7 @@ class Doubt(NamedTuple):
     larger: bool = False
 
 
-TRANSIENT = Doubt("a transient, not heating: the energy first halves as it swings or settles, and heats away later")
+TOO_SLOW = "too slow to resolve"
 
 
 def kind_of(model: Model) -> str:
@@ -134,8 +135,7 @@ def rate_doubt(model: Model, rows: Sequence[Row]) -> Doubt | None:
         return Doubt(f"no heating found: no two levels of {sites} spins exchange a quantum of the drive", True, True)
     if not is_resolved(row):
         return Doubt(
-            f"too slow to resolve: the half-life at high temperature is above {shortest_half_life(row):.2g} periods",
-            True,
+            f"{TOO_SLOW}: the half-life at high temperature is above {shortest_half_life(row):.2g} periods", True
         )
     if is_finite(model) and row["plateau"] > _PLATEAU:
         size = "chain is too short" if kind_of(model) == "chain" else f"{kind_of(model)} is too small"
@@ -162,13 +162,52 @@ def gravest(*doubts: Doubt | None) -> Doubt | None:
     return max(filter(None, doubts), key=lambda doubt: doubt.fatal, default=None)
 
 
-def start_doubt(state: str, curve: StateCurve, width: float) -> Doubt | None:
+def state_doubt(
+    model: Model, rows: Sequence[Row], state: str, curve: StateCurve, start: Mapping[str, Any], sizes: float
+) -> Doubt | None:
+    """All that holds for one state. `start` is its row of `short_starts`, and `sizes` the spread of its half-life."""
+    transient = Doubt("a transient, not heating: the energy first halves as it swings or settles, and heats away later")
+    levels = levels_at(start["dimension"], start["sites"], curve.entropy)
+    # Without a rate the curve is the run alone, which must then show that the energy stays away.
+    stays_away = len(curve.energy) > curve.measured or abs(_left(curve)[-1]) < 0.25
+    return gravest(
+        model_doubt(model, rows),
+        transient if is_transient(curve, joined_times(rows)) else None,
+        _start_doubt(state, curve, start["width"]),
+        None if curve.is_measured and stays_away else rate_doubt(model, rows),
+        _curve_doubt(model, state, curve, levels, sizes),
+    )
+
+
+def levels_at(dimension: float, sites: int, entropy: float) -> float:
+    """How many of a sector's levels lie at the energy of a state with this part of the greatest entropy."""
+    return dimension * 2.0 ** (-sites * (1 - entropy))
+
+
+def _left(curve: StateCurve) -> np.ndarray:
+    """Its energy over the mean of the early periods."""
+    return curve.energy / (early_mean(PERIODS[: len(curve.energy)], curve.energy) or np.nan)
+
+
+def is_transient(curve: StateCurve, hot: Times) -> bool:
+    if curve.is_measured and 2 * _TRANSIENT * curve.half_life < hot.half_life:
+        return True
+    period, half_life, left = PERIODS[: len(curve.energy)], curve.half_life, _left(curve)
+    soon = left[(period > half_life) & (period <= _SOON * half_life)]
+    return 2 * np.count_nonzero(soon > _RECOVERED) > len(soon) or bool(
+        (left[period > _TRANSIENT * half_life] > 0.25).any()
+    )
+
+
+def _start_doubt(state: str, curve: StateCurve, width: float) -> Doubt | None:
     """Whether the state has an energy that lasts through the first periods. `width` is √(Var H₀/L)."""
     energy, period = curve.energy[: curve.measured], PERIODS[: curve.measured]
     early = early_mean(period, energy)
     is_random = isinstance(parse_state(state), Random)  # its energy is noise, which shrinks with the size
     if is_random or not max(abs(energy[0]), abs(early)) > FAINT * width:
-        return Doubt("already at infinite temperature: the state has almost no energy to lose", True)
+        return Doubt(
+            "already at infinite temperature: the state has almost no energy to lose, as far as H0 shows", True
+        )
     if abs(early) <= FAINT * width:
         return Doubt("no prethermal regime: the state loses its energy within the first periods", True)
     if np.ptp(energy) < 1e-7 * width:
@@ -178,18 +217,13 @@ def start_doubt(state: str, curve: StateCurve, width: float) -> Doubt | None:
     return None
 
 
-def curve_doubt(model: Model, state: str, curve: StateCurve, levels: float, sizes: float) -> Doubt | None:
-    """Whether the state's curve shows heating, and follows the thermal states beyond its run.
+def _curve_doubt(model: Model, state: str, curve: StateCurve, levels: float, sizes: float) -> Doubt | None:
+    """Whether the state's curve has a half-life, and follows the thermal states beyond its run.
 
     `levels` are those of its run at its energy, and `sizes` is the spread of its half-life between the sizes.
     """
-    period, half_life = PERIODS[: len(curve.energy)], curve.half_life
-    if np.isnan(half_life):
+    if np.isnan(curve.half_life):
         return Doubt("no half-life: the thermal value of H0 does not fall to half within the predicted curve", True)
-    left = curve.energy / early_mean(period, curve.energy)
-    soon = left[(period > half_life) & (period <= _SOON * half_life)]
-    if 2 * np.count_nonzero(soon > _RECOVERED) > len(soon) or (left[period > 2 * _TRANSIENT * half_life] > 0.25).any():
-        return TRANSIENT
     if curve.is_measured:
         return None
     if isinstance(parse_state(state), DomainWall) and not is_finite(model):
@@ -200,7 +234,7 @@ def curve_doubt(model: Model, state: str, curve: StateCurve, levels: float, size
         )
     if not 1 / _OWN < curve.own < _OWN:
         return Doubt("the state thermalises too slowly: a short real-time run does not follow the thermal curve")
-    if is_finite(model) and half_life > PERIODS_PER_LEVEL * levels:
+    if is_finite(model) and curve.half_life > PERIODS_PER_LEVEL * levels:
         return Doubt(f"the {kind_of(model)} is too small to heat this state: it has few levels at the state's energy")
     if sizes > np.log(3.0):
         return Doubt("the sizes disagree: for this state they differ by over a factor 3", larger=True)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.heating.prediction import levels_at
 from floqhpc.heating.short_run import run_problem, sector_levels
-from floqhpc.heating.trust import PERIODS_PER_LEVEL
+from floqhpc.heating.trust import PERIODS_PER_LEVEL, levels_at
 from floqhpc.model.model import Model
 from floqhpc.model.size import size_in
 from floqhpc.model.states import Product, parse_state

@@ -140,7 +140,7 @@ def test_a_chain_that_does_not_thermalise_gets_no_number(name):
     ("model", "tau", "sites", "state", "reason", "has_number"),
     [
         (Model(steps=KICKED), 0.7, 10, "random(3)", "already at infinite temperature", False),
-        (ISING, 2.4, 11, "y-", "a transient, not heating", True),
+        (FREQUENCY, 1.2, 10, "z-", "a transient, not heating", True),
         (XXZ, 0.9, 10, "z+", "already at infinite temperature", False),
         (Model(KICKED[0]["terms"] | {"x": 1.8}, {"x": 0.1}), 0.4, 10, "eigenstate(0)", "edge of the spectrum", True),
         (Model(steps=KICKED), 0.7, 8, "hot", "too short", True),
