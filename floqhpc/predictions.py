@@ -82,7 +82,7 @@ def estimate(
     sector: Sector | None = None,
     comm: Any = None,
 ) -> np.ndarray:
-    """The table `estimate`, from the flow at `sites`.
+    """The table `estimate`, from the heating rate at `sites`.
 
     It is checked against any `crossings` of the same model, broadened by `sigma`, and against the correlation at
     `correlation_sites` in `sector`.

@@ -42,15 +42,7 @@ HOT_TAUS = {
         "cubic": 0.66,
     },
     "smooth": {"chain": 0.98, "ladder": 0.83, "square": 0.81, "triangular": 0.8, "honeycomb": 0.84, "kagome": 0.81},
-    "xxz": {
-        "chain": 0.77,
-        "ladder": 0.76,
-        "square": 0.69,
-        "triangular": 0.75,
-        "honeycomb": 0.75,
-        "kagome": 0.73,
-        "cubic": 0.7,
-    },
+    "xxz": {"chain": 0.77, "ladder": 0.76, "square": 0.69, "triangular": 0.75, "honeycomb": 0.75, "kagome": 0.73},
 }
 """Where `hot` lasts a few hundred periods, so that a direct autocorrelation can follow it."""
 

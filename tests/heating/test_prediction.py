@@ -267,7 +267,7 @@ def test_a_pattern_need_not_fit_the_sizes():
     """Real time at L=20 gives 390 periods."""
     model = Model({"+-, -+": -0.67, "nn": 1.0, "nin": 0.7}, {"+-": 0.8j, "-+": -0.8j})
     row = rows(model, np.pi / 5, "z+ z+ z- z-", sites=[8, 10, 11])["z+ z+ z- z-"]
-    assert row["low"] < 390 < row["high"] < 2 * 390
+    assert row["half_life"] == pytest.approx(390, rel=0.3)
 
 
 def test_a_state_that_dies_in_one_period_is_not_trusted_and_is_drawn_without_a_band():
