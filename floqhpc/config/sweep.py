@@ -27,6 +27,7 @@ _COLUMNS = (
     "spacing_ratio", "spin_flip", "start", "state", "stop", "tau", "term", "transfer", "trusted", "undecided",
     "upper", "valid", "value", "variance", "verdict", "width",
     "dressing", "early_factor", "late_factor", "mean_spin", "memory_time", "relative_rate", "series_degree",
+    "spin_time",
 )
 # fmt: on
 """A parameter becomes a column of every table, so it cannot have the name of another."""

@@ -20,6 +20,8 @@ _SETTLED = 0.1
 """No further size is needed once the last two agree this well."""
 _ROUGH = 1e-3
 """With more dressing than this, a rate that is not known is the fault of the series, and not of slow heating."""
+_MASKED = 1.5
+"""If slow quantities lengthen the half-life by more, the slope of a rough Q is mostly their decay, and no heating."""
 _KEPT = 0.4
 """A small system keeps up to about this part of some local quantity, even if it thermalises."""
 _FAST = 0.1
@@ -27,7 +29,10 @@ _FAST = 0.1
 
 
 def is_resolved(row: Row) -> bool:
-    return bool(row["rate"] > 0 and (row["method"] == "levels" or row["error"] < _RESOLVED * row["rate"]))
+    if row["method"] == "levels":
+        return bool(row["rate"] > 0)
+    is_masked = row["early_factor"] > _MASKED and row["dressing"] > 10 * _ROUGH
+    return bool(row["error"] < _RESOLVED * row["rate"] and not is_masked)
 
 
 def thorough(rows: Sequence[Row]) -> list[Row]:

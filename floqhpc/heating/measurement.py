@@ -28,6 +28,7 @@ class SizeRow:
     memory: float = np.nan
     conserved: str = ""
     memory_time: float = np.nan
+    spin_time: float = np.nan
     fragments: float = np.nan
     lifetime: float = np.nan
     quantum: float = np.nan

@@ -1,7 +1,7 @@
 """The short real-time run of a state, which shows how it gets onto the ladder of thermal states."""
 
 import math
-from collections.abc import Generator, Hashable
+from collections.abc import Collection, Generator, Hashable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -43,8 +43,11 @@ def closes(sites: int, state: State) -> bool:
     return not isinstance(state, Product) or sites // math.prod(cells_of(sites)[1:]) % len(state.pattern) == 0
 
 
-def run_size(run: Evolution, given: list[int] | None) -> int:
-    """For the state of `run`, which is on the largest size of the prediction. `given` are the input's own sizes."""
+def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) -> int:
+    """For the state of `run`, which is on the largest size of the prediction. `given` are the input's own sizes.
+
+    A result holds one shape for each number of spins, so the shapes that other runs have `taken` rule out their rivals.
+    """
     model, top, state = run.model, run.sites, run.state
     if is_finite(model):
         return top
@@ -53,6 +56,7 @@ def run_size(run: Evolution, given: list[int] | None) -> int:
     most, *limits = _CHAIN if model.lattice in ("chain", "ladder") else _LATTICE
     most = min(most, top + _MORE) if top <= LEVEL_SITES else most
     fitting = [size for size in shapes(model, MAX_SITES, top) if closes(size, state)]
+    fitting = [size for size in fitting if size in taken or int(size) not in map(int, taken)]
     if not fitting:
         raise InputError(
             f"heating.states: the pattern {state.name!r} fills no {model.lattice} of up to {MAX_SITES} spins"

@@ -25,6 +25,8 @@ from floqhpc.sector.choice import Sector
 from floqhpc.spectroscopy.flow.survey import Surveyor
 
 TABLES = ("hot_rates", "ladder", "short_starts", "short_runs")
+_TRIED_SITES = 20
+"""Every rank can afford to solve for a state of this size by itself."""
 
 
 class Piece(NamedTuple):
@@ -73,7 +75,11 @@ class Study:
         for name, state in self.states.items():
             if isinstance(state, Eigenstate) and state.index not in (0, -1) and not is_finite(model):
                 raise InputError(f"heating.states: {name} is another state at each size; only 0 and -1 have a limit")
-        self.runs = {name: run_size(self._run(Piece(plan.first[-1], longest, name)), given) for name in states}
+        sizes: dict[str, int] = {}
+        # The longest patterns have the least choice.
+        for name in sorted(states, key=lambda name: -len(getattr(self.states[name], "pattern", ()))):
+            sizes[name] = run_size(self._run(Piece(plan.first[-1], longest, name)), given, sizes.values())
+        self.runs = {name: sizes[name] for name in states}
         """The size of each state's short run."""
         for name, sites in self.runs.items():
             run = self._run(Piece(sites, longest, name))
@@ -110,7 +116,7 @@ class Study:
     def try_states(self) -> None:
         """A degenerate eigenstate must stop the job before any work."""
         for name, sites in self.runs.items():
-            if (run := self._run(Piece(sites, self.longest, name))).start.may_fail and sites <= 20:
+            if (run := self._run(Piece(sites, self.longest, name))).start.may_fail and sites <= _TRIED_SITES:
                 self._solved.prepared(run.state_key, run.start, alone(), keep=True)
 
     def do(self, piece: Piece, comm: Any = None) -> dict[str, list[dict[str, Any]]]:

@@ -176,7 +176,16 @@ def state_doubt(
         _start_doubt(state, curve, start["width"]),
         None if curve.is_measured and stays_away else rate_doubt(model, rows),
         _curve_doubt(model, state, curve, levels, sizes),
+        _spin_doubt(rows, curve),
     )
+
+
+def _spin_doubt(rows: Sequence[Row], curve: StateCurve) -> Doubt | None:
+    """The ladder is that of one energy. A slow magnetisation must settle in time, or the run see most of the way."""
+    is_far = curve.half_life > _SOON * curve.run_length
+    if is_far and any(row["spin_time"] > curve.half_life for row in thorough(rows)[:1]):
+        return Doubt("a slow magnetisation outlives the half-life: the state keeps its own value, and is not thermal")
+    return None
 
 
 def levels_at(dimension: float, sites: int, entropy: float) -> float:

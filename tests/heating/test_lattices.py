@@ -46,6 +46,12 @@ def test_a_strong_field_is_no_reason_to_refuse_a_lattice():
     assert "too small to tell" in small["reason"]
 
 
+def test_a_slow_quantity_in_the_dressing_does_not_pass_for_heating():
+    """On 18 spins the autocorrelation of H₀ is 0.65 after ten periods, and still 0.43 after 4000."""
+    model = Model(steps=[{"terms": {"zz": 2, "ziz": 1, "z": 0.3}, "share": 0.5}, {"terms": {"x": 6}, "share": 0.5}])
+    assert predict_heating(model, 0.4).table("heating")["half_life"] > 4000
+
+
 def test_the_spreading_and_the_levels_agree_on_a_chain():
     spreading, levels = (predict_heating(ISING, 0.9, sites=sites) for sites in ([13, 14], [11, 12]))
     assert [set(result.table("hot_rates")["method"]) for result in (spreading, levels)] == [{"spreading"}, {"levels"}]
@@ -94,6 +100,12 @@ def test_patterns_and_prepared_states_get_sizes_of_their_own():
     assert [rows[state]["sites"] for state in states[:2]] == [14, 18]
     assert rows["thermal(0.5, 1)"]["half_life"] == pytest.approx(rows["hot"]["half_life"], rel=0.2)
     assert "edge of the spectrum" in rows["effective_ground"]["reason"]
+
+
+def test_two_short_runs_never_take_two_shapes_of_one_size(tmp_path):
+    task = '[heating]\nperiod = 0.3\nstates = ["x+", "z+ z+ z+ z+ z+ z+ z+ z-"]\n'
+    lines = [line for line in floqhpc.check(write_input(tmp_path, task, SQUARE)).splitlines() if "short real" in line]
+    assert [line.split()[1] for line in lines] == ["5x4", "8x3"]
 
 
 def test_the_plateau_and_its_rate_are_those_of_real_time():

@@ -5,6 +5,7 @@ import itertools
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.short import quickest_engine
 from floqhpc.heating.spreading.measure import SPACING, TOLERANCE
+from floqhpc.heating.spreading.memory import KEPT_ENTRIES
 from floqhpc.model.conserved import lattice_symmetries
 from floqhpc.model.sample import Sample
 from floqhpc.model.symmetry import Symmetry
@@ -34,5 +35,6 @@ def spreading_cost(sample: Sample, tau: float, is_thorough: bool, ranks: int = 1
     flips = len({x for operator in (sample.average, *sample.drive.parts) for x, _ in operator.strings})
     columns = flips + 4 * sample.sites * is_thorough
     memory = (size * (16 * _VECTORS + 4 * columns) + 32 * engine.entries) / ranks + 32 * size + engine.bytes_per_rank
+    memory += 16 * min(64 * size, KEPT_ENTRIES) * is_thorough / ranks
     products = _PRODUCTS * (3 if is_thorough else 1)
     return memory, engine.core_seconds + products * (size * (1e-8 + 8e-10 * flips) + 1e-4) + 4e-8 * size * columns

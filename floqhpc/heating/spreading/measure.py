@@ -111,10 +111,15 @@ class Spreading:
         row = SizeRow("spreading", series_degree=len(energy.exact.polynomial) - 1)
         if searched:  # a magnetisation comes first, so the last one is what is left to worry about
             row.conserved, (row.memory, row.memory_time) = searched[-1].name, memory(searched, followed, 2 * usual)
+        if len(searched) > 1:
+            row.spin_time = memory(searched[:1], followed, 2 * usual)[1]
         factors = mode_factors(window, slow) if slow else (1.0, 1.0)
         if not row.memory > _CONSERVED:
             window = _best_window(exchange, window, later)
         row.rate, row.error, row.dressing = window.slope
+        row.error *= (
+            max(factors[0], 1.0) ** 2
+        )  # what slow quantities leave of the rate is a difference, and extrapolated
         row.last, row.lifetime = window.marks[-1], 1 / row.rate if row.rate > 0 else np.inf
         row.resonances = (row.rate / (row.error or np.inf)) ** 2
         row.plateau = self._plateau(row.rate, deviation * np.sqrt(sample.sites), series.quantum, conserved)
@@ -170,7 +175,10 @@ class Spreading:
         return [first]
 
     def _is_magnetisation(self, quantity: Slow, tilted: np.ndarray, start: np.ndarray) -> bool:
-        """Whether it and Q together hold most of some component of the total spin, and Q alone clearly less."""
+        """Whether it and Q together hold most of some component of the total spin, and Q alone clearly less.
+
+        Under a field so strong that Q is nearly that component, the second quantity is the energy of the couplings.
+        """
         vectors = self._vectors
         spins = np.array([vectors.multiplier(spin)(start) for spin in self._spins]) / np.sqrt(vectors.sites)
         in_energy, in_own = (
@@ -179,7 +187,7 @@ class Spreading:
         )
         held, axes = np.linalg.eigh(np.outer(in_energy, in_energy) + np.outer(in_own, in_own))
         left = 1 - (in_energy @ axes[:, -1]) ** 2
-        return self._comm.bcast(bool(held[-1] > 0.7 and 1 - held[-1] < 0.8 * left))
+        return self._comm.bcast(bool(held[-1] > 0.7 and (1 - held[-1] < 0.8 * left or left < 0.15)))
 
 
 def _best_window(exchange: Exchange, window: Window, later: Sequence[Sequence[int]]) -> Window:

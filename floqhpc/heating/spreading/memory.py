@@ -13,7 +13,7 @@ from floqhpc.model.pauli import PauliSum
 from floqhpc.parallel.world import on_root
 
 ROUNDS = 6
-_KEPT_ENTRIES = 2**24
+KEPT_ENTRIES = 2**24
 """The products of the words with a vector are stored if they have no more entries than this."""
 _LEFT = 0.05
 """A combination of words must have this part of its weight outside the known operators. Less is mostly dressing."""
@@ -44,7 +44,7 @@ class Search:
     ) -> None:
         self._vectors, self._periods, self._words, self._count = vectors, periods, words, count
         self._start, self._later = start, periods.applied(start, count)
-        is_small = len(words) * vectors.dimension <= _KEPT_ENTRIES
+        is_small = len(words) * vectors.dimension <= KEPT_ENTRIES
         self._stored = list(self._products(self._later)) if is_small else []
 
     def slowest(self, known: Sequence[np.ndarray]) -> Slow | None:

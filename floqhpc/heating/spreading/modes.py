@@ -16,7 +16,7 @@ _ENDLESS = 50
 
 def _exchanged(window: Window, slow: Sequence[Slow]) -> np.ndarray:
     """M at each mark, for Q and for the slow quantities without their shares of Q. Each then has the variance 1."""
-    mixing = np.eye(len(slow) + 1)
+    mixing = np.eye(len(slow) + 1, window.exchanged.shape[1])
     mixing[1:, 0] = [-quantity.energy_share for quantity in slow]
     mixing[0, 0] = window.variance**-0.5
     return mixing @ window.exchanged @ mixing.T
@@ -45,9 +45,9 @@ def mode_factors(window: Window, slow: Sequence[Slow]) -> tuple[float, float]:
     """
     first, *_, last = exchanged = _exchanged(window, slow)
     decays = [window.slope_of(lost) for lost in exchanged.diagonal(0, 1, 2).T / 2]
-    kept = [k for k, (rate, error, _) in enumerate(decays) if rate > 3 * error and last[k, k] < 1.6]
+    kept = [k for k, (rate, error, _) in enumerate(decays) if not k or (rate > 2 * error and last[k, k] < 1.6)]
     before, lost = (matrix[np.ix_(kept, kept)] for matrix in (np.eye(len(first)) - first / 2, (last - first) / 2))
-    if len(kept) < 2 or kept[0] or np.linalg.eigvalsh(before)[0] <= 0:
+    if len(kept) < 2 or not min(decays[0].rate, lost[0, 0]) > 0 or np.linalg.eigvalsh(before)[0] <= 0:
         return 1.0, 1.0
     losses, modes = scipy.linalg.eigh(lost, before)
     rates = np.log1p(-np.clip(losses, 0, 0.99)) / np.log1p(-lost[0, 0] / before[0, 0]) * decays[0].rate
