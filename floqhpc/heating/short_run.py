@@ -16,7 +16,7 @@ from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.short import quickest_engine
 from floqhpc.errors import InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
-from floqhpc.heating.sizes import LEVEL_SITES, shapes
+from floqhpc.heating.sizes import LEVEL_SITES, MOST_SITES, is_piece, shapes
 from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, site_deviation
 from floqhpc.model.fields import total_spin
 from floqhpc.model.model import is_finite
@@ -61,8 +61,10 @@ def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) ->
         raise InputError(
             f"heating.states: the pattern {state.name!r} fills no {model.lattice} of up to {MAX_SITES} spins"
         )
+    pieces = [size for size in fitting if is_piece(model, size) and size <= max(MOST_SITES, top)]
+    fitting = pieces or [size for size in fitting if size <= most] or fitting
     if model.lattice == "chain":  # odd ones run slowly
-        fitting = [size for size in fitting if size % 2 == 0 and size <= most] or fitting
+        fitting = [size for size in fitting if size % 2 == 0 and size <= max(most, top + 1)] or fitting
     least = min(fitting, key=lambda size: (size < top * (given is not None or top <= LEVEL_SITES), abs(size - top)))
     for size in [size for size in fitting[fitting.index(least) + 1 :] if least < size <= most][::-1]:
         problem = run_problem(replace(run, sites=size))

@@ -22,7 +22,8 @@ _LEVEL_SECONDS, _BYTES = 30.0, 2e9
 """A default size takes at most this much for one τ. No size is diagonalised in more bytes than that."""
 _SECOND_SECONDS, _FURTHER_SECONDS = 8.0, 60.0
 """The budget for one τ and one size, in forecast seconds: for the second size of a lattice, and for further ones."""
-_MOST_SITES = 30
+MOST_SITES = 30
+"""No default size has more."""
 _TOLERANCE = 1e-2
 """For slicing a smooth drive. The bound is far from tight, and the slices' own harmonics lie far above the drive's."""
 
@@ -126,7 +127,7 @@ def growing(model: Model, cells: tuple[int, ...] = ()) -> Iterator[int]:
 
 
 def shapes(model: Model, most: int, like: int) -> list[int]:
-    """Every piece of the lattice with up to `most` spins, the thickest and then the largest last.
+    """Every shape with up to `most` spins, the thickest and then the largest last.
 
     A ladder has the legs of the size `like`.
     """
@@ -135,8 +136,9 @@ def shapes(model: Model, most: int, like: int) -> list[int]:
     else:
         boxes = itertools.product(range(2, most // 2 + 1), repeat=len(GEOMETRIES[model.lattice].axes))
         found = [shaped(model.lattice, cells) for cells in boxes if list(cells) == sorted(cells, reverse=True)]
-    pieces = [size for size in found if size <= most and is_piece(model, size)]
-    return sorted(pieces, key=lambda size: (min(*endless_cells(model, size), 4), int(size)))
+    return sorted(
+        (size for size in found if size <= most), key=lambda size: (min(*endless_cells(model, size), 4), int(size))
+    )
 
 
 def _legs(model: Model, like: Sequence[int]) -> tuple[int, ...]:
@@ -177,22 +179,31 @@ def size_plan(model: Model, longest: float, given: Sequence[int] | None = None, 
         base = [] if has_ladder else [next(_spreading_sizes(model, like))]
         return SizePlan(sorted([*given, *base]), [], [] if min(given) <= LEVEL_SITES else fallback)
     first, further = _default_sizes(model, longest, like)
+    if fallback and size_cost(model, first[0], longest)[0] > _BYTES:  # a long unit cell leaves little symmetry
+        return SizePlan(fallback)
     return SizePlan(first, further, fallback)
 
 
 def _default_sizes(model: Model, longest: float, like: Sequence[int]) -> tuple[list[int], list[int]]:
     base = next(sizes := _spreading_sizes(model, like))
-    larger = list(itertools.takewhile(lambda size: size <= _MOST_SITES, sizes))
+    larger = list(itertools.takewhile(lambda size: size <= MOST_SITES, sizes))
     if model.lattice == "chain":
         # The full space of 18 spins costs more than the sector of 20, and a longer odd ring runs slowly.
-        first, larger = [base, *larger[:1]], [size for size in larger[1:] if size % 2 == 0 and size != FULL_SITES]
+        first = [
+            base,
+            *(size for size in larger[:1] if size <= 16 or is_within(model, size, longest, _FURTHER_SECONDS)),
+        ]
+        larger = [size for size in larger[1:] if size % 2 == 0 and size != FULL_SITES]
     elif larger and (
         model.lattice == "ladder"
         or is_within(model, larger[0], longest, max(_SECOND_SECONDS, size_cost(model, base, longest)[2]))
     ):
         first, larger = [base, larger[0]], larger[1:]
     else:
-        first = [*[size for size in shapes(model, base - 1, base) if size > LEVEL_SITES][-1:], base]
+        first = [
+            *[size for size in shapes(model, base - 1, base) if size > LEVEL_SITES and is_piece(model, size)][-1:],
+            base,
+        ]
     return first, list(itertools.takewhile(lambda size: is_within(model, size, longest, _FURTHER_SECONDS), larger))
 
 

@@ -143,7 +143,8 @@ class Study:
 
     def _measurement(self, piece: Piece, comm: Any) -> Measurement:
         sites = piece.sites
-        if self._method is None or self._method[:2] != (sites, comm):
+        # Ranks that worked alone meanwhile hold other sizes, and all must build a shared one together.
+        if comm.allreduce(self._method is None or self._method[:2] != (sites, comm)):
             self._method = None  # so that the last size's memory is free first
             sample = on_root(comm, lambda: bulk_model(self.model).sample(sites))
             if on_root(comm, lambda: self.has_levels(sites)):
@@ -152,5 +153,6 @@ class Study:
                 thorough, other_frames = is_thorough(self.model, sites), not self.plan.fallback
                 group = spreading_group(sample.heating_part)
                 self._method = sites, comm, Spreading(sample.heating_part, group, thorough, other_frames, comm)
+        assert self._method is not None
         method = self._method[2]
         return from_levels(method.at(piece.tau), sites) if isinstance(method, Surveyor) else method.at(piece.tau)

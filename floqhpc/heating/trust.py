@@ -90,15 +90,19 @@ def model_doubt(model: Model, rows: Sequence[Row]) -> Doubt | None:
             f"the couplings reach too far: with a power of {dimensions} or less, the heating time depends on the size"
         )
     if not is_finite(model) and (not is_piece(model, sites) or (row["method"] == "levels" and dimensions > 1)):
-        return Doubt(
-            f"the lattice is too small to tell: {label(sites)} cells are no fair piece of a large one", larger=True
-        )
+        return _too_small(sites)
     if sites < _JUDGED_SITES:
         reason = f"the {kind} is too {'short' if kind == 'chain' else 'small'}"
         return Doubt(
             f"{reason}: {sites} spins cannot show that it thermalises; that takes {_JUDGED_SITES}", larger=True
         )
     return None
+
+
+def _too_small(sites: int) -> Doubt:
+    return Doubt(
+        f"the lattice is too small to tell: {label(sites)} cells are no fair piece of a large one", larger=True
+    )
 
 
 def _memory_doubt(model: Model, row: Row) -> Doubt | None:
@@ -137,6 +141,8 @@ def rate_doubt(model: Model, rows: Sequence[Row]) -> Doubt | None:
         return Doubt(
             f"{TOO_SLOW}: the half-life at high temperature is above {shortest_half_life(row):.2g} periods", True
         )
+    if not thorough(rows):
+        return Doubt("not checked: no size could look for other slow quantities, since its series of Q failed")
     if is_finite(model) and row["plateau"] > _PLATEAU:
         size = "chain is too short" if kind_of(model) == "chain" else f"{kind_of(model)} is too small"
         return Doubt(f"the {size} to heat: {sites} spins stop at a plateau; the time is that of a large one")
@@ -172,6 +178,7 @@ def state_doubt(
     stays_away = len(curve.energy) > curve.measured or abs(_left(curve)[-1]) < 0.25
     return gravest(
         model_doubt(model, rows),
+        None if is_finite(model) or is_piece(model, start["sites"]) else _too_small(start["sites"]),
         transient if is_transient(curve, joined_times(rows)) else None,
         _start_doubt(state, curve, start["width"]),
         None if curve.is_measured and stays_away else rate_doubt(model, rows),

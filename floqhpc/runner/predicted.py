@@ -1,11 +1,13 @@
 """From the stored pieces of a `Study` to the tables of the prediction."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.half_life import MIDDLE
 from floqhpc.heating.hot import Row
 from floqhpc.heating.measurement import SizeRow
@@ -72,8 +74,16 @@ def add_rows(record: Record, path: str, table: Table) -> None:
     record.extend(path, Table({name: values[new] for name, values in table.columns.items()}, table.keys), order)
 
 
+def _replace_rows(record: Record, path: str, table: Table) -> None:
+    """The stored rows of other τ and states stay."""
+    both = Record({})
+    for part in (table, *([record.tables[path]] if path in record.tables else [])):
+        add_rows(both, path, part)
+    record.put(path, both.tables[path])
+
+
 def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tuple[dict[str, Any], Predicted]]:
-    """For each τ, `hot` and then each state, with its keys. Their rows for each size are added to the record."""
+    """For each τ, `hot` and then each state, with its keys. Their rows for each size go into the record."""
     rates, found = stored_rates(record), list[tuple[dict[str, Any], Predicted]]()
     ladders, starts, runs = (by_key(record, name) for name in ("ladder", "short_starts", "short_runs"))
     for tau in taus:
@@ -89,7 +99,7 @@ def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tup
     for sites in {sites for _, predicted in found for sites in predicted.sizes}:
         for k, name in enumerate(BY_SIZE):
             parts = [keys | predicted.sizes[sites][k] for keys, predicted in found if sites in predicted.sizes]
-            add_rows(record, size_path(name, sites), Table(stacked(parts), size_keys(sites)))
+            _replace_rows(record, size_path(name, sites), Table(stacked(parts), size_keys(sites)))
     return found
 
 
@@ -116,6 +126,13 @@ def join_predictions(merged: Record, records: Sequence[Record]) -> None:
     predicted = [record for record in records if "heating" in record.tables]
     alike = [r for r in predicted if r.tables["heating"].settings == predicted[-1].tables["heating"].settings]
     source = {tau: record for record in alike for tau in record.tables["heating"]["tau"].tolist()}
+    if left_out := sorted({tau for r in predicted for tau in r.tables["heating"]["tau"].tolist()} - source.keys()):
+        message = f"heating has other sizes or states at {len(left_out)} tau from {left_out[0]:g} to {left_out[-1]:g}"
+        warnings.warn(
+            f"{message}, which are left out; run one input with all tau on the merged file",
+            FloqhpcWarning,
+            stacklevel=2,
+        )
     for name in PREDICTED if alike else ():
         tables = [(source[tau].tables[name], tau) for tau in sorted(source)]
         columns = stacked({key: values[t["tau"] == tau] for key, values in t.columns.items()} for t, tau in tables)

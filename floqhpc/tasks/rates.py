@@ -31,7 +31,7 @@ class RatesTask(Task):
         heating = HeatingTask(given) if "heating" in tables else None
         if heating:
             plan = heating.study.plan
-            plan = plan if plan.further or plan.fallback else SizePlan(plan.first[-2:])
+            plan = plan if plan.first[-1] > LEVEL_SITES else SizePlan(plan.first[-2:])
         else:
             plan = self._own_plan(max(checked)) if checked else SizePlan([])
         taus = Spacing(given.model, plan.first).points(self.table.tau, heating.table.tau if heating else ())

@@ -108,6 +108,19 @@ def test_two_short_runs_never_take_two_shapes_of_one_size(tmp_path):
     assert [line.split()[1] for line in lines] == ["5x4", "8x3"]
 
 
+@pytest.mark.parametrize(
+    ("keys", "task"),
+    [
+        ('lattice = "cubic"\naverage = { zz = 1, x = 0.5 }', 'states = ["neel", "z+ z-"]'),
+        (f"average = {{ zz = {{ repeat = {list(range(1, 11))} }}, x = 0.5 }}", ""),
+    ],
+)
+def test_default_sizes_fit_in_memory_for_awkward_patterns_and_cells(keys, task, tmp_path):
+    source = write_input(tmp_path, f"[heating]\ntau = 0.3\n{task}\n", f"[model]\n{keys}\ndrive = {{ x = 0.5 }}\n")
+    *_, amount, unit, _, _ = floqhpc.check(source).splitlines()[-1].split()
+    assert float(amount) < {"MiB": 1024, "GiB": 3}[unit]
+
+
 def test_the_plateau_and_its_rate_are_those_of_real_time():
     (_, row) = predict_heating(KICKED, 0.49, "x+").table("heating")
     trace = floqhpc.evolve(KICKED, 22, "x+", 0.49, 500)

@@ -107,4 +107,4 @@ def test_a_released_prediction_is_shown_merged_and_made_again(tmp_path):
     source = ROOT / "tests/data/prediction1.toml"
     again = floqhpc.load(floqhpc.run(source, path))
     assert again.table("superseded/1/heating").tolist() == stored.tolist()
-    assert_same_tables(path, floqhpc.run(source, tmp_path / "new.h5"), 1e-6, ["heating", "short_runs"])
+    assert_same_tables(path, floqhpc.run(source, tmp_path / "new.h5"), 1e-6, ["heating", "flow"])

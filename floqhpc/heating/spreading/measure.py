@@ -117,9 +117,8 @@ class Spreading:
         if not row.memory > _CONSERVED:
             window = _best_window(exchange, window, later)
         row.rate, row.error, row.dressing = window.slope
-        row.error *= (
-            max(factors[0], 1.0) ** 2
-        )  # what slow quantities leave of the rate is a difference, and extrapolated
+        # What the slow quantities leave of the rate is a difference of two.
+        row.error *= max(factors[0], 1.0)
         row.last, row.lifetime = window.marks[-1], 1 / row.rate if row.rate > 0 else np.inf
         row.resonances = (row.rate / (row.error or np.inf)) ** 2
         row.plateau = self._plateau(row.rate, deviation * np.sqrt(sample.sites), series.quantum, conserved)
