@@ -38,6 +38,8 @@ _LOST_PER_MARK, _SPENT = 0.05, 0.2
 within the second number of e-folds, since a small system then starts to level off."""
 _PRECISION, _POOR = 0.04, 0.15
 """The window moves on until the rate has the first relative error. Above the second, another frame is tried."""
+_LONGEST = 320
+"""No later window goes beyond this period."""
 _HOPELESS = 0.5
 """If this part of Q changes in its trial, the series has failed."""
 _DROWNED = 1e-3
@@ -199,7 +201,8 @@ def _best_window(exchange: Exchange, window: Window, later: Sequence[Sequence[in
     for marks in later:
         rate, _, dressing = window.slope
         is_drowned = doubt(window) == 1 and dressing > _DROWNED
-        if doubt(window) < _PRECISION or is_drowned or rate * marks[-1] * exchange.spacing > _SPENT:
+        last = marks[-1] * exchange.spacing
+        if doubt(window) < _PRECISION or is_drowned or rate * last > _SPENT or last > _LONGEST:
             break
         window = min(exchange.window(marks), window, key=doubt)
     return window
