@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.heating.half_life import EARLY, MIDDLE
+from floqhpc.heating.measurement import CONSERVED
 
 Row = Mapping[str, Any]
 """One row of the table `hot_rates`, with its `sites`. In a list of them the largest size comes first."""
@@ -41,8 +42,9 @@ def thorough(rows: Sequence[Row]) -> list[Row]:
 
 
 def keeping(rows: Sequence[Row]) -> list[Row]:
-    """Those of the two largest thorough sizes whose spreading found a second quantity that shows no decay."""
-    return [row for row in thorough(rows)[:2] if row["memory"] > _KEPT and row["memory_time"] == np.inf]
+    """Those of the two largest thorough sizes whose spreading found a second quantity that hardly decays."""
+    spreading = [row for row in thorough(rows)[:2] if row["method"] == "spreading"]
+    return [row for row in spreading if row["memory"] > (_KEPT if row["memory_time"] == np.inf else CONSERVED)]
 
 
 def series_failed(row: Row) -> bool:

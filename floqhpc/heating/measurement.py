@@ -7,6 +7,9 @@ import numpy as np
 
 from floqhpc.heating.half_life import MIDDLE, curve_half_life, late_time
 
+CONSERVED = 0.95
+"""A quantity whose `memory` in the spreading is above this counts as conserved. Slow beats may look like a decay."""
+
 
 @dataclass
 class SizeRow:

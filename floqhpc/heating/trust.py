@@ -126,7 +126,7 @@ def _kept_doubt(model: Model, rows: Sequence[Row]) -> Doubt | None:
     if not keeping(rows):
         return None
     row = keeping(rows)[0]
-    cause = f"{row['sites']} spins keep a second local quantity (mostly {row['conserved']}) with no sign of decay"
+    cause = f"{row['sites']} spins keep a second local quantity (mostly {row['conserved']}) that hardly decays"
     return Doubt(f"the {kind_of(model)} does not thermalise within the runs: {cause}", True)
 
 

@@ -82,6 +82,10 @@ def test_the_spreading_finds_a_second_conserved_quantity(name):
     assert np.isnan(table["half_life"][0])
 
 
+def test_the_slow_beats_of_free_spins_do_not_pass_for_heating():
+    assert not predict_heating(SEEN["free spins"][0], 1.5 * np.pi).table("heating")["trusted"].any()
+
+
 def test_a_state_from_a_file_is_predicted_like_the_same_state_by_name(tmp_path):
     np.save(tmp_path / "state.npy", ref.product_state("x+", 14))
     source = write_input(tmp_path, '[heating]\ntau = 1.2\nstates = ["x+", "file(state.npy)"]\n')

@@ -11,7 +11,7 @@ from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.short import Periods
 from floqhpc.effective.words import Multiply, WordSeries, word_series
 from floqhpc.heating.ladder import HOTTEST
-from floqhpc.heating.measurement import Measurement, SizeRow
+from floqhpc.heating.measurement import CONSERVED, Measurement, SizeRow
 from floqhpc.heating.spreading.energy import Energy, best_energy
 from floqhpc.heating.spreading.exchange import WINDOWS, Exchange, Window
 from floqhpc.heating.spreading.fragments import fragments
@@ -44,9 +44,8 @@ _HOPELESS = 0.5
 """If this part of Q changes in its trial, the series has failed."""
 _DROWNED = 1e-3
 """If Q is this far from exact and its rate is within the noise, no later window will show it."""
-_SLOW, _CONSERVED = 0.6, 0.95
-"""A quantity that keeps more than the first in the search is followed beside Q. If it keeps the second over all of
-the first window, no better rate is needed."""
+_SLOW = 0.6
+"""A quantity that keeps more than this in the search is followed beside Q."""
 
 
 class Spreading:
@@ -116,7 +115,7 @@ class Spreading:
         if len(searched) > 1:
             row.spin_time = memory(searched[:1], followed, 2 * usual)[1]
         factors = mode_factors(window, slow) if slow else (1.0, 1.0)
-        if not row.memory > _CONSERVED:
+        if not row.memory > CONSERVED:  # or else no better rate is needed
             window = _best_window(exchange, window, later)
         row.rate, row.error, row.dressing = window.slope
         # What the slow quantities leave of the rate is a difference of two.
