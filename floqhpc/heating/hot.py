@@ -25,6 +25,8 @@ _MASKED = 1.5
 """If slow quantities lengthen the half-life by more, the slope of a rough Q is mostly their decay, and no heating."""
 _KEPT = 0.4
 """A small system keeps up to about this part of some local quantity, even if it thermalises."""
+FRAGMENTS = 4.5
+"""A space in more blocks is fragmented. Two spin-flip symmetries make four, and do no harm."""
 _FAST = 0.1
 """A higher rate per period is only an order of magnitude, at any size."""
 
@@ -58,7 +60,7 @@ def needs_levels(rows: Sequence[Row]) -> bool:
 def are_settled(rows: Sequence[Row]) -> bool:
     """Whether a further size would not help. With one size, its own error decides."""
     rate, error = rows[0]["rate"], rows[0]["error"]
-    if keeping(rows) or not error < rate < _FAST:
+    if keeping(rows) or any(row["fragments"] > FRAGMENTS for row in rows) or not error < rate < _FAST:
         return True
     return bool((abs(rows[1]["rate"] - rate) if len(rows) > 1 else error) < _SETTLED * rate)
 

@@ -13,6 +13,7 @@ from floqhpc.heating.hot import Row, Times, joined_times, leading, shortest_half
 from floqhpc.heating.ladder import HOTTEST
 from floqhpc.heating.state_curve import StateCurve, hot_curve, plateau_and_rate, state_curve
 from floqhpc.model.model import Model
+from floqhpc.model.size import size_keys
 
 HOT = "hot"
 Columns = Mapping[str, np.ndarray]
@@ -123,5 +124,5 @@ def _reported(
     low, high = half_life * np.exp(COVERAGE * error * np.array([-1, 1]))
     row = {"half_life": half_life, "low": low, "high": high, "heating_time": late}
     row |= {"trusted": doubt is None, "reason": doubt.reason if doubt else ""}
-    row |= {"initial": initial + final, "plateau": plateau + final, "rate": rate, "sites": int(sites)}
+    row |= {"initial": initial + final, "plateau": plateau + final, "rate": rate} | size_keys(sites)
     return row, _curve_rows(curve + final)

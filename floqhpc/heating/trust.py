@@ -9,6 +9,7 @@ import numpy as np
 from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.half_life import PERIODS, early_mean, early_scatter
 from floqhpc.heating.hot import (
+    FRAGMENTS,
     Row,
     Times,
     is_resolved,
@@ -30,8 +31,6 @@ _CONSERVED, _SLOW, _LOCALISED = 0.8, 0.72, 0.5
 translations the space is ten times as large, so a thermalising chain keeps far less."""
 _USUAL, _PER_SITE = 12, 0.035
 """The bounds are for this many spins. A thermalising chain keeps that much more for each spin less."""
-_FRAGMENTS = 4.5
-"""Two spin-flip symmetries make four blocks, and do no harm."""
 _JUDGED_SITES, _RESONANCES = 10, 10
 _SIZES_AGREE = {"levels": 3.0, "spreading": 2.0}
 _FASTEST = 13.0
@@ -80,7 +79,7 @@ def model_doubt(model: Model, rows: Sequence[Row]) -> Doubt | None:
     row, kind = (thorough(rows) or rows)[0], kind_of(model)
     if doubt := _memory_doubt(model, row) if row["method"] == "levels" else _kept_doubt(model, rows):
         return doubt
-    if row["fragments"] > _FRAGMENTS and not (row["method"] == "levels" and row["rate"] == 0):
+    if row["fragments"] > FRAGMENTS and not (row["method"] == "levels" and row["rate"] == 0):
         return Doubt(
             f"the {kind} does not thermalise: its space falls into fragments that the drive does not connect", True
         )

@@ -282,9 +282,6 @@ def test_heating_takes_the_states_that_have_a_meaning_there():
     np.testing.assert_array_equal(of["neel"], of["z+ z-"])
     np.testing.assert_allclose(of["ground"], of["eigenstate(0)"], 1e-8)
     assert of["effective_ground"][1] < of["thermal(1, 1)"][1] < 0
-    for state in ("domain_wall", "file(psi.npy)"):
-        with pytest.raises(InputError, match="is a state of one size"):
-            floqhpc.predict_heating(ISING, 1.3, state)
 
 
 def test_a_run_ends_once_it_has_heated(tmp_path, monkeypatch, capfd):

@@ -280,7 +280,7 @@ def test_a_sweep_notices_another_shape_another_sector_and_other_settings(tmp_pat
 def test_the_flow_has_the_legs_of_the_ladder_that_it_is_held_against(tmp_path):
     model = SQUARE.replace("square", "ladder").replace('"h"', "0.5")
     report = floqhpc.check(write_input(tmp_path, '[correlation]\nsites = "4x3"\n[rates]\ntau = 1', model))
-    assert re.findall(r"rates +(\w+)", report) == ["3x3", "4x3"]
+    assert re.findall(r"rates +(\w+)", report) == ["5x3", "6x3"]
 
 
 def test_an_estimate_is_not_trusted_for_another_magnetisation():
