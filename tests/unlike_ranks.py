@@ -17,7 +17,7 @@ import floqhpc
 from floqhpc import Model
 from floqhpc.dynamics import evolution
 from floqhpc.dynamics.kicked import program
-from floqhpc.dynamics.slepc import chebyshev
+from floqhpc.dynamics.sparse import chebyshev
 from floqhpc.model.drives import Smooth
 from floqhpc.parallel.world import alone, world
 from floqhpc.tasks.evolve import runs
