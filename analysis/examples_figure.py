@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import floqhpc
-from floqhpc.plots.catalogue import panel_grid
+from floqhpc.plots.drawing import panel_grid
 
 ROOT = Path(__file__).parents[1]
 PANELS = [

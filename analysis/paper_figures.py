@@ -16,7 +16,7 @@ import matplotlib as mpl
 from paper_realtime import RUNS
 
 import floqhpc
-from floqhpc.plots.catalogue import panel_grid
+from floqhpc.plots.drawing import panel_grid
 from floqhpc.plots.levels import STAGES
 from floqhpc.plots.style import STYLE
 from floqhpc.results import Result, record_of

@@ -1,39 +1,51 @@
-"""A result file, opened for analysis. Needs neither a launcher nor PETSc."""
+"""A result, opened for analysis. Needs neither a launcher nor PETSc."""
 
 from __future__ import annotations
 
+import re
 import reprlib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from floqhpc.base.values import Numbers, flag, optional, path as as_path, positive, read, real, swept, text
 from floqhpc.errors import FloqhpcWarning, InputError, unknown
-from floqhpc.heating.curve import READERS
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, has_disorder_on_named_sites, size_reader
 from floqhpc.model.size import any_size, label
-from floqhpc.model.values import optional, positive, read, real, swept, text
-from floqhpc.model.values import path as as_path
 from floqhpc.runner.meanings import OLD_DRAWS, mixed_meanings
 from floqhpc.runner.points import by_point, point_keys, record_at
+from floqhpc.runner.schema import SCHEMAS
+from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record, Table, differences, stacked
-from floqhpc.storage.saves import read_result
+from floqhpc.storage.saves import fold, read_result
 
 if TYPE_CHECKING:
     from floqhpc.spectroscopy.crossings import Crossings
 
-_DERIVED = ("heating", "heating_curves", "rates", "estimate", "absorption", "fits")
-"""A point that a later input left out keeps these as they were."""
+_LOGS = ("runs", "progress")
 _FIRST_KEYS = ("sites", "points", "state", "tau")
-_CHANGES: dict[str, Any] = {name: optional(reader) for name, reader in (READERS | {"tau": swept(positive)}).items()}
+_CHANGES: dict[str, Any] = {"sigma": optional(positive), "tau": optional(swept(positive)), "beta": optional(real)}
 
 
 @reads(path=as_path)
 def load(path: str | Path) -> Result:
-    """Read a whole result file into memory; the file is closed again."""
+    """Read a whole result file into memory. The file is closed again, and may belong to a job that is still running.
+
+    Args:
+        path: The HDF5 file that `floqhpc run` or `Result.save` wrote, with this or any earlier release.
+
+    Returns:
+        The `Result`.
+
+    Example:
+        >>> "crossings" in load("ising.h5").tables
+        True
+    """
     result = Result(record := read_result(Path(path))[0])
     if mixed := mixed_meanings(record):
         message = f"{path} mixes rows of different inputs in one table: {'; '.join(mixed)}"
@@ -48,25 +60,43 @@ def load(path: str | Path) -> Result:
 
 
 class Result:
-    """`model` is the model, `input` the text of the latest input, and `tables` the names for `table`."""
+    """The tables of a calculation. `load`, `compute` and `predict_heating` return one.
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
+    Attributes:
+        model: The `Model`.
+        input: The text of the latest input.
+        tables: The names that `table` takes.
+    """
+
+    def __init__(self, record: Record, logs: Mapping[str, Table] | None = None) -> None:
+        # One point of a sweep has no logs of its own, and shows those of the whole.
+        self._record, self._logs = (
+            record,
+            logs or {name: record.tables[name] for name in _LOGS if name in record.tables},
+        )
         self.model = Model(**record.system["model"])
         self.input = record.input
         self.tables = sorted({path.split("/")[0] for path in record.tables} - {"superseded"})
 
     @reads(name=text)
     def table(self, name: str) -> np.ndarray:
-        """A structured array with the columns that `floqhpc export` writes; pandas.DataFrame takes it as it is.
+        """One table, with the columns that `floqhpc export` writes.
 
-        A path, such as "crossings/L8" or "superseded/1/rates", selects the tables below it.
+        Args:
+            name: One of `tables`. A path, such as `"crossings/L8"` or `"superseded/1/rates"`, selects a part.
+
+        Returns:
+            A structured array, which `pandas.DataFrame` takes as it is.
+
+        Example:
+            >>> load("ising.h5").table("crossings").dtype.names[:3]
+            ('sites', 'tau', 'gap')
         """
         found = self._record.under(name) if name != "superseded" else []
         if not found:
             older = [path for path in self._record.tables if path.startswith("superseded/")]
             raise InputError(f"in this result: {unknown('table name', name, self.tables + older)}")
-        compared = found if name in _DERIVED and point_keys(self._record.system) else []
+        compared = found if name in SCHEMAS and SCHEMAS[name].is_replaced and point_keys(self._record.system) else []
         # One input may choose other sizes for the prediction at each point.
         settings = [{k: v for k, v in table.settings.items() if k not in ("sites", "runs")} for table in compared]
         if changes := [line for other in settings for line in differences(settings[0], other, name)]:
@@ -75,7 +105,20 @@ class Result:
         return structured(stacked(map(_with_keys, found)))
 
     def at(self, /, **point: float) -> Result:
-        """The result at one value of each parameter and one `realisation`, as if it had been run alone."""
+        """One point of a sweep, as if it had been run alone.
+
+        Args:
+            **point: A value for each parameter, and the `realisation`. One that has only one value may be left out.
+
+        Returns:
+            A `Result`.
+
+        Example:
+            >>> model = Model({"zz": 1.0, "x": 0.7, "z": "h"}, {"x": 0.5})
+            >>> sweep = compute(model, parameters={"h": [0.2, 0.4]}, diagnostics={"sites": 6, "tau": 1.0})
+            >>> sweep.at(h=0.4).model.average["z"]
+            0.4
+        """
         names, stored = point_keys(self._record.system), by_point(self._record).values()
         for name in point.keys() - set(names):
             raise InputError(f"in this result: {unknown('parameter', name, names)}")
@@ -90,11 +133,22 @@ class Result:
             if not len(near):
                 raise InputError(f"{name}: this result has only {reprlib.repr(known.tolist())} there")
             stored = [item for item in stored if item[0][name] == near[0]]  # type: ignore[assignment]
-        return Result(record_at(self._record, *next(iter(stored))))
+        return Result(record_at(self._record, *next(iter(stored))), self._logs)
 
     @reads(sites=any_size)
     def crossings(self, sites: int | str) -> Crossings:
-        """The finished search at one size, as `find_crossings` returns it."""
+        """The finished search for crossings at one size.
+
+        Args:
+            sites: The number of spins, or a shape such as `"4x3"`.
+
+        Returns:
+            The `Crossings`, as from `find_crossings`.
+
+        Example:
+            >>> len(load("ising.h5").crossings(6))
+            29
+        """
         from floqhpc.runner.stored import stored_crossings
 
         found = stored_crossings(record_of(self.at()), size := _stored_size(self.model, sites))
@@ -104,15 +158,86 @@ class Result:
 
     @reads(**_CHANGES)
     def rates(
-        self, sigma: float | None = None, tau: Sequence[float] | None = None, beta: float | None = None
+        self,
+        sigma: float | None = None,
+        tau: Numbers | None = None,
+        beta: float | None = None,
+        *,
+        omega: Numbers | None = None,
+        period: Numbers | None = None,
     ) -> np.ndarray:
-        """The `rates` table at another σ, τ or β, without diagonalising again. None keeps the stored choice."""
+        """The table `rates` at another broadening, τ or temperature. Nothing is diagonalised again.
+
+        Args:
+            sigma: The standard deviation in ω of the Gaussian that broadens each resonance. None keeps the stored
+                choice, as it does for the other arguments.
+            tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+                such as `{"start": 1, "stop": 2, "points": 11}`.
+            beta: The inverse temperature of the state. 0 is the limit of high temperature.
+            omega: The angular frequencies 2π/T of the drive, in place of `tau`.
+            period: The periods T, in place of `tau`.
+
+        Returns:
+            A structured array.
+
+        Example:
+            >>> load("ising.h5").rates(sigma=0.2, omega=[2.4])["tau"][0].round(3).item()
+            1.309
+        """
         return self._recomputed("rates", sigma=sigma, tau=tau, beta=beta)
 
     @reads(**_CHANGES)
-    def estimate(self, sigma: float | None = None, tau: Sequence[float] | None = None) -> np.ndarray:
-        """The `estimate` table at another σ or τ. The flow is interpolated, and correlations have only their own τ."""
+    def estimate(
+        self,
+        sigma: float | None = None,
+        tau: Numbers | None = None,
+        *,
+        omega: Numbers | None = None,
+        period: Numbers | None = None,
+    ) -> np.ndarray:
+        """The table `estimate` at another broadening or τ. Far from the stored half periods it is not trusted.
+
+        Args:
+            sigma: The standard deviation in ω of the Gaussian that broadens each resonance. None keeps the stored
+                choice, as it does for the other arguments.
+            tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+                such as `{"start": 1, "stop": 2, "points": 11}`.
+            omega: The angular frequencies 2π/T of the drive, in place of `tau`.
+            period: The periods T, in place of `tau`.
+
+        Returns:
+            A structured array.
+
+        Example:
+            >>> load("ising.h5").estimate(sigma=0.2, omega=[2.4])["tau"][0].round(3).item()
+            1.309
+        """
         return self._recomputed("estimate", sigma=sigma, tau=tau)
+
+    @reads(path=as_path, overwrite=flag)
+    def save(self, path: str | Path, overwrite: bool = False) -> Path:
+        """Write the result to an HDF5 file, as `floqhpc run` would. Under MPI, call it on one rank only.
+
+        Args:
+            path: The file.
+            overwrite: Whether an existing file may be replaced.
+
+        Returns:
+            The path.
+
+        Example:
+            >>> load(load("ising.h5").save("copy.h5")).tables == load("ising.h5").tables
+            True
+        """
+        for name in (name for table in self._record.tables.values() for name in table.columns):
+            if not re.fullmatch(r"[^/\0]+", name) or name in ("row", "."):
+                raise InputError(f"observables.{name}: a column of a file cannot have this name; choose another")
+        with ExitStack() as claims:
+            claims.callback(Claim(target := Path(path).resolve()).release)
+            if target.exists() and not overwrite:
+                raise InputError(f"path: {path} exists; choose another, or pass overwrite=True")
+            fold(target, with_logs(self))
+        return Path(path)
 
     def _recomputed(self, name: str, **changes: Any) -> np.ndarray:
         from floqhpc.heating.trust import warn_untrusted
@@ -131,6 +256,38 @@ class Result:
         if name == "estimate":
             warn_untrusted(name, tables[name].columns)
         return structured(tables[name].columns)
+
+
+class Traces(dict[str, np.ndarray]):
+    """The columns of real-time runs, as a dict from names to arrays.
+
+    Its attribute `result` has the same numbers as a `Result`. `draw`, `plot`, `show` and `export` take either.
+    """
+
+    def __init__(self, columns: Mapping[str, np.ndarray], result: Result) -> None:
+        super().__init__(columns)
+        self.result = result
+
+
+ResultLike = Result | Traces | str | Path
+
+
+def result_or_path(value: Any) -> Result | Path:
+    """A reader for any `ResultLike`."""
+    if isinstance(value, Traces):
+        return value.result
+    return value if isinstance(value, Result) else as_path(value)
+
+
+def as_result(value: Any) -> Result:
+    found = result_or_path(value)
+    return found if isinstance(found, Result) else load(found)
+
+
+def with_logs(result: Result) -> Record:
+    """A record that can stand by itself in a file."""
+    record = result._record
+    return Record(record.system, record.input, record.tables | dict(result._logs))
 
 
 def record_of(result: Result) -> Record:

@@ -18,6 +18,6 @@ dependencies:
   - matplotlib-base
   - python-igraph>=0.10.5
   - psutil
-  - pydantic>=2.5
+  - tomli-w>=1.0
   - threadpoolctl
   - tqdm

@@ -20,7 +20,7 @@ from floqhpc.dynamics import running
 from floqhpc.parallel.pace import Pace
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.world import alone, world
-from floqhpc.runner.job import Job
+from floqhpc.runner.file_job import FileJob
 
 MODEL = """[model]
 steps = [{{ terms = {{ z = {field}, zz = 1.0 }}, share = 0.5 }}, {{ terms = {{ x = {amplitude} }}, share = 0.5 }}]
@@ -65,7 +65,7 @@ def one_job(source, path, part, comm, seed, is_killed):
         patch.setattr(Pace, "is_due", lambda _: rng.random() < chance)
         patch.setattr(Stop, "reason", lambda self, _=0.0: "chance" if self.worked and next(looks) > patience else None)
         if is_killed:
-            patch.setattr(Job, "finish", Job.save)
+            patch.setattr(FileJob, "finish", FileJob.save)
         try:
             floqhpc.run(source, path, part=part, comm=comm)
         except floqhpc.Stopped:

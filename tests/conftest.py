@@ -1,9 +1,8 @@
-import inspect
 import os
-import re
 import shutil
 from functools import cache
 
+import launch
 import numpy as np
 import pytest
 import threadpoolctl
@@ -21,10 +20,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_itemcollected(item):
+@pytest.fixture(autouse=True)
+def _several_ranks_need_their_marker(request, monkeypatch):
     """Ranks that wait for each other crawl beside other work, so make test runs their tests alone."""
-    if re.search(r"ranks=(?!1\b|4096)|survive_kills", inspect.getsource(item.function)):
-        item.add_marker("ranks")
+    is_alone = request.node.get_closest_marker("ranks") or "extended" in request.path.parts
+    monkeypatch.setattr(launch, "MAY_START_RANKS", bool(is_alone))
 
 
 def _unavailable(reason):

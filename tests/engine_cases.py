@@ -209,7 +209,10 @@ if __name__ == "__main__":
         for case in CASES:
             # The two solvers share all but the series. The slices of a fine smooth drive are slow on few cores.
             series = "slepc" if world().size == 2 else "slepc/chebyshev"
-            for engine in ["kicked", "gates", *[series] * ("sine" not in case)]:
+            general = (
+                [] if "sine" in case else [series, "sparse"] if case in ("flip", "chiral", "three steps") else [series]
+            )
+            for engine in ["kicked", "gates", *general]:
                 assert_case(case, engine, world())
             if world().rank == 0:
                 print(case, "agrees")

@@ -75,9 +75,11 @@ ENVIRONMENT = {
     "OMPI_MCA_odls_base_sigkill_timeout": "0",
 }
 MEASUREMENTS_OF_THE_RUN = ("runs",)
+MAY_START_RANKS = True
 
 
 def start(*arguments, ranks=None, env=None, python=("-m", "floqhpc"), **options):
+    assert MAY_START_RANKS or (ranks or 1) == 1, "give this test the marker ranks"
     launcher = ["mpirun", "-n", str(ranks)] if ranks else []
     return subprocess.Popen(
         [*launcher, sys.executable, *python, *map(str, arguments)],

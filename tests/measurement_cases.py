@@ -11,9 +11,11 @@ from reference import CHIRAL, FLIP, ISING, XXZ
 
 import floqhpc
 from floqhpc import Model
+from floqhpc.dynamics import entropies
 from floqhpc.dynamics.engines import ENGINES
-from floqhpc.dynamics.entanglement import cut, density, entropies
 from floqhpc.dynamics.initial import eigenstate
+from floqhpc.hilbert import cut
+from floqhpc.numerics import density
 from floqhpc.parallel.world import world
 
 OPEN = Model(ISING.average, ISING.drive, boundary="open")

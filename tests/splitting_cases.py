@@ -3,7 +3,7 @@
 import numpy as np
 import reference as ref
 
-from floqhpc.dynamics.kicked.splitting import slices, split
+from floqhpc.dynamics.qubit.kicked.splitting import slices, split
 
 
 def error_of(model, sites, tau, count=None):

@@ -15,6 +15,7 @@ def checkout(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "analysis").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_draw(checkout, path):
     notebook = nbformat.read(path, as_version=4)

@@ -5,8 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 import reference as ref
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from floqhpc import InputError, Model, Sector, System, evolve, find_crossings
 
@@ -36,6 +35,7 @@ def models(boundary=boundaries):
     return st.builds(Model, terms(), terms(), drive_scaling=scalings, boundary=boundary) | stepped(terms(), boundary)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(models(st.just("periodic")), st.integers(3, 6), taus)
 def test_the_sectors_are_unitary_and_together_give_the_full_spectrum(model, sites, tau):
@@ -57,18 +57,21 @@ def assert_engines_agree(engines, model, sites, state, tau):
         np.testing.assert_allclose(found, expected, 0, 1e-9, err_msg=f"{engine} {solver}")
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(models(), st.integers(3, 7), states, taus)
 def test_the_general_engines_agree(petsc, model, sites, state, tau):
     assert_engines_agree([("dense", None), ("slepc", "krylov"), ("slepc", "chebyshev")], model, sites, state, tau)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(stepped(terms("zi") | terms("xyz", 1), boundaries), st.integers(3, 8), states, taus)
 def test_the_kicked_engine_agrees(model, sites, state, tau):
     assert_engines_agree([("kicked", None)], model, sites, state, tau)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(models(), st.integers(3, 5))
 def test_the_search_ends_and_finds_every_wide_minimum_of_a_grid(model, sites):

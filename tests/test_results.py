@@ -25,6 +25,7 @@ COLUMNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", COLUMNS)
 def test_export_has_the_promised_columns_at_full_precision(full, table):
     floqhpc.export(full, table, stream := io.StringIO())
@@ -45,6 +46,7 @@ def test_xarray_opens_every_table(full):
         assert tree["about"]["input"].item().decode() == ISING_TOML + EVERYTHING
 
 
+@pytest.mark.slow
 def test_many_observables_and_text_in_any_script_are_stored(tmp_path):
     names = [f"observable_with_a_long_name_{number:03}" for number in range(600)]
     text = "# größe π\n[observables]\n" + "".join(
@@ -61,6 +63,7 @@ def test_many_observables_and_text_in_any_script_are_stored(tmp_path):
         assert "größe π" in file["about/input"].asstr()[0]
 
 
+@pytest.mark.slow
 def test_plot_draws_all_that_the_file_has(full, tmp_path):
     from matplotlib.figure import Figure
 
@@ -106,6 +109,7 @@ def test_files_that_cannot_be_read_get_a_clear_message(full, tmp_path):
                 attempt(tmp_path / f"{name}.h5")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("checkpoints", ["format1.h5.checkpoints", "checkpoints2"])
 def test_every_format_version_opens_whole_and_resumes(petsc, tmp_path, checkpoints):
     """tests/data holds files as each version wrote them. Never regenerate them."""
@@ -138,6 +142,7 @@ def test_a_state_without_fixed_sz_and_saves_of_version_1_resume(petsc, tmp_path,
     assert "starting again" not in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_analysis_needs_neither_a_launcher_nor_petsc(full):
     script = "import floqhpc as f, sys; r = f.load(sys.argv[1]); r.rates(0.1)\n"
     script += "f.find_crossings(f.System(r.model, 4), 0, 1); print(*sys.modules)"
@@ -165,6 +170,7 @@ def test_draw_picks_defaults_and_refuses_what_the_file_lacks(full):
             floqhpc.draw(result, name, Figure().add_subplot(), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
 def test_plots_of_a_prediction_beside_runs_that_end_before_their_half_life(tmp_path):
     tasks = "drive_strength = 'A'\n[parameters]\nA = [0.9, 1]\n[heating]\nsites = [6, 8]\nomega = [2.3, 2.4]\n"

@@ -4,9 +4,11 @@ import re
 import subprocess
 import sys
 
+import pytest
 from launch import ENVIRONMENT, ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_what_it_shows(tmp_path):
     text, output, shown = (ROOT / "docs/tutorial.md").read_text(), "", 0
     for kind, block in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):

@@ -16,7 +16,11 @@ from launch import assert_same_tables, write_input
 import floqhpc
 from floqhpc import Model
 from floqhpc.dynamics import evolution
+<<<<<<< HEAD
 from floqhpc.dynamics.kicked import program
+=======
+from floqhpc.dynamics.qubit.kicked import program
+>>>>>>> redesign
 from floqhpc.dynamics.sparse import chebyshev
 from floqhpc.model.drives import Smooth
 from floqhpc.parallel.world import alone, world
@@ -61,7 +65,7 @@ def round_differently():
 
     for module, name in ((np, "angle"), (np.linalg, "det"), (scipy.linalg, "expm"), (scipy.special, "ndtri")):
         setattr(module, name, noisy(getattr(module, name)))
-    program.compile_circuit = chebyshev.chebyshev_weights = evolution.choose_engine = evolution.expand = refuse
+    program.compile_circuit = chebyshev.real_time_weights = evolution.choose_engine = evolution.expand = refuse
     Smooth._slices = runs.schedule = refuse
 
 

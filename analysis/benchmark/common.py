@@ -12,11 +12,11 @@ from typing import Any
 from circuits import CIRCUITS, SINE_AVERAGE, SINE_DRIVE, SINE_TAU, STEP
 
 import floqhpc
-from floqhpc.config.input import parse_input
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.readout import Readout
+from floqhpc.input.parse import parse_input
 from floqhpc.model.size import size_on
 from floqhpc.model.states import state_of
 from floqhpc.parallel.world import world

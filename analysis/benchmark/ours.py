@@ -12,17 +12,18 @@ import numpy as np
 from common import COMM, INPUTS, answer, engine_of, evolution, peaks, timed
 
 import floqhpc
-from floqhpc.config.input import parse_input
 from floqhpc.dynamics.engines import ENGINES
-from floqhpc.dynamics.gates.circuit import circuit_of
-from floqhpc.dynamics.kicked.program import program_of
 from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.qubit.gates.circuit import circuit_of
+from floqhpc.dynamics.qubit.kicked.program import program_of
 from floqhpc.dynamics.readout import Readout
-from floqhpc.dynamics.series import chebyshev_weights
 from floqhpc.dynamics.slepc import krylov
+from floqhpc.input.parse import parse_input
 from floqhpc.model.states import state_of
+from floqhpc.numerics.chebyshev import real_time_weights
 from floqhpc.parallel.memory import available_memory
 from floqhpc.runner.calibration import calibrated
+from floqhpc.runner.file_job import FileJob
 from floqhpc.runner.job import Job
 from floqhpc.runner.task import Resources
 from floqhpc.spectroscopy.search import adaptive
@@ -86,7 +87,7 @@ def saving(runs: str) -> dict[str, Any]:
         return call
 
     for name in spent:
-        setattr(Job, name, clocked(name, getattr(Job, name)))
+        setattr(FileJob, name, clocked(name, getattr(FileJob, name)))
     taus = f"evolve.tau={{ start = 1, stop = 2, points = {runs} }}"
     overrides = [taus, "evolve.sites=8", "evolve.states=x+", "evolve.periods=1000", "evolve.engine=dense"]
     with tempfile.TemporaryDirectory() as folder:
@@ -140,7 +141,7 @@ def _work(problem: Problem, name: str, engine: Any) -> dict[str, float]:
         return {"multiply-adds": entries * 16 * len(circuit_of(problem).gates)}
     if name == "slepc/chebyshev":  # an index for each flip, the diagonal, three vectors to read and two to write
         ranges = [engine._exponential._range(step.args[0]) for step in engine._steps if hasattr(step, "args")]
-        products = sum(len(chebyshev_weights(*own, problem.step_tolerance)) - 1 for own in ranges)
+        products = sum(len(real_time_weights(*own, problem.step_tolerance)) - 1 for own in ranges)
         return {"bytes": entries * products * (4 * len(engine._space.flips) + 88)}
     return {}
 

@@ -7,18 +7,18 @@ import scipy.linalg
 import scipy.sparse
 from common import COMM, answer, evolution, timed
 
-from floqhpc.dynamics.initial.sparse import SparseRows
 from floqhpc.dynamics.problem import EXACT
-from floqhpc.dynamics.rows import Rows
 from floqhpc.dynamics.slepc import library
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.row_matrix import SparseRows
+from floqhpc.hilbert.rows import Rows
 
 
 def _assembled(rows: Rows, operator: PauliSum) -> Any:
     """An ordinary complex AIJ matrix, with the rows in floqhpc's cache-friendly order."""
     petsc, sparse, count = library.load()[0], SparseRows(rows, operator), len(rows.states)
-    local, numbers = sparse.matrix, sparse.request.fetch(rows.offset + np.arange(count))
-    entries = local.data / sparse.request.fetch(rows.roots)[local.indices]
+    local, numbers = sparse.matrix, rows.places(sparse.fetch)
+    entries = local.data / sparse.fetch.of(rows.roots)[local.indices]
     whole = scipy.sparse.csr_matrix((entries, numbers[local.indices], local.indptr), (count, rows.total))
     whole.sum_duplicates()
     csr = whole.indptr.astype(petsc.IntType), whole.indices.astype(petsc.IntType), whole.data.astype(complex)

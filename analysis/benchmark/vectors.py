@@ -7,10 +7,10 @@ import numpy as np
 from common import answer, evolution
 
 import floqhpc
-from floqhpc.dynamics.kicked import diagonal, spins
-from floqhpc.dynamics.slepc import product
+from floqhpc.dynamics.qubit.kicked import diagonal, spins
+from floqhpc.dynamics.qubit.product.kernel import product
 
-_KERNELS = spins.rotate, spins.add_coherences, diagonal.apply_phase, diagonal.add_probabilities, product.product
+_KERNELS = spins.rotate, spins.add_coherences, diagonal.apply_phase, diagonal.add_probabilities, product
 _ARITHMETIC = re.compile(r"^\s+v?(?:fn?madd|fn?msub|add|sub|mul)\d*([ps])d\s.*%([xyz])mm\d+$", re.MULTILINE)
 _BITS = {"x": 128, "y": 256, "z": 512}
 

@@ -41,8 +41,24 @@ HOT_TAUS = {
         "kagome": 0.68,
         "cubic": 0.66,
     },
-    "smooth": {"chain": 0.98, "ladder": 0.83, "square": 0.81, "triangular": 0.8, "honeycomb": 0.84, "kagome": 0.81},
-    "xxz": {"chain": 0.77, "ladder": 0.76, "square": 0.69, "triangular": 0.75, "honeycomb": 0.75, "kagome": 0.73},
+    "smooth": {
+        "chain": 0.98,
+        "ladder": 0.83,
+        "square": 0.81,
+        "triangular": 0.8,
+        "honeycomb": 0.84,
+        "kagome": 0.81,
+        "cubic": 0.8,
+    },
+    "xxz": {
+        "chain": 0.77,
+        "ladder": 0.76,
+        "square": 0.69,
+        "triangular": 0.75,
+        "honeycomb": 0.75,
+        "kagome": 0.73,
+        "cubic": 0.72,
+    },
 }
 """Where `hot` lasts a few hundred periods, so that a direct autocorrelation can follow it."""
 
@@ -56,8 +72,24 @@ SLOW_TAUS = {
         "kagome": 0.36,
         "cubic": 0.33,
     },
-    "smooth": {"chain": 0.55, "ladder": 0.42, "square": 0.38, "triangular": 0.32, "honeycomb": 0.42, "kagome": 0.36},
-    "xxz": {"chain": 0.44, "ladder": 0.42, "square": 0.36, "triangular": 0.36},
+    "smooth": {
+        "chain": 0.55,
+        "ladder": 0.42,
+        "square": 0.38,
+        "triangular": 0.32,
+        "honeycomb": 0.42,
+        "kagome": 0.36,
+        "cubic": 0.34,
+    },
+    "xxz": {
+        "chain": 0.44,
+        "ladder": 0.42,
+        "square": 0.36,
+        "triangular": 0.36,
+        "honeycomb": 0.43,
+        "kagome": 0.38,
+        "cubic": 0.36,
+    },
 }
 """Where it lasts about 10⁸ to 10⁹ periods."""
 

@@ -17,10 +17,10 @@ from lattice_models import DRIVES, HOT_SIZE, HOT_TAUS, SLOW_TAUS, STATE_RUNS, la
 from models import FOLDER
 
 import floqhpc
-from floqhpc.dynamics.autocorrelation import Typical
+from floqhpc.dynamics.autocorrelation import Typicality
+from floqhpc.dynamics.engines import quickest_engine
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
-from floqhpc.dynamics.short import quickest_engine
 from floqhpc.dynamics.sparse.engine import SparseEngine
 from floqhpc.heating.half_life import half_life
 from floqhpc.model.charges import final_energy
@@ -36,7 +36,7 @@ def real_half_life(lattice: str, drive: str, size: int | str, tau: float, state:
     """For `hot` it is that of the autocorrelation of H₀, from two runs. NaN if it is above LONGEST."""
     model, sites = lattice_model(lattice, drive), size_on(lattice, size)
     if state == "hot":
-        runs, signs, final = Typical(model, sites, {"energy": None}, True).pair(tau, 1, Marks(), 0, 0), [1, -1], 0.0
+        runs, signs, final = Typicality(model, sites, {"energy": None}, True).pair(tau, 1, Marks(), 0, 0), [1, -1], 0.0
     else:
         runs, signs = [Evolution(model, None, sites, state_of(state), tau, 1)], [1]
         final = final_energy(model.sample(sites), tau, state_of(state))

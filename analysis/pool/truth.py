@@ -13,7 +13,7 @@ from models import FOLDER, HALVES, TRUTH, points
 
 from floqhpc import Model
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.kicked.program import is_plain
+from floqhpc.dynamics.qubit.kicked.program import is_plain
 from floqhpc.heating.half_life import half_life
 from floqhpc.model.charges import final_energy
 from floqhpc.model.states import state_of

@@ -3,32 +3,46 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from floqhpc.base import values
+from floqhpc.base.input_text import read_text
 from floqhpc.commands.layout import aligned
-from floqhpc.config.input import Input, parse_input
-from floqhpc.config.text import read_text
-from floqhpc.config.unused import warn_of_input
-from floqhpc.model import values
+from floqhpc.hilbert.symmetry import Symmetry
+from floqhpc.input.parse import parse_input
+from floqhpc.input.unused import warn_of_input
 from floqhpc.model.arguments import reads
-from floqhpc.model.conserved import breaking_term, lattice_symmetries, magnetising_term, translation
 from floqhpc.model.size import label
-from floqhpc.model.symmetry import Symmetry
+from floqhpc.model.symmetries import translation
 from floqhpc.parallel.memory import available_memory, size_text
 from floqhpc.parallel.progress import duration_text
 from floqhpc.parallel.threads import own_cores
 from floqhpc.runner.calibration import calibrated
+from floqhpc.runner.input import Input
 from floqhpc.runner.points import point_name
 from floqhpc.runner.task import BASE_MEMORY, Resources
 from floqhpc.sector.choice import default_sector
 from floqhpc.tasks.plan import check_memory, plan, totals
-from floqhpc.tasks.sweep import SweepTask, warn_if_several
 
 
 @reads(input=values.path, ranks=values.optional(values.between(1, 10**7)), overrides=values.each(values.text, 0))
 def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[str] = ()) -> str:
-    """A report on symmetries, dimensions, engines, memory and time. Raises InputError if `run` would.
+    """Check an input file, and forecast what it will need. Nothing large is computed.
 
-    With more `ranks` than cores, the plan is for another machine, and its memory is not held against this one.
-    Times are scaled by a brief trial of this machine.
+    Args:
+        input: The TOML file.
+        ranks: The number of MPI ranks to plan for; 1 by default. With more ranks than this machine has cores, the plan
+            is for another machine, and its memory is not held against this one.
+        overrides: Keys that replace those of the file, each as `"table.key=value"`.
+
+    Returns:
+        A report on the symmetries, the dimensions, the engines, the memory and the time. The times are scaled by a
+        brief trial of this machine.
+
+    Raises:
+        InputError: If `run` would refuse the input.
+
+    Example:
+        >>> check("ising.toml").splitlines()[0]
+        'ising.toml is valid.'
     """
     ranks = 1 if ranks is None else ranks
     given = parse_input(read_text(Path(input)), overrides, Path(input).parent)
@@ -37,8 +51,7 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
     warn_of_input(given)
     forecasts = [line for task in tasks for line in task.forecasts(Resources(ranks, memory / here))]
     for task in tasks:
-        if isinstance(task, SweepTask):
-            warn_if_several(task.validate(0, 1))
+        task.check_further()
     if here == ranks:
         check_memory(forecasts, ranks, memory)
     forecasts, disk = calibrated(forecasts), sum(line.disk for line in forecasts)
@@ -63,7 +76,7 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
             *aligned(["task", "sites", "memory per rank", "time", "space"], rows),
             "",
             f"In all: about {duration_text(seconds)} on {ranks} rank(s), and {size_text(peak)} per rank.",
-            *[f"Checkpoints take up to {size_text(disk)} of disk."] * (disk > 2**20),
+            *([f"Checkpoints take up to {size_text(disk)} of disk."] if disk > 2**20 else []),
         ]
     )
 
@@ -73,19 +86,23 @@ def _system(given: Input, sites: int) -> list[str]:
     points = given.sweep.points()
     sample = (given.at(points[-1]) if given.sweep else given).model.sample(sites)
     lattice, axes = sample.lattice, range(len(sample.lattice.shape))
-    along = [f" along {'xyz'[axis]}" * (len(axes) > 1) + f" by {sample.cell}" * (sample.cell > 1) for axis in axes]
+    along = [
+        (f" along {'xyz'[axis]}" if len(axes) > 1 else "") + (f" by {sample.cell}" if sample.cell > 1 else "")
+        for axis in axes
+    ]
     moves = {
         f"translation{along[axis]}": translation(lattice, axis, sample.cell) for axis in axes if lattice.shape[axis] > 1
     }
     moves["reflection" if len(axes) == 1 else "inversion"] = Symmetry(lattice.inverted())
     moves["spin flip"] = Symmetry(tuple(range(sites)), True)
-    broken = {name: breaking_term(sample, move) for name, move in moves.items()} | {"Sz": magnetising_term(sample)}
+    broken = {name: sample.symmetries.term_breaking(move) for name, move in moves.items()} | {
+        "Sz": sample.symmetries.magnetising_term
+    }
     verdicts = "; ".join(f"{name} {f'broken by {term}' if term else 'conserved'}" for name, term in broken.items())
-    pairs = {x | z for total in sample.totals().values() for x, z in total.strings if (x | z).bit_count() == 2}
     return [
-        *[f"Sweep: {len(points)} point(s). The next lines are for {point_name(points[-1])}."] * bool(given.sweep),
-        f"Lattice: {lattice}. The terms couple {len(pairs)} pairs.",
-        f"Group: {len(lattice_symmetries(sample))} permutation(s) of the sites are used.",
+        *([f"Sweep: {len(points)} point(s). The next lines are for {point_name(points[-1])}."] if given.sweep else []),
+        f"Lattice: {lattice}. The terms couple {len(sample.coupled_pairs)} pairs.",
+        f"Group: {len(sample.symmetries.permutations)} permutation(s) of the sites are used.",
         f"Symmetries at L={label(sites)}: {verdicts}.",
         f"Sector: {given.sector or default_sector(sample)}.",
     ]

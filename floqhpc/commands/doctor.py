@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.text import counted
 from floqhpc.commands.layout import aligned
 from floqhpc.dynamics.slepc import library
 from floqhpc.errors import InputError
@@ -25,7 +26,16 @@ _OK, _NOTE, _FIX = "ok", "note", "FIX"
 
 
 def doctor() -> tuple[str, bool]:
-    """A report, and whether nothing needs fixing. Run it under the launcher that your jobs use."""
+    """Check MPI, PETSc, HDF5, the current folder and the threads. Run it under the launcher that your jobs use.
+
+    Returns:
+        A report, and whether nothing needs fixing.
+
+    Example:
+        >>> report, is_well = doctor()
+        >>> "HDF5" in report
+        True
+    """
     try:
         comm = world()
     except InputError as error:
@@ -50,7 +60,7 @@ def doctor() -> tuple[str, bool]:
 def _mpi(comm: Any) -> tuple[str, str]:
     started = launcher()
     how = f"started by {started[0]}" if started else "no launcher; try mpirun -n 2 floqhpc doctor too"
-    return _OK, f"{versions()['mpi']}, {comm.size} rank{'s' * (comm.size > 1)}, {how}"
+    return _OK, f"{versions()['mpi']}, {counted(comm.size, 'rank')}, {how}"
 
 
 def _petsc(comm: Any) -> tuple[str, str]:
@@ -108,4 +118,4 @@ def _threads(comm: Any) -> tuple[str, str]:
         )
     if ranks > cores:
         return _NOTE, f"{ranks} ranks oversubscribe {cores} cores; that works, but is no faster than {cores}"
-    return _OK, f"{min(fair, thread_count())} per rank, with {ranks} rank{'s' * (ranks > 1)} on {cores} cores"
+    return _OK, f"{min(fair, thread_count())} per rank, with {counted(ranks, 'rank')} on {cores} cores"

@@ -4,5 +4,13 @@ from importlib import resources
 
 
 def example() -> str:
-    """The text of an input for the paper's Ising chain, which runs in under a minute."""
+    """An input to start from, for the Ising chain of Rakcheev and Läuchli.
+
+    Returns:
+        The text of the input file.
+
+    Example:
+        >>> "[heating]" in example()
+        True
+    """
     return resources.files("floqhpc").joinpath("example.toml").read_text(encoding="utf-8")

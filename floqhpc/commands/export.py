@@ -3,12 +3,11 @@
 import csv
 import io
 import sys
-from pathlib import Path
 from typing import Any, TextIO
 
-from floqhpc.model import values
+from floqhpc.base import values
 from floqhpc.model.arguments import reads
-from floqhpc.results import load
+from floqhpc.results import ResultLike, as_result, result_or_path
 
 _BLOCK = 10_000
 
@@ -23,10 +22,25 @@ def _stream(value: Any) -> Any:
     return value
 
 
-@reads(result=values.path, table=values.text, stream=values.optional(_stream))
-def export(result: str | Path, table: str, stream: TextIO | None = None) -> None:
-    """Write to `stream` (standard output by default), with every digit of each number, and flags as 0 or 1."""
-    rows = load(result).table(table)
+@reads(result=result_or_path, table=values.text, stream=values.optional(_stream))
+def export(result: ResultLike, table: str, stream: TextIO | None = None) -> None:
+    """Write one table as CSV, with every digit of each number, and with flags as 0 or 1.
+
+    Args:
+        result: The path of a result file, a `Result`, or what `evolve` or `autocorrelation` returns.
+        table: The name of the table, such as `"heating"` or `"trace"`.
+        stream: A file that is open for writing text. By default it is the standard output.
+
+    Returns:
+        Nothing.
+
+    Example:
+        >>> export("ising.h5", "progress")
+        task,done
+        crossings,1.0
+        rates,1.0
+    """
+    rows = as_result(result).table(table)
     writer = csv.writer(stream or sys.stdout, lineterminator="\n")
     writer.writerow(rows.dtype.names or ())
     for start in range(0, len(rows), _BLOCK):

@@ -7,38 +7,50 @@ from pathlib import Path
 
 import numpy as np
 
+from floqhpc.base.values import each, path as as_path
 from floqhpc.errors import InputError
-from floqhpc.heating.study import TABLES as STUDY_TABLES
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model
-from floqhpc.model.values import each
-from floqhpc.model.values import path as as_path
 from floqhpc.runner.autocorrelations import store_autocorrelations
-from floqhpc.runner.derived import DERIVED, finished_sizes, store_derived, stored_choices
+from floqhpc.runner.derived import finished_sizes, store_derived, stored_choices
 from floqhpc.runner.disorder import store_means
 from floqhpc.runner.meanings import Meanings, contradictions, stored_meanings, system_differences, written_observables
 from floqhpc.runner.points import by_point, point_keys, record_at, relocated
-from floqhpc.runner.predicted import BY_SIZE, PREDICTED, add_rows, join_predictions
+from floqhpc.runner.predicted import add_rows, join_predictions
+from floqhpc.runner.schema import schema_at
 from floqhpc.storage.checkpoint import checkpoint_folder
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Change, Record, Table, stacked
 from floqhpc.storage.saves import fold, read_result
 
-_BOOKKEEPING = ("runs", "progress", "points")
-
 
 @reads(output=as_path, parts=each(as_path, 0))
 def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
-    """Add the tables of `parts` to `output`, which is created if need be. The parts are left as they are.
+    """Join the results of several jobs of one model, such as the parts of a job array.
 
-    Rates are derived again from all sizes, with the choices of the last part that has any; `heating` has
+    The rates are derived again from all sizes, with the choices of the last part that has any. The table `heating` has
     the sizes and states of its last part, at every τ that has them.
-    Unfinished or missing parts, other models, other meanings of a column, and two versions of one table are refused.
+
+    Args:
+        output: The file that the tables are added to. It is created if need be.
+        parts: The result files to take them from. They are left as they are.
+
+    Returns:
+        The path of the output.
+
+    Raises:
+        InputError: For unfinished or missing parts, another model, another meaning of a column, or two versions of one
+            table.
+
+    Example:
+        >>> smaller = run("ising.toml", "smaller.h5", overrides=["crossings.sites=4"])
+        >>> np.unique(load(merge("both.h5", [smaller, "ising.h5"])).table("crossings")["sites"]).tolist()
+        [4, 6]
     """
     path, sources = Path(output), [Path(part) for part in parts]
     claim = Claim(path.resolve())
     try:
-        records = [(source, read_result(source)[0]) for source in [path] * path.exists() + sources]
+        records = [(source, read_result(source)[0]) for source in ([path] if path.exists() else []) + sources]
         if not records:
             raise InputError("parts: the list is empty")
         _check_parts([record for _, record in records])
@@ -112,13 +124,14 @@ def _joined_points(records: list[tuple[Path, Record]], output: Path) -> Record:
 
 def _add(merged: Record, record: Record, source: Path, keep_derived: bool) -> None:
     for name, table in record.tables.items():
-        if name.split("/")[0] in (*DERIVED, *PREDICTED, "autocorrelation", "superseded") and not keep_derived:
+        merging = schema_at(name).merging
+        if (merging == "derived" or name.startswith("superseded/")) and not keep_derived:
             continue
-        if name.split("/")[0] in (*STUDY_TABLES, *BY_SIZE) and merged.tables.get(name, table).keys == table.keys:
+        if merging == "rows" and merged.tables.get(name, table).keys == table.keys:
             add_rows(merged, name, table)
             continue
         known = merged.tables.setdefault(name, table)
-        if name not in _BOOKKEEPING and not known.same_as(table, 1e-9):
+        if merging != "log" and not known.same_as(table, 1e-9):
             raise InputError(f"{source} and an earlier file hold different versions of {name}")
 
 

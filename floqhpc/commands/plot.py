@@ -2,18 +2,35 @@
 
 from pathlib import Path
 
+from floqhpc.base import values
 from floqhpc.errors import InputError
-from floqhpc.model import values
 from floqhpc.model.arguments import reads
-from floqhpc.plots.catalogue import figures
-from floqhpc.results import load
+from floqhpc.plots.drawing import figures
+from floqhpc.results import ResultLike, as_result, result_or_path
 
 
-@reads(result=values.path, folder=values.optional(values.path))
-def plot(result: str | Path, folder: str | Path | None = None) -> list[Path]:
-    """Returns the files written. The default folder is `<result>_plots`, beside the result."""
-    path, loaded, paths = Path(result), load(result), []
-    target = path.with_name(f"{path.stem}_plots") if folder is None else Path(folder)
+@reads(result=result_or_path, folder=values.optional(values.path))
+def plot(result: ResultLike, folder: str | Path | None = None) -> list[Path]:
+    """Write every plot that a result has data for, as PNG files. `draw` makes a single one.
+
+    Args:
+        result: The path of a result file, a `Result`, or what `evolve` or `autocorrelation` returns.
+        folder: Where the files go. For a file `OUT.h5` the default is `OUT_plots` beside it.
+
+    Returns:
+        The paths of the files.
+
+    Example:
+        >>> "gaps.png" in [path.name for path in plot("ising.h5")]
+        True
+    """
+    loaded, paths = as_result(result), []
+    if folder is not None:
+        target = Path(folder)
+    elif isinstance(result, Path):
+        target = result.with_name(f"{result.stem}_plots")
+    else:
+        raise InputError("folder: missing; a result in memory has no file to name the folder after")
     for name, figure in figures(loaded):
         paths.append(target / f"{name}.png")
         try:
@@ -22,5 +39,5 @@ def plot(result: str | Path, folder: str | Path | None = None) -> list[Path]:
         except OSError as error:
             raise InputError(f"cannot write {paths[-1]}: {error.strerror}") from None
     if not paths:
-        raise InputError(f"{path} has no data to plot yet")
+        raise InputError(f"{result if isinstance(result, Path) else 'the result'} has no data to plot yet")
     return paths

@@ -4,30 +4,28 @@ import os
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import threadpoolctl
 
-from floqhpc.compiled import before_compiling
-from floqhpc.config.input import Input, parse_input
-from floqhpc.config.text import read_text
-from floqhpc.config.unused import warn_of_input
-from floqhpc.errors import FloqhpcWarning, InputError, Stopped
-from floqhpc.model import values
+from floqhpc.base import values
+from floqhpc.base.compiled import before_compiling
+from floqhpc.base.input_text import read_text
+from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.input.parse import parse_input
+from floqhpc.input.work import carry_out, planned_tasks
 from floqhpc.model.arguments import reads
 from floqhpc.parallel.memory import node_memory
+from floqhpc.parallel.pace import Pace
 from floqhpc.parallel.stop import Stop
 from floqhpc.parallel.threads import fair_threads, thread_count, threads_were_chosen
 from floqhpc.parallel.world import node_of, on_root, planned_on_root, require_same, world
-from floqhpc.runner.job import Job
+from floqhpc.runner.file_job import FileJob
 from floqhpc.runner.output import open_output
 from floqhpc.runner.run_log import RunLog, was_begun_by_this_job
-from floqhpc.runner.task import Resources, Task, require_done
 from floqhpc.storage.claim import Claim, Ticket
 from floqhpc.storage.writing import require_reachable
-from floqhpc.tasks.plan import check_memory, plan
 
 
 def _checkpoints(value: Any) -> bool | Path:
@@ -58,13 +56,30 @@ def run(
     checkpoints: bool | str | Path = True,
     comm: Any = None,
 ) -> Path:
-    """Run the tasks of an input file on the ranks of `comm` (all, by default); return the result's path.
+    """Run the tasks of an input file, and save them as they proceed. Run again, it computes only what is missing.
 
-    The default output has the input's name with .h5, in the current folder. Times are in seconds.
-    `part` = (k, n) does only every n-th real-time run, from the k-th on; other tasks go with part 1.
-    In a sweep it does every n-th point.
-    `checkpoints` is False for none, or a folder to keep them in.
-    Raises InputError before any work if something is wrong, and Stopped after saving if it ends early.
+    Args:
+        input: The TOML file.
+        output: The result file. By default it has the input's name with `.h5`, in the current folder.
+        overrides: Keys that replace those of the file, each as `"table.key=value"`.
+        overwrite: Discard an existing result and its checkpoints.
+        time_limit: The seconds after which the job saves and stops.
+        save_every: The least number of seconds between two saves.
+        part: A pair (k, n), for job arrays. This job then does every n-th real-time run from the k-th on, and part 1
+            also does the other tasks. In a sweep it does every n-th point.
+        checkpoints: False for no checkpoints of the real-time states, or a folder to keep them in.
+        comm: The MPI communicator whose ranks do the work. By default all ranks do.
+
+    Returns:
+        The path of the result.
+
+    Raises:
+        InputError: Before any work, if something is wrong with the input.
+        Stopped: After saving, if a signal or the time limit ends the job early.
+
+    Example:
+        >>> run("ising.toml", "short.h5", overrides=["crossings.tau_max=2"]).name
+        'short.h5'
     """
     comm = world() if comm is None else comm
     require_same(comm, "run", overrides=overrides)
@@ -76,7 +91,7 @@ def run(
         if on_root(comm, lambda: os.path.exists(path) and path.samefile(input)):
             raise InputError(f"the output {path} is the input file")
         nodes = node_memory(comm)
-        tasks = planned_on_root(comm, lambda: _planned(given, part, _checkpoints(checkpoints), comm.size, nodes))
+        tasks = planned_on_root(comm, lambda: planned_tasks(given, part, _checkpoints(checkpoints), comm.size, nodes))
         with threadpoolctl.threadpool_limits(_threads(comm)), ExitStack() as claims:
             log, own = RunLog(given, tasks, part, comm.size), []
 
@@ -90,9 +105,9 @@ def run(
 
             resolved, ticket, stem = on_root(comm, begin)
             require_reachable(ticket.lock, comm)
-            job = Job(comm, resolved, stem, stop, save_every, log.update, own[0] if own else None, ticket)
+            job = FileJob(comm, own[0] if own else None, stop, Pace(save_every), resolved, stem, log.update, ticket)
             with before_compiling(lambda: job.say("compiling kernels; later runs take them from the cache")):
-                _work(job, tasks)
+                carry_out(job, tasks)
     return path
 
 
@@ -105,22 +120,6 @@ def _shared_text(path: Path, comm: Any) -> str:
     return text
 
 
-def _planned(
-    given: Input, part: tuple[int, int] | None, checkpoints: bool | Path, ranks: int, nodes: dict[int, float]
-) -> list[Task]:
-    """The tasks of this part. What does not fit in the memory of the `nodes` is refused."""
-    number, parts = part or (1, 1)
-    if not 1 <= number <= parts:
-        raise InputError(f"--part {number}/{parts}: parts count from 1 to {parts}")
-    tasks = [task for task in plan(given) if task.select(number, parts, checkpoints)]
-    warn_of_input(given)
-    resources = Resources(ranks, min(memory / sharing for sharing, memory in nodes.items()))
-    forecasts = [line for task in tasks for line in task.forecasts(resources)]
-    for sharing, memory in nodes.items():
-        check_memory(forecasts, sharing, memory)
-    return tasks
-
-
 def _threads(comm: Any) -> int:
     """The number of BLAS threads for this rank."""
     with node_of(comm) as node:
@@ -129,19 +128,3 @@ def _threads(comm: Any) -> int:
         message = f"{threads_were_chosen()} threads per rank would oversubscribe the cores; using {fair}"
         warnings.warn(message, FloqhpcWarning, stacklevel=1)
     return min(fair, thread_count())
-
-
-def _work(job: Job, tasks: list[Task]) -> None:
-    for task in tasks:
-        task.prepare(job)
-    # An early save shows at once whether the file can be written, and tells `show` what is planned.
-    job.save()
-    try:
-        for task in tasks:
-            task.run(job)
-            job.save()
-    except Stopped:
-        job.finish()
-        raise
-    job.finish()
-    job.with_record(partial(require_done, tasks))

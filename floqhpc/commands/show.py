@@ -9,9 +9,8 @@ from floqhpc.commands.layout import aligned
 from floqhpc.heating.trust import untrusted
 from floqhpc.model.arguments import reads
 from floqhpc.model.size import label, size_in
-from floqhpc.model.values import path
 from floqhpc.parallel.progress import duration_text
-from floqhpc.results import Result, first_point, load, record_of
+from floqhpc.results import Result, ResultLike, as_result, first_point, record_of, result_or_path, with_logs
 from floqhpc.runner.comparisons import NOTABLE_LOSS, early_losses, real_time_remarks
 from floqhpc.runner.points import by_point
 from floqhpc.storage.record import spans
@@ -20,21 +19,36 @@ from floqhpc.storage.saves import saves_folder
 _MOST_ROWS, _MOST_BANDS = 21, 4
 
 
-@reads(result=path)
-def show(result: str | Path) -> str:
-    """The summary as text."""
-    loaded, saves = load(result), saves_folder(Path(result).resolve())
+@reads(result=result_or_path)
+def show(result: ResultLike) -> str:
+    """Summarise a result: what it holds, how far each task got, and the heating times.
+
+    Args:
+        result: The path of a result file, a `Result`, or what `evolve` or `autocorrelation` returns.
+
+    Returns:
+        The text that `floqhpc show` prints.
+
+    Example:
+        >>> "Estimated heating time" in show("ising.h5")
+        True
+    """
+    loaded = Result(with_logs(as_result(result)))
+    saves = saves_folder(result.resolve()) if isinstance(result, Path) else None
     runs, progress = loaded.table("runs"), loaded.table("progress")
     ranks = ", ".join(map(str, dict.fromkeys(runs["ranks"].tolist())))
     tasks = ", ".join(f"{task} {'done' if done >= 1 else f'{int(100 * done)}%'}" for task, done in progress.tolist())
     part = record_of(loaded).tables["progress"].notes.get("part")
+    where, spent = result if saves else "In memory", duration_text(runs["seconds"].sum())
     lines = [
-        f"{result}: {duration_text(runs['seconds'].sum())} of computing in {len(runs)} run(s), on {ranks} rank(s)",
+        f"{where}: {spent} of computing in {len(runs)} run(s), on {ranks} rank(s)",
         f"Tasks: {tasks}" + ("" if all(progress["done"] >= 1) else ". Unfinished: the same command resumes"),
-        *([f"This is part {part[0]} of {part[1]}; floqhpc merge joins them"] if part else []),
-        *[f"Some of it is still in {saves.name}: copy both, or run the input again"] * any(saves.glob("*.h5")),
-        f"Tables: {', '.join(loaded.tables)}",
     ]
+    if part:
+        lines.append(f"This is part {part[0]} of {part[1]}; floqhpc merge joins them")
+    if saves and any(saves.glob("*.h5")):
+        lines.append(f"Some of it is still in {saves.name}: copy both, or run the input again")
+    lines.append(f"Tables: {', '.join(loaded.tables)}")
     if points := list(by_point(record_of(loaded))):
         lines += [*_sweep(loaded, points), "", f"At {points[0]}; floqhpc export and plot give all points"]
     return "\n".join(lines + _sections(first_point(loaded)))
@@ -92,7 +106,9 @@ def _commensurate(result: Result) -> list[str]:
 
 def _thinned(table: np.ndarray) -> tuple[np.ndarray, str]:
     step = -(-len(table) // _MOST_ROWS)
-    return table[::step], f" ({len(table[::step])} of {len(table)} values; floqhpc export gives all)" * (step > 1)
+    return table[::step], (
+        f" ({len(table[::step])} of {len(table)} values; floqhpc export gives all)" if step > 1 else ""
+    )
 
 
 def _doubts(table: np.ndarray) -> list[str]:
@@ -108,7 +124,9 @@ def _heating(result: Result) -> list[str]:
         if np.isnan(row["half_life"]) and np.isfinite(row["low"]):
             return f"over {row['low']:.2g} *"
         band = f" ({row['low']:.3g} to {row['high']:.3g})" if len(states) <= _MOST_BANDS else ""
-        return ("none" if np.isnan(row["half_life"]) else f"{row['half_life']:.3g}{band}") + " *" * (not row["trusted"])
+        return ("none" if np.isnan(row["half_life"]) else f"{row['half_life']:.3g}{band}") + (
+            " *" if not row["trusted"] else ""
+        )
 
     rows = [[f"{line['tau'][0]:.4g}", *map(cell, line)] for line in shown]
     return [
@@ -142,7 +160,7 @@ def _estimate(result: Result) -> list[str]:
     (shown, remark), is_checked = _thinned(table), "trusted" in (table.dtype.names or ())
     rows = []
     for row in shown:
-        star = " *" * (is_checked and not row["trusted"])
+        star = " *" if is_checked and not row["trusted"] else ""
         known = [
             f"{row['heating_time']:.3g}{star}",
             f"{row['low']:.3g}",
@@ -154,7 +172,7 @@ def _estimate(result: Result) -> list[str]:
     stretches = []
     for advice, group in groupby(table, lambda row: row["advice"]):
         taus = [row["tau"] for row in group]
-        stretches.append([f"{taus[0]:.4g}" + f" to {taus[-1]:.4g}" * (len(taus) > 1), advice])
+        stretches.append([f"{taus[0]:.4g}" + (f" to {taus[-1]:.4g}" if len(taus) > 1 else ""), advice])
     return [
         f"Estimated heating time, in periods{remark}",
         *aligned(["tau", "heating time", "low", "high", "method", "sites"], rows),
@@ -197,7 +215,7 @@ def _expansion(result: Result) -> list[str]:
             sites,
             f"{tau:.6g}",
             found[0]["cycle"],
-            " ".join(f"{row['norm']:.2g}" for row in found) + " *" * (not found[0]["valid"]),
+            " ".join(f"{row['norm']:.2g}" for row in found) + (" *" if not found[0]["valid"] else ""),
         ]
         for (sites, tau), group in groupby(table, lambda row: (row["sites"], row["tau"]))
         for found in [list(group)]
@@ -248,7 +266,8 @@ def _fits(result: Result) -> list[str]:
         half = "" if np.isnan(half_life) else f"{half_life:.6g}"
         size = row["shape"] if "shape" in row.dtype.names else row["sites"]
         if remark := remarks.get((row["sites"], row["state"], row["tau"])):
-            notes += [remark] * (remark not in notes)
+            if remark not in notes:
+                notes.append(remark)
             half = f"{half} ({notes.index(remark) + 1})".lstrip()
         rows.append([size, row["state"], f"{row['tau']:.6g}", half, time, f"{row['first']} to {row['last']}"])
     return [

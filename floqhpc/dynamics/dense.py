@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from floqhpc.dynamics.problem import Amplitudes, Problem, shannon_entropy
-from floqhpc.dynamics.protocol import Cost
+from floqhpc.base.cost import Cost
+from floqhpc.dynamics.problem import Problem, shannon_entropy
+from floqhpc.hilbert.amplitudes import Amplitudes
+from floqhpc.hilbert.basis import Basis
 from floqhpc.parallel.world import Share
-from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.factored import make_propagator
 from floqhpc.spectroscopy.levels import distances
 from floqhpc.spectroscopy.linalg import column_products, dagger, require_solvable
@@ -44,7 +45,7 @@ class DenseEngine:
     def cost(problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
         size, steps = problem.group.dimension, len(problem.exponents)
         seconds = (4e-10 + 3.5e-10 * steps) * size**3 + samples * (2e-10 * size**2 + 1e-7 * size) + 0.005 * steps
-        return Cost(0, (90 + 12 * steps) * size**2, seconds, 5e-9 * len(problem.group.elements) + 1e-7)
+        return Cost((90 + 12 * steps) * size**2, seconds, lookup_seconds=5e-9 * len(problem.group.elements) + 1e-7)
 
     def advance(self, counts: np.ndarray, brief: bool = False) -> np.ndarray:
         periods = self.position + np.cumsum(counts)

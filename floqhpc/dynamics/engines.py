@@ -3,11 +3,13 @@
 from collections.abc import Callable
 
 from floqhpc.dynamics.dense import DenseEngine
-from floqhpc.dynamics.gates.engine import GateEngine
-from floqhpc.dynamics.kicked.engine import KickedEngine
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
+from floqhpc.dynamics.qubit.gates.engine import GateEngine
+from floqhpc.dynamics.qubit.kicked.engine import KickedEngine
+from floqhpc.dynamics.qubit.kicked.program import is_plain
 from floqhpc.dynamics.slepc.engine import ChebyshevEngine, SlepcEngine
+from floqhpc.dynamics.sparse.engine import SparseEngine
 from floqhpc.errors import InputError, unknown
 
 ENGINES: dict[str, type[Engine]] = {
@@ -16,13 +18,28 @@ ENGINES: dict[str, type[Engine]] = {
     "gates": GateEngine,
     "slepc": SlepcEngine,
     "slepc/chebyshev": ChebyshevEngine,
+    "sparse": SparseEngine,
 }
-"""Variants after a slash hold the same state, and so share checkpoints."""
+"""A name with a slash is a variant of an engine. Where two cost the same, `auto` takes the earlier one."""
 
 
 def family(name: str) -> str:
     """The engine that a variant belongs to."""
     return name.partition("/")[0]
+
+
+def holds_sparse_state(name: str) -> bool:
+    """All such engines store a state in the same order, so each can continue from another's checkpoint."""
+    return issubclass(ENGINES[name], SparseEngine)
+
+
+def quickest_engine(problem: Problem, periods: int, samples: int) -> type[Engine]:
+    """For the runs behind a prediction. They load no PETSc, so that every installation gives the same numbers."""
+    if is_plain(problem):
+        return KickedEngine
+    # An engine that cannot run the problem has an infinite cost.
+    engines = (ENGINES[name] for name in ("kicked", "gates", "sparse"))
+    return min(engines, key=lambda engine: engine.cost(problem, periods, samples, 1).core_seconds)
 
 
 def choose_engine(problem: Problem, engine: str, solver: str | None, seconds: Callable[[type[Engine]], float]) -> str:
@@ -37,6 +54,8 @@ def choose_engine(problem: Problem, engine: str, solver: str | None, seconds: Ca
         raise InputError(f"evolve.solver: {unknown('solver', str(solver), ('krylov', 'chebyshev'))}")
     if solver and engine not in ("auto", "slepc"):
         raise InputError(f"evolve.solver: a solver belongs to the slepc engine, not to {engine}")
+    if solver == "krylov":  # which only the slepc engine has
+        families.remove("sparse")
     series = solver == "chebyshev" or (solver is None and engine == "auto")
     names = ["slepc/chebyshev" if series and name == "slepc" else name for name in families if engine in ("auto", name)]
 

@@ -10,26 +10,27 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.cost import Cost
 from floqhpc.dynamics.dense import DenseEngine
 from floqhpc.dynamics.engines import ENGINES, choose_engine
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.initial.start import Start, start_of
 from floqhpc.dynamics.probes import Probes, probe_cost
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.protocol import Cost, Engine
+from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.readout import REAL_TIME, Readout
 from floqhpc.dynamics.running import Running
-from floqhpc.effective.series import Expansion, expand, expansion_cost
+from floqhpc.effective.series import Expansion, expand, expansion_size
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import ROUNDING, PauliSum
 from floqhpc.model.charges import charges
 from floqhpc.model.model import Model
 from floqhpc.model.observables import local_operators, resolve
-from floqhpc.model.pauli import ROUNDING, PauliSum
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Ground, State, Thermal
 from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector
-from floqhpc.sector.group import Group
 
 THERMAL_ERROR = "thermal_error"
 _MOST_PROFILE_ROWS = 50_000_000
@@ -66,9 +67,9 @@ class Evolution:
         return self._of_expansion(expand)
 
     @cached_property
-    def _expansion_cost(self) -> tuple[float, float]:
-        """Bytes and seconds, on every rank."""
-        return self._of_expansion(expansion_cost)[:2] if self._expands else (0.0, 0.0)
+    def _expansion_cost(self) -> Cost:
+        """On every rank."""
+        return self._of_expansion(expansion_size).cost if self._expands else Cost()
 
     @property
     def _expands(self) -> bool:
@@ -129,6 +130,10 @@ class Evolution:
         down = self.down_weights(prepared)
         return ({"down": down} if down else {}) | prepared.notes | self.checked_notes()
 
+    def _constants(self, error: float = np.nan) -> dict[str, float]:
+        """The columns of a trace that are the same in every row. A thermal state has the `error` of its energy."""
+        return {THERMAL_ERROR: error} if isinstance(self.state, Thermal) else {}
+
     def problem(self, group: Group | None = None) -> Problem:
         """In the `group` of a prepared state, or else in the one that is known before."""
         readout, sample, operators = self.readout, self._sample, dict[Hashable, PauliSum]()
@@ -141,7 +146,7 @@ class Evolution:
             found = local_operators(self.model, self.sites, word).values()
             operators.update({(word, position): operator for position, operator in enumerate(found)})
         readout.cut_sites(self.sites)
-        if isinstance(self.state, Thermal) and THERMAL_ERROR in operators:
+        if self._constants().keys() & operators.keys():
             raise InputError(
                 f"observables.{THERMAL_ERROR}: this name is taken by a column of the trace; choose another"
             )
@@ -157,12 +162,12 @@ class Evolution:
         engine = ENGINES[name](problem, prepared.amplitudes, comm)
         prepared.confirm()
         probes = Probes(self.readout, engine, problem.group, comm if engine.share().total else alone())
-        return Running(engine, problem, probes, [prepared.error] * isinstance(self.state, Thermal))
+        return Running(engine, problem, probes, list(self._constants(prepared.error).values()))
 
     def columns(self, problem: Problem, rows: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """The columns of a trace after `period`, and for each word of the profile an array [row, position]."""
-        names = [*problem.observables, *["entropy"] * problem.entropy, *self.readout.probes]
-        names += [THERMAL_ERROR] * isinstance(self.state, Thermal)
+        names = [*problem.observables, *(["entropy"] if problem.entropy else []), *self.readout.probes]
+        names += self._constants()
         found: dict[Any, np.ndarray] = dict(zip(names, rows.T[1:], strict=True))
         profiles = {
             word: np.transpose([values for key, values in found.items() if isinstance(key, tuple) and key[0] == word])
@@ -178,7 +183,7 @@ class Evolution:
         engine = DenseEngine(problem, prepared.amplitudes, alone())
         prepared.confirm()
         probes, (row, states) = Probes(self.readout, engine, problem.group, alone(), False), engine.diagonal_ensemble()
-        constants = [prepared.error] * isinstance(self.state, Thermal)
+        constants = self._constants(prepared.error).values()
         return self.columns(problem, np.array([[*problem.values(row), *probes.of(states), *constants]]))
 
     def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
@@ -186,23 +191,21 @@ class Evolution:
         samples = self.readout.marks.count(self.periods)
         cost = engine.cost(problem, self.periods, samples, ranks)
         ranks = ranks if cost.entries else 1
-        peak, held, before = self.start.cost(ranks)
-        probing, each = probe_cost(self.readout, problem.group, cost, ranks)
-        memory = max(cost.bytes_per_rank + probing + held, peak, self._expansion_cost[0])
-        before += self._expansion_cost[1] * cost.useful_ranks(ranks)
-        return replace(cost, bytes_per_rank=memory, core_seconds=cost.core_seconds + before + samples * each)
+        start, probes = self.start.cost(ranks), probe_cost(self.readout, problem.group, cost, ranks)
+        running = cost.bytes_per_rank + probes.bytes_per_rank + start.kept_bytes
+        memory = max(running, start.bytes_per_rank, self._expansion_cost.bytes_per_rank)
+        before = start.core_seconds + self._expansion_cost.core_seconds * cost.useful_ranks(ranks)
+        seconds = before + cost.core_seconds + samples * probes.core_seconds
+        return replace(cost, bytes_per_rank=memory, core_seconds=seconds)
 
-    def infinite_time_cost(self) -> tuple[float, float]:
-        """Bytes and seconds."""
+    def infinite_time_cost(self) -> Cost:
         problem = self.problem()
         DenseEngine.check_size(problem, 1)
         size = problem.group.dimension
-        cost = DenseEngine.cost(problem, 0, size, 1)
-        (peak, _, before), (probing, seconds) = (
-            self.start.cost(1),
-            probe_cost(self.readout, problem.group, cost, 1, size),
-        )
-        return max(cost.bytes_per_rank + probing, peak), cost.core_seconds + before + seconds
+        engine, start = DenseEngine.cost(problem, 0, size, 1), self.start.cost(1)
+        probes = probe_cost(self.readout, problem.group, engine, 1, size)
+        memory = max(engine.bytes_per_rank + probes.bytes_per_rank, start.bytes_per_rank)
+        return Cost(memory, start.core_seconds + engine.core_seconds + probes.core_seconds)
 
     def fastest(self, problem: Problem, engine: str, solver: str | None, ranks: int, memory: float) -> str:
         """`memory` is in bytes per rank."""

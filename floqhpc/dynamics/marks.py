@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floqhpc.base import values
 from floqhpc.errors import InputError
-from floqhpc.model import values
 
 MAX_SAMPLES = 10_000_000
 read_per_decade = values.optional(values.between(1, 1000))

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from floqhpc.dynamics.entanglement.cut import Cut, page_value
-from floqhpc.dynamics.entanglement.entropies import Entropies, entropy_cost
-from floqhpc.dynamics.protocol import Cost, Engine
+from floqhpc.base.cost import Cost
+from floqhpc.dynamics.entropies import Entropies, entropy_cost
+from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.readout import Readout
+from floqhpc.hilbert.cut import Cut, page_value
+from floqhpc.hilbert.group import Group
 from floqhpc.parallel.world import Share
-from floqhpc.sector.group import Group
 
 
 def _cut(readout: Readout, group: Group, is_pure: bool) -> Cut | None:
@@ -42,14 +41,15 @@ class Probes:
         return [found[name] for name in self.names]
 
 
-def probe_cost(readout: Readout, group: Group, cost: Cost, ranks: int, states: int = 1) -> tuple[float, float]:
-    """Bytes per rank, and core-seconds for one measurement, beside an engine of that `cost`."""
+def probe_cost(readout: Readout, group: Group, engine: Cost, ranks: int, states: int = 1) -> Cost:
+    """Of one measurement, beside an engine of that cost."""
     if not readout.probes:
-        return 0.0, 0.0
-    parts = [(16 * cost.entries / ranks * readout.has("return"), 2e-8 * cost.entries + 1e-4)]
-    if not cost.entries:  # a dense engine then makes its states one by one
-        parts.append((0.0, 1e-9 * group.dimension**2))
+        return Cost()
+    memory = 16 * engine.entries / ranks if readout.has("return") else 0.0
+    seconds = 2e-8 * engine.entries + 1e-4
+    if not engine.entries:  # a dense engine then makes its states one by one
+        seconds += 1e-9 * group.dimension**2
     if cut := _cut(readout, group, states == 1):
-        parts.append(entropy_cost(cut, readout.has("entanglement"), cost.lookup, ranks, states))
-    memory, seconds = np.sum(parts, axis=0).tolist()
-    return memory, seconds
+        entropy = entropy_cost(cut, readout.has("entanglement"), engine.lookup_seconds, ranks, states)
+        memory, seconds = memory + entropy.bytes_per_rank, seconds + entropy.core_seconds
+    return Cost(memory, seconds)

@@ -1,25 +1,18 @@
 """What an engine is asked to do."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from floqhpc.model import values
-from floqhpc.model.fields import without_whole_turns
-from floqhpc.model.pauli import PauliSum, String
+from floqhpc.base import values
+from floqhpc.hilbert.fields import without_whole_turns
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import symmetrised
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import symmetrised
-from floqhpc.sector.group import Group
-
-Amplitudes = Callable[[np.ndarray], np.ndarray]
-"""Spin configurations → a state's full-space amplitudes, up to one common factor.
-
-It may be collective, so every rank must call it equally often.
-"""
-
 
 EXACT = 1e-13
 """The error of one step that goes through a series, unless a run allows more."""
@@ -61,19 +54,20 @@ class Problem:
         return max(EXACT, (self.tolerance or 0.0) / max(sum(not e.is_diagonal for e in self.series_exponents), 1))
 
     @cached_property
-    def _averaged(self) -> list[tuple[tuple[String, float], ...]]:
-        operators = (symmetrised(operator.traceless, self.group.elements) for operator in self.observables.values())
-        return [tuple(operator.strings.items()) for operator in operators]
+    def _averaged(self) -> list[PauliSum]:
+        return [symmetrised(operator.traceless, self.group.elements) for operator in self.observables.values()]
 
     @cached_property
     def measured(self) -> list[PauliSum]:
         """The identity, and the traceless observables averaged over the group. Those that are then alike stand once."""
-        return [PauliSum({(0, 0): 1.0})] + [PauliSum(dict(items)) for items in dict.fromkeys(self._averaged)]
+        return [PauliSum.identity(), *dict.fromkeys(self._averaged)]
 
     @cached_property
     def _slots(self) -> list[int]:
-        places = {items: k for k, items in enumerate(dict.fromkeys(self._averaged), 1)}
-        return [0, *(places[items] for items in self._averaged), *[len(self.measured)] * self.entropy]
+        """Where each column of `values` stands in an engine's row."""
+        places = {operator: k for k, operator in enumerate(self.measured)}
+        slots = [0, *(places[operator] for operator in self._averaged)]
+        return [*slots, len(self.measured)] if self.entropy else slots
 
     def values(self, rows: np.ndarray) -> np.ndarray:
         """From an engine's rows: the squared norm, each of `observables`, and any entropy.

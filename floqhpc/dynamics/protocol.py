@@ -1,34 +1,13 @@
 """What every engine offers."""
 
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from floqhpc.dynamics.problem import Amplitudes, Problem
+from floqhpc.base.cost import Cost
+from floqhpc.dynamics.problem import Problem
+from floqhpc.hilbert.amplitudes import Amplitudes
 from floqhpc.parallel.world import Share
-
-_ENTRIES_PER_RANK = 2**16
-
-
-@dataclass(frozen=True)
-class Cost:
-    """Estimates made before anything is allocated. `entries` is the length of the state, 0 if it is not shared.
-
-    `lookup` is the seconds that `locate` takes for a configuration.
-    """
-
-    entries: int
-    bytes_per_rank: float
-    core_seconds: float
-    lookup: float
-
-    def seconds(self, ranks: int) -> float:
-        return self.core_seconds / max(1, min(ranks, 4 * self.entries / _ENTRIES_PER_RANK))
-
-    def useful_ranks(self, ranks: int) -> int:
-        """How many of `ranks` the state is large enough to keep busy."""
-        return max(1, min(ranks, self.entries // _ENTRIES_PER_RANK))
 
 
 class Engine(Protocol):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from floqhpc.base import values
 from floqhpc.dynamics.marks import Marks
 from floqhpc.effective.series import USUAL_ORDER
 from floqhpc.errors import InputError
-from floqhpc.model import values
 from floqhpc.model.observables import Definitions
 from floqhpc.model.terms import is_word
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from floqhpc.compiled import count_bits, kernel
+from floqhpc.base.compiled import count_bits, kernel
 from floqhpc.errors import InputError
-from floqhpc.model.pauli import String
+from floqhpc.hilbert.pauli import String
 
 MOST_STRINGS, MOST_PAIRS = 1_000_000, 40_000_000
 

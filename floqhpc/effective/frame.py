@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from floqhpc.effective.pulses import nearest_ideal
 from floqhpc.errors import InputError
+from floqhpc.hilbert.pauli import PauliSum, String, letter_at, string_on, support
 from floqhpc.model.drives import Smooth
-from floqhpc.model.pauli import PauliSum, String, letter_at, string_on, support
 from floqhpc.model.sample import Sample
 
 Varying = dict[String, np.ndarray]
@@ -117,7 +117,7 @@ def frame_of(sample: Sample, tau: float, order: int, turning: Turning = "pulses"
     """Resolved well enough for the series up to `order`."""
     stretches = list(_stretches(sample, tau, turning))
     speeds = [_speed(slow, pulse) for slow, pulse, _ in stretches]
-    nodes = Nodes.of(order + 1 + _EXTRA_NODES * any(speeds))
+    nodes = Nodes.of(order + 1 + (_EXTRA_NODES if any(speeds) else 0))
     counts = [math.ceil((order + 1) * speed / _PHASE) or 1 for speed in speeds]
     if sum(counts) > _MOST_PIECES:
         raise InputError(f"the drive varies too fast for order {order}: a period has over {_MOST_PIECES} pieces")

@@ -11,14 +11,16 @@ commutator, and the work is linear in the steps. The series in u loses fewer dig
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from floqhpc.base import values
+from floqhpc.base.cost import Cost
 from floqhpc.effective.algebra import Algebra
 from floqhpc.effective.frame import Nodes, frame_of
 from floqhpc.errors import InputError
-from floqhpc.model import values
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.model.sample import Sample
 
 read_order = values.between(0, 20)
@@ -82,20 +84,26 @@ def expand(sample: Sample, tau: float, order: int) -> Expansion:
     for part in parts:
         kept = np.flatnonzero(part)
         orders.append(PauliSum(dict(zip(map(tuple, series.strings[kept].tolist()), part[kept].tolist(), strict=True))))
-    spectator = sample.commuting_field + PauliSum({(0, 0): sample.average.constant})
+    spectator = sample.commuting_field + PauliSum.identity(sample.average.constant)
     return Expansion([orders[0] + spectator, *orders[1:]], sample.sites, series.cycle, series.kick, spectator)
 
 
-def expansion_cost(sample: Sample, tau: float, order: int) -> tuple[float, float, int, bool]:
-    """Bytes, seconds, the most terms, and whether each τ needs an expansion of its own.
+class ExpansionSize(NamedTuple):
+    """What an expansion costs, the most `terms` that it can have, and whether each τ needs one of its own."""
 
-    An order that does not fit is refused.
-    """
+    cost: Cost
+    terms: int
+    is_per_tau: bool
+
+
+def expansion_size(sample: Sample, tau: float, order: int) -> ExpansionSize:
+    """Raises InputError for an order that does not fit."""
     series = _Series(sample.heating_part, tau, order)
     strings, pairs, nodes = len(series.strings), len(series.algebra.pairs), len(series.nodes.times)
     seconds = 1e-7 * pairs + 3e-6 * strings + 5 * len(series.pieces) * nodes * (1e-9 * pairs + 1e-8 * strings)
     seconds += 1e-4 * len(series.pieces) * order**2
-    return 16 * pairs + strings * (400 + 32 * nodes), seconds, int(series.algebra.counts.sum()), series.kick > 0
+    cost = Cost(16 * pairs + strings * (400 + 32 * nodes), seconds)
+    return ExpansionSize(cost, int(series.algebra.counts.sum()), series.kick > 0)
 
 
 def _finite(numbers: np.ndarray) -> np.ndarray:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base import values
+from floqhpc.base.keys import REQUIRED
+from floqhpc.base.values import Number
 from floqhpc.effective.series import USUAL_ORDER, expand, read_order
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.model import values
+from floqhpc.hilbert.pauli import PauliSum, String, letter_at, support
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model
-from floqhpc.model.pauli import PauliSum, String, letter_at, support
 from floqhpc.model.size import any_size
 
 
@@ -30,12 +32,36 @@ class EffectiveHamiltonian:
 
 
 @reads(model=as_model, sites=any_size, tau=values.not_negative, order=read_order)
-def effective_hamiltonian(model: Model, sites: int | str, tau: float, order: int = USUAL_ORDER) -> EffectiveHamiltonian:
-    """The high-frequency expansion up to τ^order, in the frame of any pulses. It warns if the series has turned round.
+def effective_hamiltonian(
+    model: Model,
+    sites: int | str,
+    tau: float = REQUIRED,
+    order: int = USUAL_ORDER,
+    *,
+    omega: Number | None = None,
+    period: Number | None = None,
+) -> EffectiveHamiltonian:
+    """The high-frequency expansion of the Floquet Hamiltonian, as terms that a model or an observable takes.
 
-    >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
-    >>> sorted(effective_hamiltonian(ising, 40, 0.5, order=1).orders[1])
-    ['y', 'yz', 'zy']
+    If the drive has pulses near π, the expansion is in the frame that they turn. The series is asymptotic, and a
+    warning says when its last order is larger than the one two before it.
+
+    Args:
+        model: A `Model`, or a dict of its arguments.
+        sites: The number of spins, or a shape such as `"4x3"`. No matrix is built, so it may be up to 62.
+        tau: The half period τ = T/2, in the inverse unit of the couplings.
+        order: The highest power of τ, up to 20.
+        omega: The angular frequency 2π/T of the drive, in place of `tau`.
+        period: The period T, in place of `tau`.
+
+    Returns:
+        An `EffectiveHamiltonian`, with its `terms`, the same for each of its `orders`, their `norms` per site, and the
+        `cycle`, which is the number of periods after which the pulses repeat.
+
+    Example:
+        >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
+        >>> sorted(effective_hamiltonian(ising, 40, 0.5, order=1).orders[1])
+        ['y', 'yz', 'zy']
     """
     sample = model.sample(sites)
     sample.require_phase(tau)

@@ -10,21 +10,20 @@ alone, and a product of generators is called a word.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 from floqhpc.effective.frame import Frame, Turning, frame_of
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.model.sample import Sample
+from floqhpc.numerics.lanczos import Multiply
 
 Polynomial = list[np.ndarray]
 """For each degree d from 0 on, the coefficients of the k^d words in k generators. The last letter varies fastest."""
 
-Multiply = Callable[[np.ndarray], np.ndarray]
-"""Applies an operator to a vector."""
 
 HIGHEST_DEGREE, _MOST_WORDS = 9, 4096
 _INDEPENDENT = 1e-9

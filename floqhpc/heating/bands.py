@@ -1,4 +1,8 @@
-"""The standard deviation of ln(time) that makes a prediction's band."""
+"""The error of a predicted time t, as a standard deviation σ of ln t. Its band is t·exp(±COVERAGE·σ).
+
+σ² is the sum of the squares of independent errors. Some are measured: that of the rate, and half the difference between
+two sizes. The others are a weight from WEIGHTS times a measure of something that the runs cannot see.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,8 +35,9 @@ def _rate_errors(model: Model, rows: Sequence[Row], sizes: float) -> list[float]
     row, memory = rows[0], sum(row["memory"] for row in thorough(rows)[:1])
     if np.isnan(sizes):
         sizes = 0.0 if is_finite(model) and row["method"] == "spreading" else _ONE_SIZE[row["method"]]
+    method = WEIGHTS["levels"] if row["method"] == "levels" else 0.0
     unsure = row["error"] / row["rate"] if row["rate"] > 0 else 0.0
-    return [unsure, min(sizes, 3.0) / 2, WEIGHTS["memory"] * memory, WEIGHTS["levels"] * (row["method"] == "levels")]
+    return [unsure, min(sizes, 3.0) / 2, WEIGHTS["memory"] * memory, method]
 
 
 def hot_error(model: Model, rows: Sequence[Row]) -> float:

@@ -1,17 +1,15 @@
 """The heating time from the decay of G's autocorrelation. It needs no isolated crossings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.heating.curve import Curve, Grid
+from floqhpc.heating.curve import Curve
 from floqhpc.heating.estimate import Reading
-from floqhpc.model.arguments import reads
-from floqhpc.model.values import positive, swept
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
-from floqhpc.spectroscopy.system import System, as_system, block_of
 
 _NO_DECAY = np.nan, np.inf, np.inf, np.inf, 0.0
 _SHORTEST = 8.0
@@ -63,8 +61,15 @@ def decay(values: np.ndarray, plateau: float) -> tuple[float, ...]:
     return _NO_DECAY
 
 
-def correlation_reading(sites: int, table: Mapping[str, np.ndarray], tau: np.ndarray) -> Reading:
-    """`table` has the columns tau, lag, value and plateau, sorted by τ."""
+class Correlation(NamedTuple):
+    """The autocorrelation of G at one size. `table` has the columns tau, value and plateau, sorted by τ and lag."""
+
+    sites: int
+    table: Mapping[str, np.ndarray]
+
+
+def correlation_reading(correlation: Correlation, tau: np.ndarray) -> Reading:
+    sites, table = correlation
     found = np.tile(_NO_DECAY, (len(tau), 1))
     first, last = (np.searchsorted(table["tau"], tau * factor) for factor in (1 - 1e-12, 1 + 1e-12))
     for point in np.flatnonzero(last > first):
@@ -81,10 +86,4 @@ def correlation_at(block: Block, tau: np.ndarray) -> Reading:
     with blas_threads(block.dimension):
         values, plateaus = zip(*(autocorrelation(block, propagator, point) for point in points), strict=True)
     table = {"tau": np.repeat(points, lags), "value": np.concatenate(values), "plateau": np.repeat(plateaus, lags)}
-    return correlation_reading(block.sites, table, tau)
-
-
-@reads(system=as_system, tau=swept(positive))
-def correlation(system: System, tau: Sequence[float]) -> Curve:
-    """Heating times at high temperature, from the decay of G's autocorrelation at each of the half periods `tau`."""
-    return correlation_at(block_of(system), Grid.of(tau, None).tau).curve
+    return correlation_reading(Correlation(block.sites, table), tau)

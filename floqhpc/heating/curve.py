@@ -1,24 +1,16 @@
 """A heating curve, and the Gaussian broadening that makes one from discrete resonances."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from floqhpc.model import values
 
 NEAR, FAR = 2.0, 5.0
 """In units of σ. Without a resonance within NEAR a value is not valid; without one within FAR there is none."""
 DEFAULT_WIDTH = 0.03
 """σ/ω if no σ is given. A relative width needs no energy scale."""
 _REACH = 9.0
-READERS: dict[str, Any] = {
-    "tau": values.swept(values.positive, 0),
-    "sigma": values.optional(values.positive),
-    "beta": values.real,
-}
-"""For the arguments that all curves share."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +30,7 @@ class Grid:
     sigma: np.ndarray
 
     @staticmethod
-    def of(tau: Sequence[float] | np.ndarray, sigma: float | None) -> "Grid":
+    def of(tau: Any, sigma: float | None) -> "Grid":
         taus = np.array(tau, float)
         return Grid(taus, DEFAULT_WIDTH * np.pi / taus if sigma is None else np.full(len(taus), sigma))
 

@@ -10,8 +10,8 @@ from floqhpc.heating.bands import COVERAGE
 from floqhpc.heating.curve import Curve
 from floqhpc.heating.hot import Row
 from floqhpc.heating.sizes import growing
-from floqhpc.heating.spacing import Hot, Spacing
-from floqhpc.heating.trust import Doubt
+from floqhpc.heating.spacing import HotTime, Spacing
+from floqhpc.heating.trust import FailedGuard
 from floqhpc.model.model import Model, is_finite
 from floqhpc.model.size import cells_of, label
 
@@ -21,8 +21,8 @@ _UNCHECKED = 0.3
 """Stands in for the spread between sizes when only one size is valid."""
 _CONTRADICTS = np.log(5.0)
 """A check this far off, and three times as far as its error allows, takes the trust from a row."""
-_NO_FLOW = Doubt("not checked: there is no flow at this tau to show that the system thermalises")
-_NO_METHOD = Doubt("no method applies: no sum over crossings is valid here", fatal=True)
+_NO_FLOW = FailedGuard("not checked: there is no flow at this tau to show that the system thermalises")
+_NO_METHOD = FailedGuard("no method applies: no sum over crossings is valid here", fatal=True)
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Reading:
     searched: np.ndarray
 
 
-class Voice(NamedTuple):
+class LogTime(NamedTuple):
     """What one method says at one τ: ln(heating time), and its standard deviation."""
 
     method: str
@@ -75,9 +75,12 @@ def estimate(
     return {"tau": tau} | {name: np.array(values) for name, values in columns.items()}
 
 
-def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
-    """Each method speaks through its largest size, if that is valid. A smaller one may just miss what spoils it."""
-    voices = []
+def checks(readings: Sequence[Reading], point: int) -> list[LogTime]:
+    """The time that each method gives at its largest size, if that is valid.
+
+    A smaller size does not stand in, since it may just miss what spoils the method.
+    """
+    times = []
     for method in dict.fromkeys(reading.method for reading in readings):
         first, *smaller = sorted(
             (r for r in readings if r.method == method), key=lambda r: (r.searched[point], r.sites)
@@ -86,47 +89,47 @@ def checks(readings: Sequence[Reading], point: int) -> list[Voice]:
             values = [np.log(r.curve.heating_time[point]) for r in (first, *smaller) if r.curve.valid[point]]
             spread = abs(values[0] - values[1]) / 2 if len(values) > 1 else _UNCHECKED
             error = np.linalg.norm([first.scatter[point], first.strain[point], spread])
-            voices.append(Voice(method, first.sites, values[0], float(error)))
-    return voices
+            times.append(LogTime(method, first.sites, values[0], float(error)))
+    return times
 
 
-def _row(model: Model, hot: Hot | None, readings: Sequence[Reading], point: int, beta: float) -> tuple:
+def _row(model: Model, hot: HotTime | None, readings: Sequence[Reading], point: int, beta: float) -> tuple:
     """The flow gives the time, and the other methods can only widen its band. Without it, or at β ≠ 0, they give it."""
-    voices = checks(readings, point)
+    times = checks(readings, point)
     doubt = hot.doubt if hot else _NO_FLOW
-    flows = [Voice("flow", hot.sites, hot.value, hot.error)] if hot else []
-    if (doubt and doubt.fatal) or not (voices or (flows and not beta)):
+    flows = [LogTime("flow", hot.sites, hot.value, hot.error)] if hot else []
+    if (doubt and doubt.fatal) or not (times or (flows and not beta)):
         doubt = doubt if doubt and doubt.fatal else _NO_METHOD
-        lead, error = Voice("none", 0, np.nan, np.nan), np.nan
+        lead, error = LogTime("none", 0, np.nan, np.nan), np.nan
     else:
-        lead, others = (flows[0], voices) if flows and not beta else (_averaged(voices), flows)
+        lead, others = (flows[0], times) if flows and not beta else (_averaged(times), flows)
         error, contradiction = _held_against(lead, others)
         doubt = doubt or contradiction
-    times = np.exp(lead.value + COVERAGE * np.hypot(FLOOR, error) * np.array([0, -1, 1]))
-    advice = _advice(model, hot, doubt, voices, readings, point)
-    return *times, lead.method, lead.sites, advice, doubt is None, doubt.reason if doubt else ""
+    band = np.exp(lead.value + COVERAGE * np.hypot(FLOOR, error) * np.array([0, -1, 1]))
+    advice = _advice(model, hot, doubt, times, readings, point)
+    return *band, lead.method, lead.sites, advice, doubt is None, doubt.reason if doubt else ""
 
 
-def _held_against(lead: Voice, others: Sequence[Voice]) -> tuple[float, Doubt | None]:
+def _held_against(lead: LogTime, others: Sequence[LogTime]) -> tuple[float, FailedGuard | None]:
     """The error of `lead`, with half of what the errors of both leave unexplained of each difference."""
     variance, doubt = lead.error**2, None
     for other in others:
         apart, allowed = abs(other.value - lead.value), np.linalg.norm([other.error, lead.error, FLOOR])
         variance += np.maximum(apart**2 - allowed**2, 0) / 4
         if apart > max(_CONTRADICTS, 3 * allowed):
-            both = " and ".join(f"{voice.method} on {voice.sites} spins" for voice in (lead, other))
-            doubt = Doubt(f"the methods disagree: {both} differ by over a factor 5")
+            both = " and ".join(f"{time.method} on {time.sites} spins" for time in (lead, other))
+            doubt = FailedGuard(f"the methods disagree: {both} differ by over a factor 5")
     return np.sqrt(variance), doubt
 
 
-def _averaged(voices: Sequence[Voice]) -> Voice:
+def _averaged(times: Sequence[LogTime]) -> LogTime:
     """In ln(time), under the name of the heavier one."""
-    values, variances = np.array([(voice.value, voice.error**2) for voice in voices]).T
+    values, variances = np.array([(time.value, time.error**2) for time in times]).T
     weights = 1 / (variances + (FLOOR / 2) ** 2)
     weights /= weights.sum()
     mean = weights @ values
     error = np.sqrt(weights**2 @ variances + weights @ (values - mean) ** 2)
-    return voices[int(np.argmax(weights))]._replace(value=mean, error=error)
+    return times[int(np.argmax(weights))]._replace(value=mean, error=error)
 
 
 def _typed(sites: int) -> str:
@@ -138,14 +141,19 @@ def _larger(model: Model, sites: int, more: int) -> str:
 
 
 def _advice(
-    model: Model, hot: Hot | None, doubt: Doubt | None, voices: list[Voice], readings: Sequence[Reading], point: int
+    model: Model,
+    hot: HotTime | None,
+    doubt: FailedGuard | None,
+    times: list[LogTime],
+    readings: Sequence[Reading],
+    point: int,
 ) -> str:
     """The next run that would help most."""
     if not hot:
         return "add [heating] at this tau"
     if doubt and doubt.larger and not is_finite(model):
         return f"run [heating] with sites = [{_typed(hot.sites)}, {_larger(model, hot.sites, 2)}]"
-    if voices or (doubt and doubt is not _NO_METHOD):
+    if times or (doubt and doubt is not _NO_METHOD):
         return "check with [evolve]"
     slope, correlation = (next((r for r in readings if r.method == m), None) for m in ("slope", "correlation"))
     if slope is None:
@@ -157,5 +165,5 @@ def _advice(
     return (
         f"add {_larger(model, correlation.sites, 2)} to correlation.sites"
         if correlation
-        else "add [correlation]" + " with sites = [12, 14]" * (model.lattice == "chain")
+        else "add [correlation]" + (" with sites = [12, 14]" if model.lattice == "chain" else "")
     )

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from floqhpc.base.values import column, count, endless, not_negative, optional, pair
 from floqhpc.errors import InputError
 from floqhpc.heating import verdict
 from floqhpc.heating.half_life import early_mean, half_life
 from floqhpc.model.arguments import reads
-from floqhpc.model.values import column, count, endless, not_negative, optional, pair
 
 _BLOCKS = 12
 _FEWEST = 12
@@ -52,10 +52,26 @@ def fit_decay(
     sites: int | None = None,
     scale: float = 0.0,
 ) -> Fit:
-    """Fit |energy| ∝ exp(−period/heating_time), where `energy` is measured from its value at β = 0.
+    """Fit the decay exp(−period/heating_time) to a real-time trace, and say whether the trace shows heating at all.
 
-    Without `window` one is chosen, and a fit that is not valid gives NaN. The number of `sites`, and the standard
-    deviation of H₀ for one site as the `scale`, make the verdict surer. Energies that are NaN are left out.
+    Args:
+        period: The numbers of the periods at which the trace was measured, in rising order.
+        energy: The energy there, measured from its value at infinite temperature. Values that are NaN are left out.
+        window: The first and the last period of the fit, ends included. By default they are chosen from the trace,
+            and a fit that is not valid then gives NaN.
+        sites: The number of spins. With it, the verdict can tell the plateau of a finite system.
+        scale: The standard deviation of H₀ for one site, in the unit of `energy`. With it, the verdict can tell a state
+            that starts at infinite temperature.
+
+    Returns:
+        A `Fit`. It has the `heating_time` and its `error` in periods, the window from `first` to `last`, whether it is
+        `valid`, a `verdict` in words, and the `half_life`, which needs no fit.
+
+    Example:
+        >>> period = np.arange(400)
+        >>> fit = fit_decay(period, 0.3 * np.exp(-period / 80))
+        >>> round(fit.heating_time), fit.verdict
+        (80, 'heating')
     """
     period, energy = np.asarray(period), np.asarray(energy, float)
     if len(period) != len(energy) or (period[1:] <= period[:-1]).any():

@@ -1,25 +1,32 @@
 """Fermi's golden rule, summed over the harmonics of the drive."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.heating.curve import FAR, NEAR, READERS, Curve, Grid
-from floqhpc.model import values
-from floqhpc.model.arguments import reads
+from floqhpc.heating.curve import FAR, NEAR, Curve, Grid
 from floqhpc.model.drives import WEAK_KICK, Drive
-from floqhpc.spectroscopy.system import System, as_system, block_of
-from floqhpc.spectroscopy.transitions import Transitions, transitions
+from floqhpc.spectroscopy.transitions import Transitions
 
 _MOST_HARMONICS = 100_000
 
 
-def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: int | None) -> Curve:
+class GoldenRule(NamedTuple):
+    """What the golden rule needs at one size. It sums the drive's harmonics up to the order `harmonics`, or all."""
+
+    sites: int
+    transitions: Transitions
+    drive: Drive
+    harmonics: int | None
+
+
+def golden_rule_curve(data: GoldenRule, grid: Grid) -> Curve:
     """Γ(ω) = 2π Σ_m Σ_{i<j} |⟨j|H_m|i⟩|² ω_ji² N(mω − ω_ji; σ) / (D Var H₀) at β = 0.
 
     It is valid if a transition is near, the drive's kicks are small, and heating takes more than a period.
     """
+    _, found, drive, harmonics = data
     if grid.sigma.min(initial=np.inf) < 3 * found.frequency[1]:
         raise InputError(f"rates.sigma: the golden rule's bins need {3 * found.frequency[1]:.2g} or more at every tau")
     used = found.weights.any(axis=(0, 1))
@@ -38,12 +45,3 @@ def golden_rule_curve(found: Transitions, drive: Drive, grid: Grid, harmonics: i
             distance[reached] = np.minimum(distance[reached], overtone.distance(resonant))
     times = grid.periods_to_heat(rate, distance)
     return Curve(grid.tau, times, (distance <= NEAR) & (times > 1) & (drive.kick_angle < WEAK_KICK))
-
-
-@reads(system=as_system, harmonics=values.optional(values.between(0, 10**15)), **READERS)
-def golden_rule(
-    system: System, tau: Sequence[float], sigma: float | None = None, *, harmonics: int | None = None, beta: float = 0.0
-) -> Curve:
-    """Fermi's golden rule with the drive's harmonics up to order `harmonics`; all by default."""
-    grid, block = Grid.of(tau, sigma), block_of(system)
-    return golden_rule_curve(transitions(block, beta), block.sample.heating_part.drive, grid, harmonics)

@@ -39,12 +39,12 @@ def is_resolved(row: Row) -> bool:
 
 
 def thorough(rows: Sequence[Row]) -> list[Row]:
-    """Those that looked for slow quantities and have a ladder."""
+    """The rows of the sizes that looked for slow quantities, and that have a ladder."""
     return [row for row in rows if np.isfinite(row["memory"])]
 
 
-def keeping(rows: Sequence[Row]) -> list[Row]:
-    """Those of the two largest thorough sizes whose spreading found a second quantity that hardly decays."""
+def with_conserved_quantity(rows: Sequence[Row]) -> list[Row]:
+    """The rows, of the two largest thorough sizes, in which a quantity other than the energy hardly decays."""
     spreading = [row for row in thorough(rows)[:2] if row["method"] == "spreading"]
     return [row for row in spreading if row["memory"] > (_KEPT if row["memory_time"] == np.inf else CONSERVED)]
 
@@ -54,13 +54,13 @@ def series_failed(row: Row) -> bool:
 
 
 def needs_levels(rows: Sequence[Row]) -> bool:
-    return any(map(series_failed, rows[:2])) and not keeping(rows)
+    return any(map(series_failed, rows[:2])) and not with_conserved_quantity(rows)
 
 
 def are_settled(rows: Sequence[Row]) -> bool:
     """Whether a further size would not help. With one size, its own error decides."""
     rate, error = rows[0]["rate"], rows[0]["error"]
-    if keeping(rows) or any(row["fragments"] > FRAGMENTS for row in rows) or not error < rate < _FAST:
+    if with_conserved_quantity(rows) or any(row["fragments"] > FRAGMENTS for row in rows) or not error < rate < _FAST:
         return True
     return bool((abs(rows[1]["rate"] - rate) if len(rows) > 1 else error) < _SETTLED * rate)
 
@@ -72,7 +72,7 @@ def leading(rows: Sequence[Row]) -> list[Row]:
 
 
 @dataclass(frozen=True)
-class Times:
+class DecayTimes:
     """A hot state loses one e-fold in `early` periods until half its energy is gone, and then in `late` periods."""
 
     early: float
@@ -83,20 +83,24 @@ class Times:
         return float(np.maximum(MIDDLE + np.log(2) * self.early, EARLY))
 
     def progress(self, periods: np.ndarray) -> np.ndarray:
-        """The e-folds that are lost after these periods."""
+        """The e-folds s(n) lost after n periods. The slope is 1/early up to the half-life, and 1/late after it."""
         return np.minimum(periods, self.half_life) / self.early + np.maximum(periods - self.half_life, 0) / self.late
 
 
-def size_times(row: Row, rows: Sequence[Row]) -> Times:
+def size_times(row: Row, rows: Sequence[Row]) -> DecayTimes:
     """Of one size. If it did not look for slow quantities, it takes their effect from the largest one that did."""
     if not is_resolved(row):
-        return Times(np.nan, np.nan)
+        return DecayTimes(np.nan, np.nan)
     factors = next((r for r in (row, *rows) if np.isfinite(r["early_factor"])), {"early_factor": 1, "late_factor": 1})
-    return Times(factors["early_factor"] / row["rate"], factors["late_factor"] / row["rate"])
+    return DecayTimes(factors["early_factor"] / row["rate"], factors["late_factor"] / row["rate"])
 
 
-def joined_times(rows: Sequence[Row]) -> Times:
-    """From the two largest sizes. One too small to hold the resonances can be far off, so its say is limited."""
+def joined_times(rows: Sequence[Row]) -> DecayTimes:
+    """The times of the two largest sizes, averaged in their logarithms: t = t₁·(t₂/t₁)^w.
+
+    A size that is too small to hold the resonances can be far off. So t₂/t₁ counts as at most 3, and the weight
+    w = _SECOND_WEIGHT·min(δ₁/δ₂, 1)² shrinks if the smaller size has the larger relative error δ.
+    """
     first = size_times(rows[0], rows)
     if len(rows) == 1 or not all(map(is_resolved, rows[:2])):
         return first
@@ -104,7 +108,7 @@ def joined_times(rows: Sequence[Row]) -> Times:
     own, other = (np.hypot(row["error"] / row["rate"], _SCATTER) for row in rows[:2])
     ratios = np.clip(np.nan_to_num([second.early / first.early, second.late / first.late], nan=1.0), 1 / 3, 3)
     early, late = ratios ** (_SECOND_WEIGHT * min(own / other, 1.0) ** 2)
-    return Times(float(first.early * early), float(first.late * late))
+    return DecayTimes(float(first.early * early), float(first.late * late))
 
 
 def spread(first: float, second: float) -> float:

@@ -1,4 +1,13 @@
-"""The ladder of thermal states, and the way of a state down it as it heats."""
+"""The ladder of thermal states, and the path along it that a heating state follows.
+
+A rung is the thermal state exp(−βQ) of the conserved energy Q. On each rung we know the distance x = ⟨Q⟩_β − ⟨Q⟩_0
+from infinite temperature, and the rate γ(x) = −(dx/dn)/(Γx) relative to the rate Γ of a hot state. A state that stays
+thermal as it heats obeys dx/dn = −Γ·γ(x)·x. So it comes from x₀ to x after n periods, where
+
+    s = Γn = ∫ d ln(x₀/x) / γ(x).
+
+This s is called the progress. It counts the e-folds that a hot state would have lost in the same time.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +23,7 @@ MAGNETISATIONS = np.array([-0.85, -0.6, -0.3, 0.0, 0.3, 0.6, 0.85])
 """If ⟨σ⟩ along some axis is conserved, there is a ladder for each of these values."""
 
 _END = 6.0
-"""A way down ends after this many e-folds of Q."""
+"""A path ends after this many e-folds of Q."""
 
 
 def ladder_rows(
@@ -37,7 +46,7 @@ def ladder_rows(
 
 
 @dataclass(frozen=True)
-class Descent:
+class HeatingPath:
     """The rungs on one side of infinite temperature, from the coldest on.
 
     `efolds` is what Q has lost since the coldest rung, and `progress` what a hot state would have lost meanwhile.
@@ -58,8 +67,8 @@ class Descent:
         return np.exp(np.interp(progress, self.progress, np.log(self.energies)))
 
 
-def descent(ladder: Mapping[str, np.ndarray], spin: float, sign: float) -> Descent:
-    """From the rows of one size and τ: at the magnetisation `spin`, and on the side where the energy has this sign."""
+def heating_path(ladder: Mapping[str, np.ndarray], spin: float, sign: float) -> HeatingPath:
+    """The integral s(x) for one size and τ, at the magnetisation `spin`, and where the energy has this `sign`."""
     spins = np.unique(ladder["mean_spin"])
     weights = [np.interp(spin, spins, spins == value) for value in spins]
     distances, energies, rates, entropies = (
@@ -73,7 +82,17 @@ def descent(ladder: Mapping[str, np.ndarray], spin: float, sign: float) -> Desce
     rungs = np.log(distances[0] / distances)
     efolds = np.append(np.linspace(0, rungs[-1], 300), rungs[-1] + 100 * _END)
     # Past the last rung the state is hot: its rate is constant, and H₀ is proportional to Q.
-    slowness = np.exp(-np.interp(efolds, rungs, np.log(np.maximum(rates[side], 1e-3))))
-    progress = np.append(0, np.cumsum(np.diff(efolds) * (slowness[1:] + slowness[:-1]) / 2))
-    left = np.exp(np.interp(efolds, rungs, np.log(energies) + rungs) - efolds)
-    return Descent(efolds, progress, left, distances[0] * np.exp(-efolds), np.interp(efolds, rungs, entropies[side]))
+    inverse_rates = np.exp(-np.interp(efolds, rungs, np.log(np.maximum(rates[side], 1e-3))))
+    progress = np.append(0, np.cumsum(np.diff(efolds) * (inverse_rates[1:] + inverse_rates[:-1]) / 2))
+    energy_left = np.exp(np.interp(efolds, rungs, np.log(energies) + rungs) - efolds)
+    return HeatingPath(
+        efolds, progress, energy_left, distances[0] * np.exp(-efolds), np.interp(efolds, rungs, entropies[side])
+    )
+
+
+def energy_overlap(rungs: Mapping[str, np.ndarray], width: float) -> float:
+    """Cov(H₀, Q)² / (Var H₀·Var Q), from the ladder of one magnetisation. `width` is √(Var H₀/L).
+
+    At high temperature ⟨H₀⟩ = −β·Cov(H₀, Q) and ⟨Q⟩ = −β·Var Q, so the hottest rung gives their ratio.
+    """
+    return float((rungs["energy"][HOTTEST] / (rungs["distance"][HOTTEST] * width or np.nan)) ** 2)

@@ -7,15 +7,15 @@ from floqhpc.heating.half_life import PERIODS
 from floqhpc.heating.ladder import COLDNESS, MAGNETISATIONS, ladder_rows
 from floqhpc.heating.measurement import Measurement, SizeRow, time_factors
 from floqhpc.spectroscopy.flow.frame import WINDOW
-from floqhpc.spectroscopy.flow.modes import NO_LOSS, Modes, decay_rate
-from floqhpc.spectroscopy.flow.survey import Spectrum, Survey
+from floqhpc.spectroscopy.flow.modes import NO_LOSS, SlowModes, decay_rate
+from floqhpc.spectroscopy.flow.survey import FlowResult, LevelGains
 
 _EARLY_PACE, _LATE_PACE = 0.9, 0.82
 """Real chains heat more slowly than the levels say, and more so after the first half-life. Part of it is the width of
 the average, which reaches stronger resonances. Both were fitted to the tuning half of analysis/pool."""
 
 
-def from_levels(survey: Survey, sites: int) -> Measurement:
+def from_levels(survey: FlowResult, sites: int) -> Measurement:
     spectrum = copies, energies, spins, _, gains = survey.spectrum
     weights = copies / copies.sum()
     energies = energies - weights @ energies - spins * (weights @ (energies * spins)) / sites
@@ -39,8 +39,14 @@ def from_levels(survey: Survey, sites: int) -> Measurement:
     return Measurement(row, ladder)
 
 
-def _hot_curve(modes: Modes, rate: float) -> np.ndarray:
-    """At PERIODS. The modes come from one sector, and with the ghosts; their mean `rate` comes from the flow of all."""
+def _hot_curve(modes: SlowModes, rate: float) -> np.ndarray:
+    """The decay of a hot state at PERIODS, as the sum Σ_k a_k·exp(−γ_k·n) over the slow modes.
+
+    The modes come from one sector only, so their rates γ_k are scaled to the mean `rate` of all sectors. Their weights
+    belong to an energy that was averaged over a Gaussian of W = WINDOW periods. That average keeps the part
+    erfcx(γW) of the variance of a mode, which is divided out to give a_k. The curve is then normalised by its own mean
+    under that Gaussian, to which a mode adds a_k·erfcx(γW/√2).
+    """
     rates = decay_rate(modes.losses) * rate / decay_rate(modes.weights @ modes.losses)
     amplitudes = modes.weights / scipy.special.erfcx(rates * WINDOW)
     averaged = amplitudes @ scipy.special.erfcx(rates * WINDOW / np.sqrt(2))
@@ -48,7 +54,7 @@ def _hot_curve(modes: Modes, rate: float) -> np.ndarray:
     return np.exp((_EARLY_PACE - _LATE_PACE) * np.maximum(fallen - np.log(2), 0) - _EARLY_PACE * fallen)
 
 
-def _ensembles(spectrum: Spectrum, energies: np.ndarray, betas: np.ndarray, spin: float) -> np.ndarray:
+def _ensembles(spectrum: LevelGains, energies: np.ndarray, betas: np.ndarray, spin: float) -> np.ndarray:
     """A row of occupations ∝ exp(−βQ + μΣσ) for each β, with the μ that gives the mean `spin`."""
     exponents = np.log(spectrum.copies) - np.outer(betas, energies)
     values = np.unique(spectrum.spins)

@@ -13,7 +13,7 @@ CONSERVED = 0.95
 
 @dataclass
 class SizeRow:
-    """A row of the table `hot_rates`; docs/results.md explains the columns. What was not measured is NaN.
+    """A row of the table `hot_rates`; runner/schema.py explains the columns. What was not measured is NaN.
 
     `method` is "spreading" or "levels". A hot state loses `rate` e-folds in a period, up to the `error`. It takes
     `early_factor` times as long as that says to lose half its energy, and `late_factor` times as long for each later
@@ -37,6 +37,7 @@ class SizeRow:
     quantum: float = np.nan
     resonances: float = np.nan
     plateau: float = np.nan
+    energy_overlap: float = np.nan
 
 
 class Measurement(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from floqhpc.heating import trust
 from floqhpc.heating.bands import COVERAGE, hot_error, state_error
 from floqhpc.heating.half_life import PERIODS, late_time
-from floqhpc.heating.hot import Row, Times, joined_times, leading, shortest_half_life, size_times, spread
+from floqhpc.heating.hot import DecayTimes, Row, joined_times, leading, shortest_half_life, size_times, spread
 from floqhpc.heating.ladder import HOTTEST
 from floqhpc.heating.state_curve import StateCurve, hot_curve, plateau_and_rate, state_curve
 from floqhpc.model.model import Model
@@ -93,7 +93,7 @@ class Prediction:
         ladders = list(self._ladders.values())[:2]
         return {name: np.mean([ladder[name] for ladder in ladders], axis=0) for name in ladders[0]} if ladders else None
 
-    def _hot_curve(self, row: Row, times: Times) -> np.ndarray:
+    def _hot_curve(self, row: Row, times: DecayTimes) -> np.ndarray:
         if (ladder := self._ladder(row)) is None or np.isnan(times.late):
             return np.zeros(0)
         # The rung just above infinite temperature, at the magnetisation 0.
@@ -115,7 +115,13 @@ def _curve_rows(energy: np.ndarray) -> dict[str, Any]:
 
 
 def _reported(
-    half_life: float, late: float, error: float, doubt: trust.Doubt | None, curve: np.ndarray, final: float, sites: int
+    half_life: float,
+    late: float,
+    error: float,
+    doubt: trust.FailedGuard | None,
+    curve: np.ndarray,
+    final: float,
+    sites: int,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The rows of `heating` and of `heating_curves`. `curve` is measured from the `final` energy."""
     initial, (plateau, rate) = (curve[0], plateau_and_rate(curve)) if len(curve) > 2 else (np.nan, (np.nan, np.nan))

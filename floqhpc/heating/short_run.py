@@ -5,35 +5,46 @@ from collections.abc import Collection, Generator, Hashable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from floqhpc.base.cost import Cost
+from floqhpc.base.values import MAX_SITES
+from floqhpc.dynamics.engines import quickest_engine
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
-from floqhpc.dynamics.kicked.program import is_plain
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.short import quickest_engine
+from floqhpc.dynamics.qubit.kicked.program import is_plain
 from floqhpc.errors import InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
 from floqhpc.heating.sizes import LEVEL_SITES, MOST_SITES, is_piece, shapes
+from floqhpc.hilbert.fields import total_spin
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, site_deviation
-from floqhpc.model.fields import total_spin
 from floqhpc.model.model import is_finite
-from floqhpc.model.pauli import PauliSum
 from floqhpc.model.sample import Sample
 from floqhpc.model.size import cells_of, label
 from floqhpc.model.states import Neel, Product, State, Vector
-from floqhpc.model.values import MAX_SITES
 from floqhpc.parallel.world import on_root
 
 _PERIODS, _LEVELS_PER_PERIOD = 200, 25
 """A short run ends before it feels its finite size, which takes this many levels for each period."""
 _BATCH, _TOLERANCE = 12, 1e-8
-_CHAIN, _LATTICE = (20, 140_000, 35_000), (24, 1_100_000, 60_000)
-"""The most spins of a run, and the most levels in its sector: for a product state under kicks, and otherwise."""
 _MORE = 10
 """After sizes small enough to be diagonalised, a run has at most this many spins more."""
+
+
+class _Limits(NamedTuple):
+    """The most spins of a run, and the most levels in its sector. A product state under kicks runs much faster."""
+
+    spins: int
+    kicked_levels: int
+    other_levels: int
+
+
+_CHAIN, _LATTICE = _Limits(20, 140_000, 35_000), _Limits(24, 1_100_000, 60_000)
 
 
 def closes(sites: int, state: State) -> bool:
@@ -46,15 +57,20 @@ def closes(sites: int, state: State) -> bool:
 def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) -> int:
     """For the state of `run`, which is on the largest size of the prediction. `given` are the input's own sizes.
 
-    A result holds one shape for each number of spins, so the shapes that other runs have `taken` rule out their rivals.
+    The size must let the state's pattern close. A result holds one shape for each number of spins, so the shapes that
+    other runs have `taken` rule out their rivals. Among the rest it prefers, in this order:
+
+    1. shapes in which each spin has all its neighbours once,
+    2. chains of an even length,
+    3. the largest size within the `_Limits`, or else the one nearest to the prediction's own.
     """
     model, top, state = run.model, run.sites, run.state
     if is_finite(model):
         return top
     if isinstance(state, Vector):
         return _size_of_vector(run, given or [])
-    most, *limits = _CHAIN if model.lattice in ("chain", "ladder") else _LATTICE
-    most = min(most, top + _MORE) if top <= LEVEL_SITES else most
+    limits = _CHAIN if model.lattice in ("chain", "ladder") else _LATTICE
+    most = min(limits.spins, top + _MORE) if top <= LEVEL_SITES else limits.spins
     fitting = [size for size in shapes(model, MAX_SITES, top) if closes(size, state)]
     fitting = [size for size in fitting if size in taken or int(size) not in map(int, taken)]
     if not fitting:
@@ -65,16 +81,19 @@ def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) ->
     fitting = pieces or [size for size in fitting if size <= most] or fitting
     if model.lattice == "chain":  # odd ones run slowly
         fitting = [size for size in fitting if size % 2 == 0 and size <= max(most, top + 1)] or fitting
-    least = min(fitting, key=lambda size: (size < top * (given is not None or top <= LEVEL_SITES), abs(size - top)))
+    # A run is no smaller than sizes that the user chose, or than those that were diagonalised.
+    fewest = top if given is not None or top <= LEVEL_SITES else 0
+    least = min(fitting, key=lambda size: (size < fewest, abs(size - top)))
     for size in [size for size in fitting[fitting.index(least) + 1 :] if least < size <= most][::-1]:
         problem = run_problem(replace(run, sites=size))
-        if problem.group.dimension <= limits[0 if isinstance(state, Product) and is_plain(problem) else 1]:
+        is_quick = isinstance(state, Product) and is_plain(problem)
+        if problem.group.dimension <= (limits.kicked_levels if is_quick else limits.other_levels):
             return size
     return least
 
 
 def _size_of_vector(run: Evolution, given: list[int]) -> int:
-    spins = len(run.state.amplitudes).bit_length() - 1  # type: ignore[union-attr]
+    spins = Hilbert.of_dimension(len(run.state.amplitudes)).sites  # type: ignore[union-attr]
     if run.model.lattice == "chain":
         return spins
     if fitting := [size for size in given if int(size) == spins]:
@@ -97,15 +116,12 @@ def sector_levels(problem: Problem) -> int:
     return replace(problem.group, down=None).dimension // (4 if len(charges(problem.sample, problem.tau).axes) else 1)
 
 
-def run_cost(run: Evolution, ranks: int = 1) -> tuple[float, float]:
-    """Bytes for each of the `ranks` that share the state, and core-seconds."""
-    problem = run_problem(run)
+def run_cost(run: Evolution, ranks: int = 1) -> Cost:
+    """Of a short run whose state so many `ranks` share."""
+    problem, start = run_problem(run), run.start.cost(ranks)
     periods = _most_periods(problem)
-    cost, (peak, held, _) = (
-        quickest_engine(problem, periods, periods).cost(problem, periods, periods, ranks),
-        run.start.cost(ranks),
-    )
-    return max(cost.bytes_per_rank + held, peak), cost.core_seconds
+    engine = quickest_engine(problem, periods, periods).cost(problem, periods, periods, ranks)
+    return Cost(max(engine.bytes_per_rank + start.kept_bytes, start.bytes_per_rank), engine.core_seconds)
 
 
 def _most_periods(problem: Problem) -> int:

@@ -2,16 +2,16 @@
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from floqhpc.base.cost import Cost
 from floqhpc.errors import InputError
 from floqhpc.heating.spreading.cost import FULL_SITES, spreading_cost
 from floqhpc.model.lattice import GEOMETRIES
-from floqhpc.model.model import Model, fixed_length, is_finite, terms_of
+from floqhpc.model.model import Model, fixed_length, is_finite, terms_of, unit_cell
 from floqhpc.model.sample import Sample
 from floqhpc.model.size import cells_of, shaped
 from floqhpc.sector.decomposition import all_sectors
@@ -76,37 +76,32 @@ def is_thorough(model: Model, sites: int) -> bool:
     return sites <= FULL_SITES or is_finite(model) or sites <= _base_size(model, cells_of(sites))
 
 
-def levels_cost(sample: Sample, longest: float) -> tuple[float, float, float]:
-    """Bytes, the seconds to set up, and the seconds per τ, on the machine of docs/performance.md."""
+def levels_cost(sample: Sample, longest: float) -> Cost:
+    """Of diagonalising every sector at one half period. The steps of the drive are diagonalised once."""
     sizes = np.array([group.dimension for group, _ in all_sectors(sample)], float)
     steps, cubes = sample.heating_part.drive.steps(longest), (sizes**3).sum() + 150 * (sizes**2).sum()
     per_step = sum(0.6 if step.linear else 3.5 for step in steps)
     memory = 32 * len(steps) * (sizes**2).sum() + (900 if len(sizes) > 2 else 1400) * sizes[0] ** 2
-    return memory, 0.5 + 8e-10 * len(steps) * cubes, 0.03 + 1e-9 * (2.3 + per_step) * cubes + 2e-9 * sizes[0] ** 3
+    seconds = 0.03 + 1e-9 * (2.3 + per_step) * cubes + 2e-9 * sizes[0] ** 3
+    return Cost(memory, seconds, setup_seconds=0.5 + 8e-10 * len(steps) * cubes)
 
 
 def has_levels(model: Model, sites: int, longest: float) -> bool:
     """Whether it is diagonalised. That takes memory for each slice of a smooth drive, and the spreading takes none."""
-    return sites <= LEVEL_SITES and levels_cost(bulk_model(model).sample(sites), longest)[0] <= _BYTES
+    return sites <= LEVEL_SITES and levels_cost(bulk_model(model).sample(sites), longest).bytes_per_rank <= _BYTES
 
 
-def size_cost(model: Model, sites: int, longest: float, ranks: int = 1) -> tuple[float, float, float]:
-    """As `levels_cost`, for either method. `ranks` share the vectors of the spreading."""
+def size_cost(model: Model, sites: int, longest: float, ranks: int = 1) -> Cost:
+    """Of one size at one half period, by either method. `ranks` share the vectors of the spreading."""
     (sample := bulk_model(model).sample(sites)).require_phase(longest, "heating.tau")
     if has_levels(model, sites, longest):
         return levels_cost(sample, longest)
-    memory, seconds = spreading_cost(sample.heating_part, longest, is_thorough(model, sites), ranks)
-    return memory, 0.0, seconds
+    return spreading_cost(sample.heating_part, longest, is_thorough(model, sites), ranks)
 
 
 def is_within(model: Model, sites: int, longest: float, budget: float = _LEVEL_SECONDS) -> bool:
-    memory, _, seconds = size_cost(model, sites, longest)
-    return seconds <= budget and memory <= _BYTES
-
-
-def unit_cell(model: Model) -> int:
-    """The sites after which the couplings of a chain repeat."""
-    return math.lcm(*(len(part["repeat"]) for _, part in terms_of(model) if "repeat" in part))
+    cost = size_cost(model, sites, longest)
+    return cost.core_seconds <= budget and cost.bytes_per_rank <= _BYTES
 
 
 def shortest_chain(model: Model) -> int:
@@ -179,7 +174,9 @@ def size_plan(model: Model, longest: float, given: Sequence[int] | None = None, 
         base = [] if has_ladder else [next(_spreading_sizes(model, like))]
         return SizePlan(sorted([*given, *base]), [], [] if min(given) <= LEVEL_SITES else fallback)
     first, further = _default_sizes(model, longest, like)
-    if fallback and size_cost(model, first[0], longest)[0] > _BYTES:  # a long unit cell leaves little symmetry
+    if (
+        fallback and size_cost(model, first[0], longest).bytes_per_rank > _BYTES
+    ):  # a long unit cell leaves little symmetry
         return SizePlan(fallback)
     return SizePlan(first, further, fallback)
 
@@ -196,7 +193,7 @@ def _default_sizes(model: Model, longest: float, like: Sequence[int]) -> tuple[l
         larger = [size for size in larger[1:] if size % 2 == 0 and size != FULL_SITES]
     elif larger and (
         model.lattice == "ladder"
-        or is_within(model, larger[0], longest, max(_SECOND_SECONDS, size_cost(model, base, longest)[2]))
+        or is_within(model, larger[0], longest, max(_SECOND_SECONDS, size_cost(model, base, longest).core_seconds))
     ):
         first, larger = [base, larger[0]], larger[1:]
     else:

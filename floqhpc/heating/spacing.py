@@ -8,7 +8,7 @@ import numpy as np
 from floqhpc.heating.bands import hot_error
 from floqhpc.heating.hot import Row, joined_times, leading
 from floqhpc.heating.sizes import LEVEL_SITES, bulk_model, growing
-from floqhpc.heating.trust import Doubt, gravest, hot_doubt
+from floqhpc.heating.trust import FailedGuard, hot_doubt, most_serious
 from floqhpc.model.model import Model, is_finite
 
 _STEP, _TURN, _WIDEST = 0.03, 0.1, 1.7
@@ -16,13 +16,13 @@ _STEP, _TURN, _WIDEST = 0.03, 0.1, 1.7
 interpolated across up to _WIDEST such steps."""
 
 
-class Hot(NamedTuple):
+class HotTime(NamedTuple):
     """ln(heating time) of a hot state with its standard deviation, from sizes up to `sites`."""
 
     sites: int
     value: float
     error: float
-    doubt: Doubt | None
+    doubt: FailedGuard | None
 
 
 class Spacing:
@@ -57,13 +57,13 @@ class Spacing:
         )
         return [below, above] if is_near else None
 
-    def hot_at(self, rates: Mapping[float, Sequence[Row]], tau: float) -> Hot | None:
+    def hot_at(self, rates: Mapping[float, Sequence[Row]], tau: float) -> HotTime | None:
         """From the rows of `hot_rates` at the half periods on either side. A doubt at either one holds."""
         known = np.array(list(rates))
         if not (pair := self.bracket(known, tau)):
             return None
         sides = [leading(rates[known[k]]) for k in pair]
         logarithm = np.interp(tau, known[pair], [np.log(joined_times(rows).late) for rows in sides])
-        doubt = gravest(*(hot_doubt(self._model, rows) for rows in sides))
+        doubt = most_serious(*(hot_doubt(self._model, rows) for rows in sides))
         error = max(hot_error(self._model, rows) for rows in sides)
-        return Hot(min(rows[0]["sites"] for rows in sides), float(logarithm), error, doubt)
+        return HotTime(min(rows[0]["sites"] for rows in sides), float(logarithm), error, doubt)

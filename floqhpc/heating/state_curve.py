@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from floqhpc.heating.half_life import EARLY, MIDDLE, PERIODS, curve_half_life, early_mean
-from floqhpc.heating.hot import Times
-from floqhpc.heating.ladder import Descent, descent
+from floqhpc.heating.hot import DecayTimes
+from floqhpc.heating.ladder import HeatingPath, heating_path
 
 END = 5.0
 """A curve ends after this many e-folds."""
@@ -46,46 +46,60 @@ class StateCurve:
         return bool(self.half_life <= self.run_length)
 
 
-def hot_curve(times: Times, start: float) -> np.ndarray:
+def hot_curve(times: DecayTimes, start: float) -> np.ndarray:
     progress = times.progress(PERIODS)
     return start * np.exp(-progress[: np.searchsorted(progress, END) + 1])
 
 
-def state_curve(run: np.ndarray, spin: float, ladder: Mapping[str, np.ndarray] | None, times: Times) -> StateCurve:
-    """`run` is the short run at the first of PERIODS, and `spin` the state's conserved magnetisation.
+def state_curve(run: np.ndarray, spin: float, ladder: Mapping[str, np.ndarray] | None, times: DecayTimes) -> StateCurve:
+    """Continue a short `run`, which is given at the first of PERIODS. `spin` is the state's conserved magnetisation.
 
-    The state is put on the rung that has its energy at the end of the run. From there it heats as the thermal states
-    do, times its own factor, which fades with its energy.
+    Let s(n) be the e-folds that a hot state has lost after n periods, and E(s) the energy of the thermal states along
+    their `HeatingPath`. If the run ends at the period n₀ with the energy e₀, the curve goes on as
+
+        e(n) = E(s₀ + s(n) − s(n₀)),    where E(s₀) = e₀.
+
+    A state may heat f times as fast as a thermal one with its energy. That factor is taken to fade as the state
+    thermalises, so each step ds along the path is shortened to ds / f^min(E/e₀, 1).
     """
     if ladder is None or not np.isfinite(times.late):
         return StateCurve(run, len(run))
-    last = PERIODS[len(run) - 1]
+    last_period = PERIODS[len(run) - 1]
+    plateau = early_mean(PERIODS[: len(run)], run)
     # A run that ends within the early periods may still alternate.
-    end, early = run[-1] if last > 2 * EARLY else run[-2:].mean(), early_mean(PERIODS[: len(run)], run)
-    sign = 1.0 if (end if abs(end) > abs(early) / 4 else early) > 0 else -1.0
-    way = descent(ladder, spin, sign)
-    own = _own_rate(run * sign, way, times)
-    hastened = np.clip(own, 1 / _MOST_OWN, _MOST_OWN) ** np.minimum(way.energies[1:] / (abs(end) or np.inf), 1)
-    way = replace(way, progress=np.append(0, np.cumsum(np.diff(way.progress) / hastened)))
-    start = way.progress_at(end)
-    later = way.energy_at(start + times.progress(PERIODS[len(run) :]) - times.progress(last))
-    later *= end / way.energy_at(np.array(start))  # for a state that is colder than the ladder reaches
-    later = later[: np.count_nonzero(abs(later) > abs(early) * np.exp(-END)) + 1]
+    last_energy = run[-1] if last_period > 2 * EARLY else run[-2:].mean()
+    # Near infinite temperature the last energy is noise, so the plateau tells from which side the state comes.
+    sign = 1.0 if (last_energy if abs(last_energy) > abs(plateau) / 4 else plateau) > 0 else -1.0
+    path = heating_path(ladder, spin, sign)
+
+    factor = _rate_over_thermal(run * sign, path, times)
+    fading = np.minimum(path.energies[1:] / (abs(last_energy) or np.inf), 1)
+    speeds = np.clip(factor, 1 / _MOST_OWN, _MOST_OWN) ** fading
+    path = replace(path, progress=np.append(0, np.cumsum(np.diff(path.progress) / speeds)))
+
+    start = path.progress_at(last_energy)
+    later = path.energy_at(start + times.progress(PERIODS[len(run) :]) - times.progress(last_period))
+    later *= last_energy / path.energy_at(np.array(start))  # the sign, and a state colder than the ladder reaches
+    later = later[: np.count_nonzero(abs(later) > abs(plateau) * np.exp(-END)) + 1]
     distance, entropy = (
-        float(np.interp(way.progress_at(early), way.progress, v)) for v in (way.distances, way.entropies)
+        float(np.interp(path.progress_at(plateau), path.progress, values))
+        for values in (path.distances, path.entropies)
     )
-    return StateCurve(np.append(run, later), len(run), distance, entropy, own)
+    return StateCurve(np.append(run, later), len(run), distance, entropy, factor)
 
 
-def _own_rate(run: np.ndarray, way: Descent, times: Times) -> float:
-    """The slope of ln(energy) over the last two thirds of the run, over that of the thermal states."""
+def _rate_over_thermal(run: np.ndarray, path: HeatingPath, times: DecayTimes) -> float:
+    """The factor f: the slope of ln(energy) over the last two thirds of the run, over that of the thermal states.
+
+    A ratio r with the relative error δ counts as f = r^(1/(1 + δ²/_OWN_SCATTER²)), so a noisy one gives nearly 1.
+    """
     period = PERIODS[: len(run)]
     period, energy = (values[(period > EARLY) & (3 * period >= period[-1])] for values in (period, run))
     if len(period) < 8 or energy.min() <= 0:
         return 1.0
     (slope, offset), length = np.polyfit(period, np.log(energy), 1), np.ptp(period)
-    middle = way.progress_at(np.exp(offset + slope * period.mean()))
-    thermal = np.log(way.energy_at(middle + times.progress(period) - times.progress(period).mean()))
+    middle = path.progress_at(np.exp(offset + slope * period.mean()))
+    thermal = np.log(path.energy_at(middle + times.progress(period) - times.progress(period).mean()))
     expected = np.polyfit(period, thermal, 1)[0]
     if not expected < 0:
         return 1.0

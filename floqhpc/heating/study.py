@@ -5,26 +5,29 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from floqhpc.base.cost import Cost
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.start import Solved
 from floqhpc.dynamics.readout import Readout
 from floqhpc.effective.series import USUAL_ORDER
 from floqhpc.errors import InputError
 from floqhpc.heating.hot import Row, are_settled, needs_levels
+from floqhpc.heating.ladder import energy_overlap
 from floqhpc.heating.levels import from_levels
 from floqhpc.heating.measurement import Measurement
 from floqhpc.heating.short_run import run_cost, run_size, short_run
 from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, bulk_model, has_levels, is_thorough, size_cost
 from floqhpc.heating.spreading.cost import spreading_group
 from floqhpc.heating.spreading.measure import Spreading
+from floqhpc.hilbert.space import Hilbert
+from floqhpc.model.charges import site_deviation
 from floqhpc.model.model import Model, is_circuit, is_finite
 from floqhpc.model.states import Eigenstate, state_of
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector
-from floqhpc.spectroscopy.flow.survey import Surveyor
+from floqhpc.spectroscopy.flow.survey import LevelFlow
 
-TABLES = ("hot_rates", "ladder", "short_starts", "short_runs")
 _TRIED_SITES = 20
 """Every rank can afford to solve for a state of this size by itself."""
 
@@ -69,8 +72,8 @@ class Study:
             )
         self.model, self.plan, self.longest = model, plan, longest
         self._sector, self._order, self._solved = sector, order, Solved()
-        self._method: tuple[int, Any, Surveyor | Spreading] | None = None
-        self._costs: dict[tuple[int, str | None, int], tuple[float, float, float]] = {}
+        self._method: tuple[int, Any, LevelFlow | Spreading] | None = None
+        self._costs: dict[tuple[int, str | None, int], Cost] = {}
         self.states = {name: state_of(name, folder) for name in states}
         for name, state in self.states.items():
             if isinstance(state, Eigenstate) and state.index not in (0, -1) and not is_finite(model):
@@ -100,14 +103,13 @@ class Study:
             sizes.append(further.pop(0))
         return sizes
 
-    def cost(self, piece: Piece, ranks: int = 1) -> tuple[float, float, float]:
-        """Bytes for each of the `ranks` that share it, the seconds to set up its size, and its own core-seconds."""
+    def cost(self, piece: Piece, ranks: int = 1) -> Cost:
+        """Of one piece that so many `ranks` share, at the longest half period."""
         if (key := (piece.sites, piece.state, ranks)) not in self._costs:
             if piece.state is None:
                 self._costs[key] = size_cost(self.model, piece.sites, self.longest, ranks)
             else:
-                memory, seconds = run_cost(self._run(piece._replace(tau=self.longest)), ranks)
-                self._costs[key] = memory, 0.0, seconds
+                self._costs[key] = run_cost(self._run(piece._replace(tau=self.longest)), ranks)
         return self._costs[key]
 
     def has_levels(self, sites: int) -> bool:
@@ -120,11 +122,17 @@ class Study:
                 self._solved.prepared(run.state_key, run.start, alone(), keep=True)
 
     def do(self, piece: Piece, comm: Any = None) -> dict[str, list[dict[str, Any]]]:
-        """Rows for some of TABLES. With `comm` it is collective, and the ranks share the vectors."""
+        """Rows for the result, by the name of their table.
+
+        With `comm` it is collective, and the ranks share the vectors.
+        """
         comm, keys = alone() if comm is None else comm, {"tau": piece.tau}
-        with blas_threads(2**piece.sites // piece.sites if piece.sites <= LEVEL_SITES else 1):
+        with blas_threads(Hilbert(piece.sites).dimension // piece.sites if piece.sites <= LEVEL_SITES else 1):
             if piece.state is None:
                 row, ladder = self._measurement(piece, comm)
+                if ladder:
+                    width = site_deviation(bulk_model(self.model).sample(piece.sites).heating_part, piece.tau)
+                    row.energy_overlap = energy_overlap(ladder[len(ladder) // 2], width)
                 return {"hot_rates": [keys | vars(row)], "ladder": [keys | rungs for rungs in ladder]}
             run = self._run(piece).shared(comm)
             start, trace = short_run(run, self._solved.prepared(run.state_key, run.start, comm), comm)
@@ -148,11 +156,11 @@ class Study:
             self._method = None  # so that the last size's memory is free first
             sample = on_root(comm, lambda: bulk_model(self.model).sample(sites))
             if on_root(comm, lambda: self.has_levels(sites)):
-                self._method = sites, comm, Surveyor(sample, self.longest)
+                self._method = sites, comm, LevelFlow(sample, self.longest)
             else:
                 thorough, other_frames = is_thorough(self.model, sites), not self.plan.fallback
                 group = spreading_group(sample.heating_part)
                 self._method = sites, comm, Spreading(sample.heating_part, group, thorough, other_frames, comm)
         assert self._method is not None
         method = self._method[2]
-        return from_levels(method.at(piece.tau), sites) if isinstance(method, Surveyor) else method.at(piece.tau)
+        return from_levels(method.at(piece.tau), sites) if isinstance(method, LevelFlow) else method.at(piece.tau)

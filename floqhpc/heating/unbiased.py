@@ -10,11 +10,10 @@ from floqhpc.heating.hot import Row, leading, thorough
 from floqhpc.heating.slope import slope, slope_terms
 from floqhpc.heating.validity import SATURATED, covered, frequencies, saturation
 from floqhpc.spectroscopy.crossings import Crossings
+from floqhpc.spectroscopy.flow.survey import GHOST_BOUND
 
 _STEEPEST = 3.0
 """Of κσ. Beyond it the tilt would rest on the few crossings at the Gaussian's edge."""
-_GHOSTLY = 0.375
-"""A crossing that transfers less than this part of a quantum is a ghost, as in the flow."""
 _UNSURE = 1 / 3
 """The part of the tilt's correction that counts as an error, since the trend is no exact exponential."""
 _STRAIN = 0.4
@@ -44,7 +43,7 @@ def slope_reading(crossings: Crossings, grid: Grid, beta: float, rates: Mapping[
     if rates:
         known = [sum(row["quantum"] for row in thorough(leading(rows))[:1]) for rows in rates.values()]
         quantum = np.interp(crossings["tau"], list(rates), np.nan_to_num(known))
-    terms = slope_terms(crossings, beta) * (crossings["transfer"] > _GHOSTLY * quantum)
+    terms = slope_terms(crossings, beta) * (crossings["transfer"] > GHOST_BOUND * quantum)
     valid = slope(crossings, grid, beta).valid & (grid.distance(frequencies(crossings)[terms > 0]) <= NEAR)
     times, counts, tilts = np.full(len(valid), np.nan), np.ones(len(valid)), np.zeros(len(valid))
     for point, (near, offsets) in zip(

@@ -8,10 +8,7 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.running import Enough
 from floqhpc.heating.fit import is_complete
-from floqhpc.model import values
 from floqhpc.model.charges import final_energy, knows_final
-
-read_until = values.optional(values.one_of(("heated",)))
 
 
 def heated(run: Evolution, prepared: Prepared, window: Sequence[int] | None = None) -> Enough | None:

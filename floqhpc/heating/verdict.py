@@ -5,6 +5,7 @@ import scipy.optimize
 
 from floqhpc.heating.half_life import EARLY
 from floqhpc.heating.trust import FAINT
+from floqhpc.hilbert.space import Hilbert
 
 HEATING = "heating"
 TOO_SHORT = "too short to say"
@@ -46,20 +47,21 @@ def without_decay(period: np.ndarray, energy: np.ndarray, sites: int | None, sca
     noise = np.sqrt(np.mean([energy[tail][period[tail] % 2 == parity].var() for parity in set(period[tail] % 2)]))
     if max(early, abs(energy[0]) / 2, late) <= max(1.5 * noise, FAINT * scale):
         return INFINITE
-    if np.hypot(late, noise) < max(early, abs(energy[0]) * (late <= 1.5 * noise)) / 4:
+    start = max(early, abs(energy[0])) if late <= 1.5 * noise else early
+    if np.hypot(late, noise) < start / 4:
         return UNEVEN
     is_level = abs(sizes[middle].mean() - late) <= max(noise, 0.1 * abs(early - late), 1e-9 * early)
     has_fallen = late < 2 / 3 * early
     if sites is None:
         return PLATEAU if is_level and has_fallen and period[-1] >= 10 * EARLY else TOO_SHORT
     # A chain resolves its single levels after about as many periods as it has; a cold state feels that sooner.
-    enough = settling_periods(sites) if has_fallen else max(10 * EARLY, 2**sites)
+    enough = settling_periods(sites) if has_fallen else max(10 * EARLY, Hilbert(sites).dimension)
     return PLATEAU if is_level and period[-1] >= enough else TOO_SHORT
 
 
 def settling_periods(sites: int) -> float:
     """After which a level trace that has fallen is taken to be at its finite-size plateau."""
-    return max(10 * EARLY, 2**sites / (100 * sites))
+    return max(10 * EARLY, Hilbert(sites).dimension / (100 * sites))
 
 
 def oscillates(period: np.ndarray, energy: np.ndarray, scale: float) -> bool:

@@ -2,11 +2,15 @@
 
 import functools
 import inspect
+import re
+import textwrap
 from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, Unpack, get_args, get_origin, get_type_hints
 
-from floqhpc.model.period import with_tau
-from floqhpc.model.values import expected, read
+from floqhpc.base.keys import REQUIRED, keys_of
+from floqhpc.base.values import expected, read
+from floqhpc.errors import InputError
+from floqhpc.model.period import STAND_INS, with_tau
 from floqhpc.parallel.world import all_or_none
 
 P = ParamSpec("P")
@@ -20,34 +24,57 @@ def _communicator(value: Any) -> Any:
     return comm
 
 
-def _with_tau(signature: inspect.Signature, positional: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
-    placed = dict(zip(signature.parameters, positional, strict=False))
-    return {
-        key: value
-        for key, value in with_tau(placed | named, signature.parameters).items()
-        if key not in placed or key in named
-    }
-
-
 def reads(**readers: Callable[[Any], Any]) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Pass the named arguments through their readers. With `comm`, a refusal on one rank is one on all.
+    """A decorator that passes the named arguments through their readers.
 
-    A function that takes `tau` then also takes `omega` or `period` in its place.
+    - `omega`, `period` and their like are turned into `tau`, so the function itself never looks at them.
+    - An argument with the default REQUIRED must be given. Python has no other way to put one after an optional `tau`.
+    - If the function ends in `**keys: Unpack[SomeKeys]`, its signature and its docstring show each of those keys.
+    - With `comm`, a refusal on one rank is one on all.
     """
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         signature = inspect.signature(function)
+        shown, help_text = _with_keys(signature)
+
+        def checked(given: dict[str, Any]) -> dict[str, Any]:
+            # A function without tau, such as fit_decay, may have a `period` of its own.
+            names = [name for name in given if STAND_INS.get(name) in signature.parameters]
+            stand_ins = {name: given.pop(name) for name in names}
+            if stand_ins := {name: value for name, value in stand_ins.items() if value is not None}:
+                others = {name: value for name, value in given.items() if value is not None}
+                given |= with_tau(others | stand_ins, signature.parameters)
+            for name, parameter in signature.parameters.items():
+                if given.get(name, parameter.default) is REQUIRED:
+                    hint = "; give it, or omega or period in its place" if name.startswith("tau") else ""
+                    raise InputError(f"{name}: missing{hint}")
+            return given | {name: read(name, reader, given[name]) for name, reader in readers.items() if name in given}
 
         @functools.wraps(function)
         def call(*positional: P.args, **named: P.kwargs) -> T:
-            bound = signature.bind(*positional, **_with_tau(signature, positional, named))
-            given = bound.arguments
-            if "comm" in given:
-                given["comm"] = read("comm", _communicator, given["comm"])
-            names = [name for name in readers if name in given]
-            given.update(all_or_none(given.get("comm"), lambda: {n: read(n, readers[n], given[n]) for n in names}))
+            shown.bind(*positional, **named)  # an unknown key is a TypeError, as for any function
+            bound = signature.bind(*positional, **named)
+            if "comm" in bound.arguments:
+                bound.arguments["comm"] = read("comm", _communicator, bound.arguments["comm"])
+            bound.arguments = all_or_none(bound.arguments.get("comm"), lambda: checked(dict(bound.arguments)))  # type: ignore[assignment]
             return function(*bound.args, **bound.kwargs)
 
+        call.__signature__ = shown  # type: ignore[attr-defined]
+        if help_text and call.__doc__:
+            call.__doc__ = re.sub(r"(?m)^ *\*\*keys: .*\n", lambda _: help_text, inspect.cleandoc(call.__doc__))
         return call
 
     return decorate
+
+
+def _with_keys(signature: inspect.Signature) -> tuple[inspect.Signature, str]:
+    """The signature with its declared keys written out, and their lines for the docstring."""
+    *fixed, last = signature.parameters.values()
+    if get_origin(last.annotation) is not Unpack:
+        return signature, ""
+    (declaration,) = get_args(last.annotation)
+    types, lines = get_type_hints(declaration), []
+    for name, key in keys_of(declaration).items():
+        fixed.append(inspect.Parameter(name, last.KEYWORD_ONLY, default=key.default, annotation=types[name]))
+        lines += textwrap.wrap(f"{name}: {key.help}", 116, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    return signature.replace(parameters=fixed), "\n".join(lines) + "\n"

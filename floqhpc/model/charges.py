@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from floqhpc.model.fields import total_spin, uniform_field
-from floqhpc.model.pauli import PauliSum, String
+from floqhpc.hilbert.fields import torques, total_spin, uniform_field
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.site import PAULI
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import File, Product, Random, State
 
@@ -49,19 +50,19 @@ class Charges:
 
 def charges(sample: Sample, tau: float) -> Charges:
     """A step either acts on the total spin as a rotation, or must leave the axis alone as it then stands."""
-    return _charges(tuple(tuple(step.exponent(tau).strings.items()) for step in sample.drive.steps(tau)), sample.sites)
+    return _charges(tuple(step.exponent(tau) for step in sample.drive.steps(tau)), sample.sites)
 
 
 @lru_cache(8)
-def _charges(exponents: tuple[tuple[tuple[String, float], ...], ...], sites: int) -> Charges:
+def _charges(exponents: tuple[PauliSum, ...], sites: int) -> Charges:
     turn, conditions = np.eye(3), np.zeros((0, 3))
-    for exponent in (PauliSum(dict(items)) for items in exponents):
+    for exponent in exponents:
         field = uniform_field(exponent, sites)
-        scale = max(map(abs, exponent.strings.values()), default=1.0)
-        if abs(_torques(exponent - total_spin(field, sites), sites)).max() < _ROUNDING * scale:
+        scale = exponent.largest_coefficient or 1.0
+        if abs(torques(exponent - total_spin(field, sites), sites)).max() < _ROUNDING * scale:
             turn = Rotation.from_rotvec(2 * field).as_matrix() @ turn
             continue
-        conditions = np.vstack((conditions, _torques(exponent, sites) @ turn / scale))
+        conditions = np.vstack((conditions, torques(exponent, sites) @ turn / scale))
         if not len(_null_space(conditions)):
             break
     axes = _null_space(conditions)
@@ -69,13 +70,9 @@ def _charges(exponents: tuple[tuple[tuple[String, float], ...], ...], sites: int
     return Charges(axes if returns else axes[:0], turn)
 
 
-def mean_spin(state: np.ndarray) -> np.ndarray:
-    """⟨Σσ⟩/L for 2^L normalised amplitudes."""
-    sites = len(state).bit_length() - 1
-    halves = [state.reshape(-1, 2, 2**site).swapaxes(0, 1) for site in range(sites)]
-    coherence = sum(np.vdot(up, down) for up, down in halves)
-    along = sum(np.vdot(up, up) - np.vdot(down, down) for up, down in halves)
-    return np.array([2 * coherence.real, 2 * coherence.imag, along.real]) / sites
+def _bloch_vector(spinor: np.ndarray) -> np.ndarray:
+    """⟨σ⟩ of one spin with these amplitudes of up and down."""
+    return np.array([np.vdot(spinor, PAULI[letter] @ spinor).real for letter in "xyz"])
 
 
 def final_energy(sample: Sample, tau: float, state: State | File, down: int | Sequence[float] | None = None) -> float:
@@ -91,7 +88,7 @@ def final_energy(sample: Sample, tau: float, state: State | File, down: int | Se
         return sum(w * _final(sample, found, spins) for w, spins in zip(weights.values(), along_z, strict=True))
     if not len(found.axes) or not isinstance(state, Product):
         return sample.final_energy
-    return _final(sample, found, np.array([mean_spin(spinor) for spinor in state.spinors(sample.lattice)]))
+    return _final(sample, found, np.array([_bloch_vector(spinor) for spinor in state.spinors(sample.lattice)]))
 
 
 def final_at_spin(sample: Sample, tau: float, spin: np.ndarray) -> float:
@@ -117,8 +114,8 @@ def _final(sample: Sample, found: Charges, spins: np.ndarray) -> float:
     if len(found.axes) == 1 and not found.steady.any():
         products[1::2] = 0  # these change sign with every period
     total = 0.0
-    for (x, z), value in (sample.average - total_spin(field, sites)).strings.items():
-        counts = np.array([(x & ~z).bit_count(), (x & z).bit_count(), (z & ~x).bit_count()])
+    for letters, _, value in (sample.average - total_spin(field, sites)).terms():
+        counts = np.array([letters.count(letter) for letter in "xyz"])
         total += value * np.prod(axis**counts) * products[counts.sum()]
     return float(total / sites + field @ found.steady @ mean)
 
@@ -126,13 +123,7 @@ def _final(sample: Sample, found: Charges, spins: np.ndarray) -> float:
 def site_deviation(sample: Sample, tau: float) -> float:
     """√(Var H₀ / L) at infinite temperature, without the field along the charges."""
     heated = sample.average - total_spin(charges(sample, tau).field(sample.average, sample.sites), sample.sites)
-    return math.sqrt(sum(value**2 for value in heated.traceless.strings.values()) / sample.sites)
-
-
-def _torques(operator: PauliSum, sites: int) -> np.ndarray:
-    """The coefficients of i[Σσ, operator], with a column for each component of σ, and a row of zeros."""
-    torques = [total_spin(axis, sites).commutator(operator).strings for axis in np.eye(3)]
-    return np.array([[torque.get(string, 0.0) for torque in torques] for string in {(0, 0)}.union(*torques)])
+    return math.sqrt(sample.hilbert.variance(heated) / sample.sites)
 
 
 def _null_space(matrix: np.ndarray) -> np.ndarray:

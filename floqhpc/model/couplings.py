@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from floqhpc.model.numbers import parse_number
-from floqhpc.model.values import real
+from floqhpc.base.numbers import parse_number
+from floqhpc.base.values import real
 
 Coupling = float | str
 NAME = r"[^\W\d]\w{0,39}"

@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.model.fields import commuting_axis, field_along
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.fields import commuting_axis, field_along
+from floqhpc.hilbert.pauli import PauliSum
 
 MAX_SLICES = 5000
 WEAK_KICK = 0.5
@@ -176,7 +176,7 @@ class Smooth:
     def harmonic(self, order: int, tau: float) -> np.ndarray:
         weights = np.zeros(len(self.parts), complex)
         for tone in self.tones:
-            weights[tone.part] += complex(tone.cosine, tone.sine) / 2 * (tone.order == order)
+            weights[tone.part] += complex(tone.cosine, tone.sine) / 2 if tone.order == order else 0
         return weights / (tau if self.scaled else 1.0)
 
     def largest_angle(self, tau: float) -> float:

@@ -8,18 +8,18 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
+from floqhpc.base import values
+from floqhpc.base.values import read
 from floqhpc.errors import InputError, unknown
-from floqhpc.model import values
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.model.couplings import amount, parameters_in, substituted
 from floqhpc.model.drives import Drive, Smooth, Square, Stepped, Tone
 from floqhpc.model.lattice import GEOMETRIES, Lattice
-from floqhpc.model.pauli import PauliSum
 from floqhpc.model.placing import Placer
 from floqhpc.model.sample import Sample
 from floqhpc.model.schedule import checked_harmonics, checked_steps, read_waveform
 from floqhpc.model.size import cells_of, size_on
 from floqhpc.model.terms import Terms, checked_terms, distribution_of, words_and_tables
-from floqhpc.model.values import read
 
 _CHOICES = {"drive_scaling": ("constant", "frequency"), "operators": ("spin", "pauli"), "lattice": tuple(GEOMETRIES)}
 _EXCLUDED = {
@@ -34,15 +34,37 @@ seed_or_number = values.between(0, 2**63)
 
 @dataclass(frozen=True)
 class Model:
-    """H(t) = H₀ + f(t)·V with period 2τ, or H₀ with `harmonics`, or `steps`. The arguments are the keys of `[model]`.
+    """A periodically driven spin system, as a formula for any size. The arguments are the keys of `[model]`.
 
-    A term is a word over x, y, z, i, +, - and n, summed over the sites or bonds of the lattice.
-    `disorder` is the seed and the realisation, which `at` sets.
+    The Hamiltonian is H(t) = H₀ + f(t)·V, or H₀ with `harmonics`, or a list of `steps`. Its period is T = 2τ, and each
+    calculation chooses its own τ. Couplings are angular frequencies in any one unit, so ħ = 1.
 
-    >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
-    >>> crystal = Model(steps=[{"terms": {"zz": 1.0}, "share": 1.0}, {"kick": {"x": "g"}}], lattice="square")
-    >>> crystal.at(g=3.0).parameters
-    []
+    An operator is a dict from words to couplings, such as `{"zz": 1.0, "x": 0.5}`. A word is made of the letters x, y,
+    z, i, +, - and n, and is summed over the sites or the bonds of the lattice. A coupling may also be a list, the name
+    of a parameter, or a dict with keys such as `power`, `on` and `uniform`.
+
+    Args:
+        average: The operator H₀, which is the mean of H(t) over a period.
+        drive: The operator V.
+        drive_strength: A factor for V.
+        drive_scaling: With `"frequency"`, V is also divided by τ, so that it turns the spins by a fixed angle.
+        boundary: `"periodic"` or `"open"`, or a list with one of these for each axis.
+        operators: With `"spin"`, the letters x, y and z are spin-½ operators. With `"pauli"` they are Pauli matrices.
+        waveform: The function f(t). `"square"` is +1 in the first half of the period and −1 in the second, `"sine"` is
+            sin(ωt), and a list holds the amplitudes of sin(ωt), sin(2ωt) and so on.
+        tolerance: The bound on the error ‖U − U_exact‖ of one period that slicing a smooth drive causes.
+        steps: The steps of one period in their order, in place of `average` and `drive`. Each is a dict with
+            `terms` and their `share` of the period, or with an instantaneous `kick`, which applies exp(−i·kick).
+        lattice: `"chain"`, `"ladder"`, `"square"`, `"triangular"`, `"honeycomb"`, `"kagome"` or `"cubic"`.
+        harmonics: In place of `drive`, a list of dicts with `terms`, an `order` m and a `phase` φ. Each adds its terms
+            times cos(mωt + φ).
+        disorder: The seed and the number of one realisation of the random couplings. `at` sets it.
+
+    Example:
+        >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
+        >>> crystal = Model(steps=[{"terms": {"zz": 1.0}, "share": 1.0}, {"kick": {"x": "g"}}], lattice="square")
+        >>> crystal.parameters
+        ['g']
     """
 
     average: Terms = field(default_factory=dict)
@@ -96,7 +118,20 @@ class Model:
         return sorted(parameters_in([getattr(self, key) for key in _WITH_COUPLINGS]))
 
     def at(self, /, *, realisation: int | None = None, seed: int | None = None, **parameters: float) -> Model:
-        """The model at these values of its parameters, and with one realisation of its disorder."""
+        """The model at one value of each parameter, and with one realisation of its random couplings.
+
+        Args:
+            realisation: The number of the realisation, from 0 on. It needs a `seed`.
+            seed: The seed of the random couplings.
+            **parameters: A value for each name that the couplings use.
+
+        Returns:
+            A new `Model`.
+
+        Example:
+            >>> Model({"zz": 1.0, "z": "h"}, {"x": 1.0}).at(h=0.3).average
+            {'zz': 1.0, 'z': 0.3}
+        """
         for name in parameters.keys() - self.parameters:
             raise InputError(f"model: {unknown('parameter', name, self.parameters)}")
         given = {name: read(name, values.real, value) for name, value in parameters.items()}
@@ -120,9 +155,8 @@ class Model:
         drive = self._drive([table.traceless for table in tables], size)
         terms = {key: {word: term.traceless for word, term in table.items()} for key, table in terms.items()}
         parts = [part for _, part in terms_of(self)]
-        cell = math.lcm(*(len(part["repeat"]) for part in parts if "repeat" in part))
         is_plain = self.lattice == "chain" and not any("on" in part or "repeat" in part for part in parts)
-        return Sample(size, placer.lattice, average, drive, terms, cell, is_plain, kick_constant)
+        return Sample(size, placer.lattice, average, drive, terms, unit_cell(self), is_plain, kick_constant)
 
     chain = sample
 
@@ -156,9 +190,7 @@ def as_model(value: Any) -> Model:
     if not isinstance(value, Mapping):
         raise values.expected("a Model", value)
     names = [item.name for item in fields(Model) if item.name != "disorder"]
-    for key in value:
-        if key not in names:
-            raise InputError(f"model: {unknown('key', str(key), names)}")
+    values.refuse_unknown(value, names, "model")
     for key in ("average", "drive"):
         if key not in value and "steps" not in value and "harmonics" not in value:
             raise InputError(f"model.{key}: missing; give average and drive, or steps")
@@ -229,5 +261,10 @@ def fixed_length(model: Model) -> int | None:
     """The one length that a chain's list of couplings allows, if there is such a list."""
     for word, part in terms_of(model) if model.lattice == "chain" else ():
         if isinstance(part.get("strength"), tuple) and not part.keys() & {"on", "shell", "power"}:
-            return len(part["strength"]) + (len(word) - 1) * (model.boundary == "open")
+            return len(part["strength"]) + (len(word) - 1 if model.boundary == "open" else 0)
     return None
+
+
+def unit_cell(model: Model) -> int:
+    """The sites after which the couplings of a chain repeat."""
+    return math.lcm(*(len(part["repeat"]) for _, part in terms_of(model) if "repeat" in part))

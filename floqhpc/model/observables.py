@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from floqhpc.base.values import each, text, word
 from floqhpc.errors import InputError, unknown
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.model import Model, placer_of
-from floqhpc.model.pauli import PauliSum, place
 from floqhpc.model.terms import Terms, checked_terms, is_word
-from floqhpc.model.values import each, text, word
 
 Definitions = Mapping[str, Terms | None]
 """Name → terms. None stands for a built-in name, or for a word that is its own definition."""
@@ -47,7 +48,7 @@ def resolve(
         elif name == "energy":
             operators[name] = model.sample(sites).average * scale
         elif name == "spin_flip":
-            operators[name] = PauliSum({place("x" * sites, 0, sites): 1.0})
+            operators[name] = Hilbert(sites).product("x")
         else:
             known = *BUILT_IN, *others
             raise InputError(f"observables: {unknown('name', name, known)}, words such as zz, and those you define")

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from floqhpc.errors import InputError
+from floqhpc.hilbert.pauli import PauliSum, String, string_on
+from floqhpc.hilbert.site import SPIN_HALF
 from floqhpc.model.couplings import number
 from floqhpc.model.draws import draws_in_order, draws_on_sites
 from floqhpc.model.lattice import Lattice, Place
-from floqhpc.model.pauli import PauliSum, String, string_on
 from floqhpc.model.terms import Terms, conjugate, distribution_of, parts_of, words_of
 
-_SPLIT = {"+": (("x", 0.5), ("y", 0.5j)), "-": (("x", 0.5), ("y", -0.5j)), "n": (("i", 0.5), ("z", 0.5))}
 _HERMITIAN = 1e-13
 
 
@@ -68,9 +68,9 @@ class Placer:
 
     def _spelt(self, word: str) -> Iterator[tuple[str, complex]]:
         """As words over i, x, y and z, each with its factor."""
-        choices = (_SPLIT.get(letter, ((letter, 1.0 if letter == "i" else self.spin),)) for letter in word)
-        for chosen in itertools.product(*choices):
-            yield "".join(letter for letter, _ in chosen), math.prod(factor for _, factor in chosen)
+        scale = self.spin ** sum(map(word.count, "xyz"))
+        for chosen in itertools.product(*map(SPIN_HALF.in_pauli_matrices, word)):
+            yield "".join(letter for letter, _ in chosen), scale * math.prod(factor for _, factor in chosen)
 
     def _places(self, word: str, table: Mapping[str, Any], key: str) -> list[Place]:
         lattice, sites = self.lattice, self.lattice.sites
@@ -134,9 +134,8 @@ class Placer:
 def _require_hermitian(strings: Mapping[str, list[tuple[String, complex]]], key: str) -> None:
     others = {word: PauliSum.collect((s, v.imag) for s, v in found if v.imag) for word, found in strings.items()}
     floor = _HERMITIAN * max((abs(value) for found in strings.values() for _, value in found), default=0.0)
-    left = {string for string, value in PauliSum.total(others.values()).strings.items() if abs(value) > floor}
-    if left:
-        word = max(others, key=lambda word: len(left & others[word].strings.keys()))
+    if left := PauliSum.total(others.values()).above(floor):
+        word = max(others, key=lambda word: left.common_strings(others[word]))
         cure = f"it needs '{conjugate(word)}' on the same sites, with the conjugate coupling"
         cure = "its coupling must be real" if conjugate(word) == word else cure
         raise InputError(f"{key}.{word}: the sum is not Hermitian; {cure}")

@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from floqhpc.errors import InputError
+from floqhpc.hilbert.fields import commuting_axis, field_along, uniform_field
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.drives import Drive
-from floqhpc.model.fields import commuting_axis, field_along, uniform_field
 from floqhpc.model.lattice import Lattice
-from floqhpc.model.pauli import PauliSum
+from floqhpc.model.symmetries import Symmetries, remembered
 
 _LARGEST_PHASE = 1e10
 """In radians, over one period. Rounding is then about 1e-6."""
@@ -41,11 +43,21 @@ class Sample:
     @property
     def final_energy(self) -> float:
         """The value of ⟨H₀⟩/L at infinite temperature, if nothing is conserved."""
-        return self.average.constant / self.sites
+        return self.hilbert.mean(self.average) / self.sites
 
-    def totals(self) -> dict[str, PauliSum]:
-        """Each table of terms as one operator. A symmetry may map terms into each other, such as xy and yx."""
-        return {key: PauliSum.total(terms.values()) for key, terms in self.terms.items()}
+    @property
+    def hilbert(self) -> Hilbert:
+        return Hilbert(int(self.sites))
+
+    @cached_property
+    def symmetries(self) -> Symmetries:
+        tables = tuple((key, tuple(terms.items())) for key, terms in self.terms.items())
+        return remembered(Symmetries(self.hilbert, self.lattice, tables, self.cell, self.is_plain))
+
+    @property
+    def coupled_pairs(self) -> set[tuple[int, ...]]:
+        """The pairs of sites that some term on two sites couples."""
+        return {pair for total in self.symmetries.totals for pair in total.coupled_pairs}
 
     def global_angle(self, tau: float) -> float:
         """What the constants add to every eigenangle of U, from −π to π."""
@@ -71,7 +83,7 @@ class Sample:
         if down is None or not self._field_axis.any():
             return self
         constant = self.average.constant + uniform_field(self.average, self.sites)[2] * (self.sites - 2 * down)
-        return replace(self.heating_part, average=self.heating_part.average + PauliSum({(0, 0): float(constant)}))
+        return replace(self.heating_part, average=self.heating_part.average + PauliSum.identity(float(constant)))
 
     def require_phase(self, tau: float, key: str = "tau") -> None:
         """Refuse a half period at which rounding would be all that is left of the levels' phases."""

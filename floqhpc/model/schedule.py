@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from floqhpc.base.values import between, each, expected, is_many, read, real, refuse_unknown, word
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import amount
 from floqhpc.model.terms import checked_terms
-from floqhpc.model.values import between, each, expected, is_many, read, real, word
 
 _HIGHEST_ORDER = 200
 
@@ -26,9 +26,7 @@ def _tables(value: Any, key: str, names: tuple[str, ...]) -> Iterator[tuple[str,
     if not isinstance(value, list | tuple) or not all(isinstance(table, Mapping) for table in value):
         raise InputError(f"{key}: expected a list of tables, each written as [[{key}]]")
     for number, table in enumerate(value, 1):
-        for name in table:
-            if name not in names:
-                raise InputError(f"{key}[{number}]: {unknown('key', str(name), names)}")
+        refuse_unknown(table, names, f"{key}[{number}]")
         yield f"{key}[{number}]", table
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from floqhpc.model import values
+from floqhpc.base import values
 from floqhpc.model.lattice import GEOMETRIES
 
 _SHAPE = re.compile(r"\d{1,3}(?:\s*[x×]\s*\d{1,3})+", re.ASCII)

@@ -3,18 +3,19 @@
 import cmath
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from floqhpc.base import values
+from floqhpc.base.numbers import parse_number
 from floqhpc.errors import InputError
-from floqhpc.model import values
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.lattice import Lattice
-from floqhpc.model.numbers import parse_number
-from floqhpc.model.pauli import PauliSum
-from floqhpc.model.symmetry import Symmetry
 from floqhpc.model.vectors import Vector, load_vector
 
 _AXES = {
@@ -98,12 +99,15 @@ class Thermal:
 
 
 @dataclass(frozen=True, eq=False)
-class Tilted:
-    """The operator `tilt` on random phases that the `symmetries` leave unchanged. Autocorrelations start from it."""
+class TypicalState:
+    """operator·|r⟩, for a state r of random phases that the `symmetries` leave unchanged.
+
+    By quantum typicality, expectation values in it give traces. Autocorrelations start from it.
+    """
 
     name: str
-    tilt: PauliSum
-    symmetries: list[Symmetry]
+    operator: PauliSum
+    symmetries: Sequence[Symmetry]
     seed: int
 
 
@@ -115,7 +119,7 @@ class File:
     path: Path
 
 
-State = Product | Random | Eigenstate | Ground | Thermal | Tilted | Vector
+State = Product | Random | Eigenstate | Ground | Thermal | TypicalState | Vector
 _UP_DOWN = _AXES["z+"], _AXES["z-"]
 NEEL = Neel("neel", _UP_DOWN)
 _NAMED: dict[str, State] = {

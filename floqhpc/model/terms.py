@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import Any
 
-from floqhpc.errors import InputError, unknown
+from floqhpc.base.values import MAX_SITES, between, each, is_many, read, refuse_unknown
+from floqhpc.errors import InputError
 from floqhpc.model.couplings import Coupling, amount, coupling
-from floqhpc.model.values import MAX_SITES, between, each, is_many, read
 
 Terms = Mapping[str, Any]
 """Word → one coupling, a list with one per place, a table such as {"strength": J, "power": α}, or a list of tables.
@@ -139,9 +139,7 @@ def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, A
         "on": lambda value: tuple(each(sites)(value)),
         **dict.fromkeys(("power", *DISORDER), _not_negative),
     }
-    for name in table:
-        if name not in readers:
-            raise InputError(f"{key}: {unknown('key', str(name), readers)}")
+    refuse_unknown(table, readers, key)
     for names in _EXCLUSIVE:
         if len(found := [name for name in names if name in table]) > 1:
             raise InputError(f"{key}: {' and '.join(found)} exclude each other; a list of tables gives a sum")

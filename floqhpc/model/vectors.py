@@ -7,14 +7,16 @@ from functools import lru_cache
 from numbers import Number
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
+from floqhpc.base import values
 from floqhpc.errors import InputError
-from floqhpc.model import values
+from floqhpc.hilbert.space import Hilbert
 
 _NORM_TOLERANCE = 1e-3
-_CHUNK_BITS = 16
+_CHUNK_SITES = 16
 
 Stamp = tuple[int, ...]
 
@@ -33,8 +35,8 @@ class Vector:
     source: tuple[Path, Stamp] | None = None
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        """A rank that is sent a state from a file reads the file, since the amplitudes may not fit in its memory."""
-        return (load_vector, (self.name, self.source[0], Path())) if self.source else super().__reduce_ex__(protocol)
+        """The amplitudes are too large to send to another rank. That rank reads the file, or has the same array."""
+        return (load_vector, (self.name, self.source[0], Path())) if self.source else (_known_array, (self.digest,))
 
     def read(self, configurations: np.ndarray) -> np.ndarray:
         self.confirm()  # a mapped file that has been cut short would end the process
@@ -45,12 +47,22 @@ class Vector:
             raise InputError(f"state: {self.source[0]} has changed while the job was running")
 
 
+_ARRAYS: WeakValueDictionary[str, Vector] = WeakValueDictionary()
+"""The states that this process has been given as arrays, by their hashes."""
+
+
+def _known_array(digest: str) -> Vector:
+    return _ARRAYS[digest]
+
+
 def as_vector(value: Any) -> Vector | None:
     """None if `value` is no list of numbers."""
     is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
     if not (is_numeric or (isinstance(value, list | tuple) and any(isinstance(item, Number) for item in value))):
         return None
-    return _checked("the array", values.column(np.squeeze(value) if is_numeric else value, "iufc"))
+    state = _checked("the array", values.column(np.squeeze(value) if is_numeric else value, "iufc"))
+    _ARRAYS[state.digest] = state
+    return state
 
 
 def load_vector(name: str, path: Path, folder: Path) -> Vector:
@@ -88,14 +100,17 @@ def _loaded(name: str, path: Path, stamp: Stamp) -> Vector:
 
 
 def _checked(name: str, amplitudes: np.ndarray, source: tuple[Path, Stamp] | None = None) -> Vector:
-    digest, weights = hashlib.sha256(), np.zeros(max(len(amplitudes) - 1, 0).bit_length() + 1)
-    downs = (np.arange(min(len(amplitudes), 2**_CHUNK_BITS))[:, None] >> np.arange(_CHUNK_BITS) & 1).sum(axis=1)
-    for first in range(0, len(amplitudes), 2**_CHUNK_BITS):
+    hilbert = Hilbert.of_dimension(len(amplitudes))
+    digest, weights = hashlib.sha256(), np.zeros(hilbert.sites + 1)
+    # A chunk has every configuration of the first sites, with one configuration of the others.
+    first_sites = hilbert.part(min(hilbert.sites, _CHUNK_SITES))
+    downs, starts = hilbert.charge(first_sites.configurations()), np.arange(0, len(amplitudes), first_sites.dimension)
+    for first, further_downs in zip(starts.tolist(), hilbert.charge(starts), strict=True):
         chunk = np.ascontiguousarray(amplitudes[first : first + len(downs)], "<c16")
         if len(bad := np.flatnonzero(~(abs(chunk) < 1e100))):
             raise ValueError(f"amplitude {first + bad[0]} is NaN, infinite or too large")
         digest.update(chunk.data)
-        weights += np.bincount(downs[: len(chunk)] + first.bit_count(), abs(chunk) ** 2, len(weights))
+        weights += np.bincount(downs[: len(chunk)] + further_downs, abs(chunk) ** 2, len(weights))
     if abs((norm := weights.sum() ** 0.5) - 1) > _NORM_TOLERANCE:
         raise ValueError(f"the amplitudes have the norm {norm:.6g}, not 1")
     return Vector(name, amplitudes, weights / norm**2, digest.hexdigest()[:16], source)

@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
-from floqhpc.errors import InputError
+from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError
 from floqhpc.parallel.launcher import launcher, step_hidden_if_alone
 
 T = TypeVar("T")
+SHARED_ERRORS = InputError, ConvergenceError, MemoryError, FloqhpcWarning
+"""A caller may catch these and go on, so all ranks must get them. The last is a warning that a filter made an error."""
 
 
 class Share(NamedTuple):
@@ -64,7 +66,7 @@ def node_of(comm: Any) -> Iterator[Any]:
 
 
 def on_root(comm: Any, work: Callable[[], T]) -> T:
-    """Run `work` on rank 0 and give every rank its result, or raise its InputError on every rank.
+    """Run `work` on rank 0 and give every rank its result, or raise its error on every rank.
 
     Unlike processors round differently. So whatever the ranks must agree on, and follows from floating-point numbers,
     is worked out this way: a decomposition, a number of slices, the length of a series, or the choice of an engine.
@@ -72,15 +74,15 @@ def on_root(comm: Any, work: Callable[[], T]) -> T:
     """
     if comm is None or comm.size == 1:
         return work()
-    outcome: tuple[Any, str | None] = None, None
+    outcome: tuple[Any, BaseException | None] = None, None
     if comm.rank == 0:
         try:
             outcome = work(), None
-        except InputError as error:
-            outcome = None, str(error)
+        except SHARED_ERRORS as error:
+            outcome = None, error
     value, failure = comm.bcast(outcome)
     if failure is not None:
-        raise InputError(failure)
+        raise failure
     return value
 
 
@@ -90,15 +92,22 @@ def any_text(comm: Any, text: str) -> str:
 
 
 def all_or_none(comm: Any, work: Callable[[], T]) -> T:
-    """Run `work` on every rank. An InputError on one is raised on all."""
-    refusal = ""
+    """Run `work` on every rank. An error on one is raised on all."""
+    if comm is None or comm.size == 1:
+        return work()
+    failure = None
     try:
         value = work()
-    except InputError as error:
-        refusal = str(error)
-    if refusal := any_text(comm, refusal) if comm else refusal:
-        raise InputError(refusal)
+    except SHARED_ERRORS as error:
+        failure = error
+    raise_on_all(comm, failure)
     return value
+
+
+def raise_on_all(comm: Any, failure: BaseException | None) -> None:
+    """Collective. Raise the first error that any rank has."""
+    if failure := comm.allreduce(failure, lambda first, second: first or second):
+        raise failure
 
 
 def planned_on_root(comm: Any, work: Callable[[], T]) -> T:

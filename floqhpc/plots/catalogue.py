@@ -1,145 +1,215 @@
-"""The list of plots, and drawing them."""
+"""The list of plots. Each entry says how a plot is drawn, and for which data of a result."""
 
-import inspect
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from floqhpc.errors import InputError, unknown
-from floqhpc.model import values
-from floqhpc.model.arguments import reads
-from floqhpc.model.model import size_reader
-from floqhpc.model.period import with_tau
-from floqhpc.model.size import any_size
+from floqhpc.model.size import Size, label, size_in
 from floqhpc.plots import gaps, heating, lattice, levels, measurements, predictions, sweeps, traces
-from floqhpc.plots.available import available
-from floqhpc.plots.style import STYLE
-from floqhpc.results import Result, load, record_of
-from floqhpc.runner.points import by_point, point_keys, record_at
+from floqhpc.results import Result, record_of
+from floqhpc.runner.points import point_keys
+from floqhpc.storage.record import Table
 
-PLOTS: dict[str, Callable[..., None]] = {
-    "heating_times": heating.heating_times,
-    "half_lives": predictions.half_lives,
-    "heating_curves": predictions.heating_curves,
-    "estimator": heating.estimator,
-    "absorption": heating.absorption,
-    "gaps": gaps.gaps,
-    "grid_gaps": gaps.grid_gaps,
-    "matrix_elements": gaps.matrix_elements,
-    "diagram": levels.diagram,
-    "search_stage": levels.search_stage,
-    "diagnostic": levels.diagnostic,
-    "commensurate": levels.commensurate,
-    "floquet_energies": levels.floquet_energies,
-    "trace": traces.trace,
-    "profile": measurements.profile,
-    "autocorrelation": measurements.autocorrelation,
-    "spectrum": measurements.spectrum,
-    "expansion_norms": measurements.expansion_norms,
-    "rabi": traces.rabi,
-    "lattice": lattice.lattice,
-    "heating_map": sweeps.heating_map,
-    "means": sweeps.means,
-    "mean_trace": sweeps.mean_trace,
-    "mean_profile": partial(measurements.profile, mean=True),
-    "mean_autocorrelation": partial(measurements.autocorrelation, mean=True),
-    "mean_spectrum": partial(measurements.spectrum, mean=True),
-}
+Panels = list[dict[str, Any]]
+"""For each panel of a figure, the options of its drawing function."""
+Files = Mapping[str, Panels]
+"""The figures of one plot, by the names of their files. One without panels is left out."""
+_MOST_LATTICES = 3
 
 
-_OPTIONS: dict[str, Callable[[Any], Any]] = {
-    "sites": any_size,
-    "points": values.whole,
-    "side": values.whole,
-    "tau": values.real,
-}
-"""The others are text."""
-_MOST_PROFILES = 9
+@dataclass(frozen=True)
+class Plot:
+    """`draw` takes a result, the axes and the options of one panel. `files` says which figures a result has data for.
 
-
-_ACROSS_POINTS = ("lattice", "heating_map", "means", *(name for name in PLOTS if name.startswith("mean_")))
-
-
-def _result(value: Any) -> Result:
-    return value if isinstance(value, Result) else load(values.path(value))
-
-
-def _agree(stored: Any, wanted: Any) -> bool:
-    """A half period that comes from `omega` may differ from the stored one by rounding."""
-    if isinstance(stored, float) and isinstance(wanted, float):
-        return math.isclose(stored, wanted, rel_tol=1e-9)
-    return bool(stored == wanted)
-
-
-@reads(result=_result, name=values.word, axes=values.optional(values.instance(Axes, "axes of matplotlib")))
-def draw(result: Result | str | Path, name: str, axes: Axes | None = None, **options: Any) -> Axes:
-    """Draw one plot on `axes`, or on a new pyplot figure. docs/python.md lists the names and options.
-
-    >>> draw("ising.h5", "gaps", sites=8)  # doctest: +SKIP
+    The `scope` is one point, which is any result without a sweep; or all points of a sweep together; or either.
+    `further_panels` gives those that `floqhpc.draw` also offers for some options, though they get no file.
     """
-    if name not in PLOTS:
-        raise InputError(unknown("plot name", name, PLOTS))
-    result = _result(result)
-    if name not in _ACROSS_POINTS:
-        result = result.at(**{key: options.pop(key) for key in point_keys(record_of(result).system) if key in options})
-    readers = _OPTIONS | dict.fromkeys(point_keys(record_of(result).system), values.real)
-    options = with_tau(options, ["tau"])
-    options = {key: values.read(key, values.optional(readers.get(key, values.text)), options[key]) for key in options}
-    # Options left out take the last value that the file has, such as its largest size.
-    offered = [panel for _, plot, panels in available(result) if plot == name for panel in panels]
-    if name == "lattice" and "sites" in options:  # any size of the model
-        offered = [{"sites": options["sites"]}]
-    elif isinstance(options.get("sites"), str):
-        options["sites"] = int(values.read("sites", size_reader(result.model), options["sites"]))
-    if name == "heating_curves" and "tau" in options and offered:  # any τ of the table, not just those of `plot`
-        offered = [{"tau": tau} for tau in np.unique(result.table("heating")["tau"]).tolist()]
-    defaults = {k: p.default for k, p in inspect.signature(PLOTS[name]).parameters.items() if p.default is not p.empty}
-    matching = [panel for panel in offered if all(_agree((defaults | panel).get(k), options[k]) for k in options)]
-    if not matching:
-        raise InputError(f"this result has no data for the plot {name!r} with {options}; it has: {offered or 'none'}")
-    plain = [panel for panel in matching if all(panel.get(k, v) == v for k, v in defaults.items() if k not in options)]
-    if axes is None:
-        from matplotlib import pyplot
 
-        # The first figure starts the backend. A notebook's makes pyplot interactive, which rc_context would undo.
-        pyplot.close(pyplot.figure())
-    with mpl.rc_context(STYLE):
-        if axes is None:
-            axes = pyplot.subplots(figsize=(7, 4.5))[1]
-        PLOTS[name](result, axes, **(plain or matching)[-1])
-    return axes
+    draw: Callable[..., None]
+    files: Callable[[Result], Files]
+    scope: Literal["point", "sweep", "either"] = "point"
+    further_panels: Callable[[Result, Mapping[str, Any]], Panels] = lambda result, options: []
+    is_worth_a_file: Callable[[Result, Panels], bool] = lambda result, panels: True
 
 
-def panel_grid(count: int) -> tuple[Figure, list[Axes]]:
-    """Made without pyplot, so that no display is needed."""
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    with mpl.rc_context(STYLE):
-        figure = Figure(figsize=(7.5, 4.8) if count == 1 else (5.5 * columns, 4.2 * rows))
-        return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+def _stored(result: Result, name: str) -> list[Table]:
+    return record_of(result).under(name)
 
 
-def figures(result: Result) -> Iterator[tuple[str, Figure]]:
-    """File names and figures. A sweep also gets those of its first and its last point, in folders."""
-    points = list(by_point(record_of(result)).items())
-    for folder, found in points[:1] + points[1:][-1:]:
-        own = figures(Result(record_at(record_of(result), *found)))
-        yield from ((f"{folder}/{file}", figure) for file, figure in own if file != "lattice")
-    for file, name, panels in available(result):
-        if not panels or (name in ("means", "heating_map") and not sweeps.has_values(result, panels[0]["quantity"])):
-            continue
-        count, panels = len(panels), panels[:: -(-len(panels) // _MOST_PROFILES) if name.endswith("profile") else 1]
-        figure, grid = panel_grid(len(panels))
-        if len(panels) < count:
-            figure.suptitle(f"{len(panels)} of {count} runs; floqhpc.draw gives any")
-        with mpl.rc_context(STYLE):
-            for axes, options in zip(grid, panels, strict=True):
-                PLOTS[name](result, axes, **options)
-        yield file, figure
+def _size(table: Table) -> dict[str, Any]:
+    return {key: value for key, value in table.keys.items() if key != "shape"}
+
+
+def _values(result: Result, name: str, column: str) -> list[Any]:
+    return [value for table in _stored(result, name) for value in np.unique(table[column]).tolist()]
+
+
+def _with_observable(file: str, name: str) -> str:
+    return file if name == "energy" else f"{file}_{name}"
+
+
+def _if_any(file: str, tables: Iterable[str], *panels: dict[str, Any]) -> Callable[[Result], Files]:
+    """One figure with these panels, if the result has one of the tables."""
+    return lambda result: {file: list(panels)} if any(_stored(result, name) for name in tables) else {}
+
+
+def _for_each_size(file: str, name: str) -> Callable[[Result], Files]:
+    """One figure, with a panel for each part of a table."""
+    return lambda result: {file: list(map(_size, _stored(result, name)))}
+
+
+def _curve_files(result: Result) -> Files:
+    taus = predictions.curve_taus(result) if "heating" in result.tables else []
+    return {"heating_curves": [{"tau": tau} for tau in taus]}
+
+
+def _every_curve(result: Result, options: Mapping[str, Any]) -> Panels:
+    return [{"tau": tau} for tau in _values(result, "heating", "tau")] if "tau" in options else []
+
+
+def _estimator_files(result: Result) -> Files:
+    """The golden rule is drawn beside each of the others."""
+    return {"estimators": [{"method": name} for name in _values(result, "rates", "method") if name != "golden_rule"]}
+
+
+def _absorption_files(result: Result) -> Files:
+    return {"absorption": [{"observable": name} for name in _values(result, "absorption", "observable")]}
+
+
+def _gap_files(result: Result) -> Files:
+    tables = _stored(result, "crossings")
+    files = {"gaps": list(map(_size, tables))}
+    for name in sorted({name for table in tables for name in ("energy", *table.settings["observables"])}):
+        files[f"gaps_{name}"] = [_size(t) | {"colour_by": name} for t in tables if f"transfer_{name}" in t.columns]
+    return files
+
+
+def _diagram_files(result: Result) -> Files:
+    return {
+        _with_observable(f"diagram_L{table.keys['sites']}", name): [{"sites": table.keys["sites"], "colour_by": name}]
+        for table in _stored(result, "diagram")
+        for name in ("energy", *table.settings["observables"])
+    }
+
+
+def _search_files(result: Result) -> Files:
+    sizes = [table.keys["sites"] for table in _stored(result, "diagram")]
+    return {
+        f"search_L{sites}": [{"sites": sites, "stage": stage} for stage in levels.STAGES]
+        for sites in sizes
+        if _stored(result, f"crossings/L{sites}")
+    }
+
+
+def _trace_files(name: str, result: Result) -> Files:
+    """For the table `trace` or `mean_trace`."""
+    tables = _stored(result, name)
+    columns = {column for table in tables for column in table.columns}
+    observed = {column for column in columns if name == "trace" or f"{column}_error" in columns} - {"period", "norm"}
+    # These two are constants unless the user has defined them. `page` is drawn with the entanglement.
+    observed -= {c for c in ("page", "thermal_error") if not any(t.settings["observables"].get(c) for t in tables)}
+    return {_with_observable(name, column): [{"observable": column}] for column in sorted(observed)}
+
+
+def _profile_files(name: str, result: Result) -> Files:
+    runs = [(run, np.unique(run["observable"]).tolist()) for run in _stored(result, name)]
+    return {
+        f"{name}_{word}": [run.keys | {"observable": word} for run, words in runs if word in words]
+        for word in sorted({word for _, words in runs for word in words})
+    }
+
+
+def _correlation_files(file: str, name: str, result: Result) -> Files:
+    runs = [run for run in _stored(result, name) if "spectrum" not in file or measurements.has_spectrum(run)]
+    return {f"{file}_{word}": [{"observable": word}] for word in sorted({str(run["observable"][0]) for run in runs})}
+
+
+def _rabi_files(result: Result) -> Files:
+    return {
+        f"rabi_L{table.keys['sites']}": [_size(table) | {"side": side} for side in (-1, 0, 1)]
+        for table in filter(len, _stored(result, "rabi"))
+    }
+
+
+def _lattice_files(result: Result) -> Files:
+    tables = record_of(result).tables.items()
+    sizes = sorted(
+        {size_in(table.keys) for path, table in tables if "sites" in table.keys and "short_runs" not in path}
+    )
+    return {"lattice": [{"sites": label(s) if isinstance(s, Size) else s} for s in sizes[-_MOST_LATTICES:]]}
+
+
+def _any_lattice(result: Result, options: Mapping[str, Any]) -> Panels:
+    return [{"sites": options["sites"]}] if "sites" in options else []
+
+
+def _quantities(result: Result) -> list[str]:
+    return [name for name, quantity in sweeps.QUANTITIES.items() if quantity.table in result.tables]
+
+
+def _map_files(result: Result) -> Files:
+    return {f"map_{name}": sweeps.map_panels(result, name) for name in _quantities(result)}
+
+
+def _mean_files(result: Result) -> Files:
+    return {f"mean_{name}": [{"quantity": name}] for name in _quantities(result) if sweeps.has_axis(result, name)}
+
+
+def _has_values(result: Result, panels: Panels) -> bool:
+    return sweeps.has_values(result, panels[0]["quantity"])
+
+
+PLOTS = {
+    "heating_times": Plot(
+        heating.heating_times, _if_any("heating_times", ("rates", "estimate", "heating", "fits"), {})
+    ),
+    "half_lives": Plot(predictions.half_lives, _if_any("half_lives", ["heating"], {})),
+    "heating_curves": Plot(predictions.heating_curves, _curve_files, further_panels=_every_curve),
+    "estimator": Plot(heating.estimator, _estimator_files),
+    "absorption": Plot(heating.absorption, _absorption_files),
+    "gaps": Plot(gaps.gaps, _gap_files),
+    "grid_gaps": Plot(gaps.grid_gaps, _for_each_size("grids", "grid_crossings")),
+    "matrix_elements": Plot(gaps.matrix_elements, _for_each_size("matrix_elements", "matrix_elements")),
+    "diagram": Plot(levels.diagram, _diagram_files),
+    "search_stage": Plot(levels.search_stage, _search_files),
+    "diagnostic": Plot(
+        levels.diagnostic,
+        _if_any("diagnostics", ["diagnostics"], {"quantity": "spacing_ratio"}, {"quantity": "participation"}),
+    ),
+    "commensurate": Plot(levels.commensurate, _for_each_size("commensurate", "commensurate")),
+    "floquet_energies": Plot(levels.floquet_energies, _for_each_size("floquet_energies", "floquet_hamiltonian")),
+    "trace": Plot(traces.trace, partial(_trace_files, "trace")),
+    "profile": Plot(measurements.profile, partial(_profile_files, "profile")),
+    "autocorrelation": Plot(
+        measurements.autocorrelation, partial(_correlation_files, "autocorrelation", "autocorrelation")
+    ),
+    "spectrum": Plot(measurements.spectrum, partial(_correlation_files, "spectrum", "autocorrelation")),
+    "expansion_norms": Plot(measurements.expansion_norms, _for_each_size("expansion_norms", "expansion_norms")),
+    "rabi": Plot(traces.rabi, _rabi_files),
+    "heating_map": Plot(sweeps.heating_map, _map_files, "sweep", is_worth_a_file=_has_values),
+    "means": Plot(sweeps.means, _mean_files, "sweep", is_worth_a_file=_has_values),
+    "mean_trace": Plot(sweeps.mean_trace, partial(_trace_files, "mean_trace"), "sweep"),
+    "mean_profile": Plot(partial(measurements.profile, mean=True), partial(_profile_files, "mean_profile"), "sweep"),
+    "mean_autocorrelation": Plot(
+        partial(measurements.autocorrelation, mean=True),
+        partial(_correlation_files, "mean_autocorrelation", "mean_autocorrelation"),
+        "sweep",
+    ),
+    "mean_spectrum": Plot(
+        partial(measurements.spectrum, mean=True),
+        partial(_correlation_files, "mean_spectrum", "mean_autocorrelation"),
+        "sweep",
+    ),
+    "lattice": Plot(lattice.lattice, _lattice_files, "either", _any_lattice),
+}
+
+
+def available(result: Result, names: Iterable[str] = PLOTS) -> Iterator[tuple[str, str, Panels]]:
+    """For each figure of these plots: its file, the plot, and its panels. A sweep's single points are left out."""
+    scope = "sweep" if point_keys(record_of(result).system) else "point"
+    for name in names:
+        if PLOTS[name].scope in (scope, "either"):
+            yield from ((file, name, panels) for file, panels in PLOTS[name].files(result).items())

@@ -28,7 +28,10 @@ def _comparisons(result: Result, axes: Axes) -> None:
             sites = golden["sites"].max()
             mine = golden[golden["sites"] == sites]
             _curve(
-                axes, mine, f"golden rule, L={sites}" + " (dotted: not valid)" * (not mine["valid"].all()), color="0.5"
+                axes,
+                mine,
+                f"golden rule, L={sites}" + (" (dotted: not valid)" if not mine["valid"].all() else ""),
+                color="0.5",
             )
     if "fits" in result.tables:
         fits = result.table("fits")
@@ -51,7 +54,7 @@ def _comparisons(result: Result, axes: Axes) -> None:
 
 def _finish(result: Result, axes: Axes, title: str, excuse: str = "") -> None:
     for table in record_of(result).under("rates"):
-        title += f", β = {table.settings['beta']:g}" * bool(table.settings["beta"])
+        title += f", β = {table.settings['beta']:g}" if table.settings["beta"] else ""
     axes.set(xlabel=TAU, ylabel=HEATING_TIME, title=title)
     log_axis(axes, excuse)
 
@@ -75,8 +78,10 @@ def heating_times(result: Result, axes: Axes) -> None:
 
 def _checks(result: Result, axes: Axes, table: np.ndarray) -> None:
     """What the crossings and the correlation say, as the estimate sees it: filled where they agree with it."""
-    readings = stored_readings(record_of(result), stored_choices(record_of(result)) | {"tau": table["tau"]})
-    said = [(row, voice) for point, row in enumerate(table) if row["sites"] for voice in checks(readings, point)]
+    readings = stored_readings(
+        record_of(result), result.model, stored_choices(record_of(result)) | {"tau": table["tau"]}
+    )
+    said = [(row, check) for point, row in enumerate(table) if row["sites"] for check in checks(readings, point)]
     for index, (method, name) in enumerate({"slope": "crossings", "correlation": "correlation"}.items()):
         points = np.array([(r["tau"], np.exp(v.value), r["low"], r["high"]) for r, v in said if v.method == method])
         if len(points):

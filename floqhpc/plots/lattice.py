@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from floqhpc.base.text import counted
 from floqhpc.model.lattice import Lattice
 from floqhpc.model.model import placer_of, tables_of
 from floqhpc.plots.style import colour, legend, literal
@@ -53,7 +54,7 @@ def lattice(result: Result, axes: Axes, sites: int | str) -> None:
         ]
         offset = _APART * (index - (len(bonds) - 1) / 2) * np.array([1.0, 1.3])
         widths = [0.2 + 2.3 * size / max(found.values()) for _, size in lines]
-        label = f"{literal(word)} ({len(found)} bond{'s' * (len(found) > 1)})"
+        label = f"{literal(word)} ({counted(len(found), 'bond')})"
         axes.add_collection(
             LineCollection([line + offset for line, _ in lines], linewidths=widths, color=colour(index), label=label)
         )

@@ -28,7 +28,7 @@ _RESOLVED_ROWS = 200
 
 def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **keys: Any) -> None:
     """One run, by position and time. A long trace that changes sign every period is drawn at the even ones."""
-    stored = record_of(result).under("mean_" * mean + "profile")
+    stored = record_of(result).under(("mean_" if mean else "") + "profile")
     run = next(t for t in stored if keys.items() <= t.keys.items() and observable in t["observable"])
     mine = run["observable"] == observable
     period = np.unique(run["period"])
@@ -40,9 +40,10 @@ def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **k
     edges = np.append(period[shown], 2 * period[shown][-1] - period[shown][-2:][0] + (shown.sum() < 2))
     places, scale = np.arange(values.shape[1] + 1) - 0.5, signed_scale(np.nan_to_num(values))
     drawn = axes.pcolormesh(edges, places, values[shown].T, rasterized=True, **scale)
-    colour_bar(axes, drawn, f"⟨{literal(observable)}⟩" + ", mean of the realisations" * mean)
+    colour_bar(axes, drawn, f"⟨{literal(observable)}⟩" + (", mean of the realisations" if mean else ""))
     axes.set(
-        ylabel="site" if len(observable) == 1 else "position", title=run_name(run.keys) + ", even periods" * is_doubled
+        ylabel="site" if len(observable) == 1 else "position",
+        title=run_name(run.keys) + (", even periods" if is_doubled else ""),
     )
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     time_axis(axes, [run], first=edges[0])
@@ -50,11 +51,11 @@ def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **k
 
 def _correlations(result: Result, axes: Axes, observable: str, mean: bool) -> Iterator[tuple[Table, str, str]]:
     """Each with its label and colour."""
-    stored = record_of(result).under("mean_" * mean + "autocorrelation")
+    stored = record_of(result).under(("mean_" if mean else "") + "autocorrelation")
     runs = [table for table in stored if table["observable"][0] == observable]
     runs, share = thinned(runs, "runs")
     common, labels = run_labels(runs)
-    axes.set_title(joined(f"O = {literal(observable)}", common, "mean of the realisations" * mean, share))
+    axes.set_title(joined(f"O = {literal(observable)}", common, ("mean of the realisations" if mean else ""), share))
     yield from ((run, label, colour(index)) for index, (run, label) in enumerate(zip(runs, labels, strict=True)))
     legend(axes)
 

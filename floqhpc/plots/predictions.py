@@ -92,7 +92,9 @@ def half_lives(result: Result, axes: Axes) -> None:
     times, colours, losses = result.table("heating"), _colours(result), early_losses(record_of(result))
     for state, shade in colours.items():
         rows = times[times["state"] == state]
-        label = literal(state) + f" ({rows['reason'][0].partition(':')[0]})" * bool(np.isnan(rows["half_life"]).all())
+        label = literal(state) + (
+            f" ({rows['reason'][0].partition(':')[0]})" if np.isnan(rows["half_life"]).all() else ""
+        )
         if (
             loss := max((losses.get((tau, state), 0.0) for tau in rows["tau"][rows["trusted"]]), default=0.0)
         ) > NOTABLE_LOSS:
@@ -112,6 +114,6 @@ def half_lives(result: Result, axes: Axes) -> None:
     axes.set(
         xlabel=TAU,
         ylabel="half-life (periods)",
-        title="Half-life of the energy" + " (dotted: not trusted)" * (not times["trusted"].all()),
+        title="Half-life of the energy" + (" (dotted: not trusted)" if not times["trusted"].all() else ""),
     )
     log_axis(axes, times["reason"][0])

@@ -109,8 +109,8 @@ def heating_map(result: Result, axes: Axes, quantity: str, parameter: str, state
     colour_bar(axes, axes.pcolormesh(taus, values, means, shading="nearest", norm=scale, rasterized=True), shown.name)
     lines, columns = np.nonzero(doubted)
     axes.plot(taus[columns], values[lines], "x", color="0.75", markersize=3, markeredgewidth=0.7)
-    notes = ["crosses: not trusted"] * bool(doubted.any()) + ["white: no value"] * bool(np.isnan(means).any())
-    axes.set(xlabel=TAU, ylabel=literal(parameter), title=_text(fixed) + f" ({'; '.join(notes)})" * bool(notes))
+    notes = (["crosses: not trusted"] if doubted.any() else []) + (["white: no value"] if np.isnan(means).any() else [])
+    axes.set(xlabel=TAU, ylabel=literal(parameter), title=_text(fixed) + (f" ({'; '.join(notes)})" if notes else ""))
 
 
 def means(result: Result, axes: Axes, quantity: str) -> None:
@@ -133,7 +133,7 @@ def means(result: Result, axes: Axes, quantity: str) -> None:
         doubted = ~np.array([_holds(group, shown) for group in groups])
         axes.plot(places[doubted], mean[doubted], "x", color=colour(index))
     title = joined(_text({name: rows[name][0].item() for name in common}), share)
-    title += " (crosses: not trusted)" * (not _holds(rows, shown))
+    title += " (crosses: not trusted)" if not _holds(rows, shown) else ""
     axes.set(xlabel=TAU if along == "tau" else literal(along), ylabel=shown.name, title=title)
     if shown.is_time:
         log_axis(axes, "at each point, some realisation has none" if has_values(result, quantity) else "")

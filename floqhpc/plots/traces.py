@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from floqhpc.dynamics.entanglement.cut import page_value
+from floqhpc.hilbert.cut import page_value
 from floqhpc.model.charges import final_energy
 from floqhpc.model.size import size_in
 from floqhpc.model.states import parse_state

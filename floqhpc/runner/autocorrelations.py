@@ -14,7 +14,7 @@ def store_autocorrelations(record: Record) -> None:
     """At each period, from the samples whose two runs have both reached it. A run's state is "name sample sign"."""
     groups: dict[tuple[int, str, float], dict[str, dict[str, Table]]] = defaultdict(lambda: defaultdict(dict))
     for table in record.under("typical"):
-        name, sample, sign = table.keys["state"].split()
+        name, sample, sign = table.keys["state"].rsplit(" ", 2)
         groups[size_in(table.keys), name, table.keys["tau"]][sample][sign] = table
     for (sites, name, tau), samples in groups.items():
         pairs = [_difference(pair["plus"], pair["minus"]) for pair in samples.values() if len(pair) == 2]

@@ -4,10 +4,10 @@ import copy
 import math
 from collections.abc import Sequence
 
-from floqhpc.config.input import Input
 from floqhpc.errors import InputError
 from floqhpc.model.size import label
 from floqhpc.runner.dense_cost import sweep_cost
+from floqhpc.runner.input import Input
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import require_solvable
@@ -45,5 +45,5 @@ class DenseTask(Task):
         """For work like `count` diagonalisations of U, shared out as `items`."""
         self.block(sites).sample.require_phase(longest, f"{self.name}.tau")
         busy = int(max(1, min(resources.ranks, items)))
-        memory, seconds = sweep_cost(self.block(sites), longest, math.ceil(count / busy))
-        return Forecast(self.name, sites, self.spaces[sites], memory, busy, seconds)
+        cost = sweep_cost(self.block(sites), longest, math.ceil(count / busy))
+        return Forecast(self.name, sites, self.spaces[sites], cost.bytes_per_rank, busy, cost.core_seconds)

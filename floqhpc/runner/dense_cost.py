@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from floqhpc.base.cost import Cost
 from floqhpc.model.drives import WEAK_KICK
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.factored import can_factor
@@ -12,35 +13,34 @@ from floqhpc.spectroscopy.search.pieces import cell_width
 def _diagonalisation_seconds(block: Block, longest: float) -> float:
     """One diagonalisation with its matrix products."""
     steps, size = block.sample.drive.steps(longest), block.dimension
-    strings = (string for step in steps for string in step.exponent(1.0).strings)
-    real = len(steps) == 2 and not any((x & z).bit_count() % 2 for x, z in strings)
+    real = len(steps) == 2 and all(step.exponent(1.0).is_real for step in steps)
     real = real and not block.group.phases.imag.any()
     return 2e-4 + (1 if real else 2.6) * (9e-8 * size**2 + 3.5e-10 * size**3)
 
 
-def sweep_cost(block: Block, longest: float, count: float) -> tuple[float, float]:
-    """Bytes and seconds for one rank to diagonalise the steps, and then U at `count` half periods."""
+def sweep_cost(block: Block, longest: float, count: float) -> Cost:
+    """For one rank to diagonalise the steps, and then U at `count` half periods."""
     steps = block.sample.drive.steps(longest)
     # A step with both a rate and a kick is diagonalised again at every τ.
     each = 1.2 + sum(0.3 if step.linear else 1.4 for step in steps)
     seconds = (0.4 * len(steps) + count * each) * _diagonalisation_seconds(block, longest)
-    return (100 + 10 * len(steps)) * block.dimension**2, seconds
+    return Cost((100 + 10 * len(steps)) * block.dimension**2, seconds)
 
 
-def golden_rule_cost(block: Block) -> tuple[float, float]:
-    """Bytes and seconds. Only H₀ is diagonalised."""
-    return 44 * block.dimension**2, 0.8 * _diagonalisation_seconds(block, 0.0)
+def golden_rule_cost(block: Block) -> Cost:
+    """Only H₀ is diagonalised."""
+    return Cost(44 * block.dimension**2, 0.8 * _diagonalisation_seconds(block, 0.0))
 
 
-def search_cost(block: Block, low: float, high: float, points: int | None) -> tuple[float, float, int]:
-    """Bytes per rank, core-seconds, and the number of pieces."""
+def search_cost(block: Block, low: float, high: float, points: int | None) -> tuple[Cost, int]:
+    """The cost of the whole search, and the number of pieces that the ranks can share."""
     size, speed = block.dimension, checked_speed(block, high, "crossings")
     pieces = (high - low) / cell_width(size, speed) + 1
     tau = np.linspace(low, high, 200)[1:]
     seconds = _search_rate(block, tau, (low, high), points).mean() * (high - low)
     if not points and can_factor(block.sample.drive.steps(high)):
         pieces += 0.4 * _crossing_density(block, tau).mean() * (high - low) / np.sqrt(size)
-    return (650 + 10 * len(block.sample.drive.steps(high))) * size**2, seconds, int(pieces)
+    return Cost((650 + 10 * len(block.sample.drive.steps(high))) * size**2, seconds), int(pieces)
 
 
 def _search_rate(block: Block, tau: np.ndarray, span: tuple[float, float], points: int | None) -> np.ndarray:
@@ -54,7 +54,8 @@ def _search_rate(block: Block, tau: np.ndarray, span: tuple[float, float], point
         work = _crossing_density(block, tau) * (9e-4 + (0.3 if can_factor(steps) else 0.45) * unit)
     pieces = 1 / cell_width(block.dimension, speed) + 1 / (high - low)
     each = 6 if points else 4 if can_factor(steps) else 13
-    return work + unit * (each * pieces + 2 * len(steps) * speed * (len(steps) >= MANY_STEPS))
+    tabulating = 2 * len(steps) * speed if len(steps) >= MANY_STEPS else 0.0
+    return work + unit * (each * pieces + tabulating)
 
 
 def _crossing_density(block: Block, tau: np.ndarray) -> np.ndarray:
@@ -63,7 +64,7 @@ def _crossing_density(block: Block, tau: np.ndarray) -> np.ndarray:
     The first resonances come from the edges of the spectrum, which reach further than a Gaussian's.
     """
     size = block.dimension
-    spread = np.sqrt(2 * sum(c**2 for c in block.sample.average.traceless.strings.values())) or 1.0
+    spread = np.sqrt(2 * block.sample.hilbert.variance(block.sample.average)) or 1.0
     spread *= 1.4
     gaps = np.arange(1, 50) * np.pi / (tau[:, None] * spread)
     density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau * np.sqrt(2 * np.pi))

@@ -1,19 +1,20 @@
 """The tables that follow from stored ones without diagonalising: rates, the estimate and absorption."""
 
 import warnings
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.heating.correlation import correlation_reading
-from floqhpc.heating.curve import Curve, Grid
+from floqhpc.heating.correlation import Correlation
+from floqhpc.heating.curve import Grid
 from floqhpc.heating.estimate import Reading, estimate
 from floqhpc.heating.estimators import ESTIMATORS
-from floqhpc.heating.golden_rule import golden_rule_curve
+from floqhpc.heating.golden_rule import GoldenRule
 from floqhpc.heating.slope import absorption, slope
 from floqhpc.heating.trust import warn_untrusted
-from floqhpc.heating.unbiased import slope_reading
 from floqhpc.model.model import Model
 from floqhpc.model.size import size_in, size_keys
 from floqhpc.runner.predicted import known_rates
@@ -49,15 +50,33 @@ def stored_choices(record: Record) -> dict[str, Any]:
     return {"sigma": None, "beta": 0.0, "harmonics": None, **finished_sizes(record)}
 
 
-def stored_readings(record: Record, choices: dict[str, Any]) -> list[Reading]:
+def _stored_data(record: Record, model: Model, choices: dict[str, Any], task: str) -> list[Any]:
+    """What the estimators of a task work from, at each of its chosen sizes."""
+    if task == "crossings":
+        return [stored_crossings(record, sites) for sites in choices[task]]
+    tables = [record.tables[size_path(SOURCES[task], sites)] for sites in choices[task]]
+    if task == "correlation":  # it holds at high temperature only
+        return [Correlation(size_in(table.keys), table.columns) for table in tables if not choices["beta"]]
+    found = []
+    for table in tables:
+        if table.settings["beta"] != choices["beta"]:
+            message = f"the golden rule was stored at beta = {table.settings['beta']:g}, so it is left out"
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
+            continue
+        sites = size_in(table.keys)
+        drive = model.sample(sites).heating_part.drive
+        found.append(GoldenRule(sites, stored_transitions(table), drive, choices["harmonics"]))
+    return found
+
+
+def _readings(record: Record, data: Callable[[str], list[Any]], choices: dict[str, Any]) -> list[Reading]:
+    grid, beta, flows = Grid.of(choices["tau"], choices["sigma"]), choices["beta"], known_rates(record)
+    return [e.check(found, grid, beta, flows) for e in ESTIMATORS.values() if e.check for found in data(e.task)]
+
+
+def stored_readings(record: Record, model: Model, choices: dict[str, Any]) -> list[Reading]:
     """What the estimate is checked against."""
-    grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
-    flows = known_rates(record)
-    readings = [slope_reading(stored_crossings(record, sites), grid, beta, flows) for sites in choices["crossings"]]
-    for sites in choices["correlation"] if beta == 0 else ():
-        table = record.tables[size_path("correlation", sites)]
-        readings.append(correlation_reading(size_in(table.keys), table.columns, grid.tau))
-    return readings
+    return _readings(record, partial(_stored_data, record, model, choices), choices)
 
 
 def _shape(sites: int) -> dict[str, str]:
@@ -67,32 +86,20 @@ def _shape(sites: int) -> dict[str, str]:
 def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dict[str, Table]:
     """`rates`, and as far as there is data for them, `estimate` and `absorption`."""
     grid, beta = Grid.of(choices["tau"], choices["sigma"]), choices["beta"]
-    curves: list[tuple[str, int, Curve]] = []
-    readings, flows = stored_readings(record, choices), known_rates(record)
-    absorbed = []
-    for sites in choices["crossings"]:
-        crossings = stored_crossings(record, sites)
-        sites = crossings.sites
-        methods = {name: rule for name, rule in ESTIMATORS.items() if crossings.references or name != "backtrack"}
-        curves += [(name, sites, rule(crossings, grid, beta)) for name, rule in methods.items()]
-        valid = slope(crossings, grid, 0.0).valid
+    data, flows = cache(partial(_stored_data, record, model, choices)), known_rates(record)
+    readings, absorbed = _readings(record, data, choices), []
+    curves = [
+        (name, found.sites, estimator.curve(found, grid, beta))
+        for name, estimator in ESTIMATORS.items()
+        for found in filter(estimator.applies, data(estimator.task))
+    ]
+    for crossings in data("crossings"):
+        sites, valid = crossings.sites, slope(crossings, grid, 0.0).valid
         for name in ("energy", *record.tables[size_path("crossings", sites)].settings["observables"]):
             rate = absorption(crossings, name, grid)
             absorbed.append(
                 {"observable": name, "sites": sites, "tau": grid.tau, "rate": rate, "valid": valid} | _shape(sites)
             )
-    curves += [(r.method, r.sites, r.curve) for r in readings if r.method == "correlation"]
-    for sites in choices["golden_rule"]:
-        table = record.tables[size_path("transitions", sites)]
-        if table.settings["beta"] != beta:
-            message = f"the golden rule was stored at beta = {table.settings['beta']:g}, so it is left out"
-            warnings.warn(message, FloqhpcWarning, stacklevel=1)
-            continue
-        sites = size_in(table.keys)
-        curve = golden_rule_curve(
-            stored_transitions(table), model.sample(sites).heating_part.drive, grid, choices["harmonics"]
-        )
-        curves.append(("golden_rule", sites, curve))
     if not curves and not flows:
         raise InputError("this result has no finished crossings, correlations or golden rule to give rates")
     rows = [

@@ -7,17 +7,8 @@ import numpy as np
 from floqhpc.dynamics.marks import Marks
 from floqhpc.model.model import Model, placer_of, tables_of
 from floqhpc.model.size import size_keys
+from floqhpc.runner.schema import schema_at
 from floqhpc.storage.record import Record, Table, stacked
-
-_PLACE = ("observable", "position", "on")
-_AVERAGED = {
-    "trace": ("period",),
-    "profile": ("period", *_PLACE),
-    "infinite_time": (),
-    "infinite_profile": _PLACE,
-    "autocorrelation": ("period", "observable"),
-}
-"""Each with the columns that tell its rows apart."""
 
 
 def drawn_couplings(model: Model, sites: int) -> Table:
@@ -42,10 +33,10 @@ def drawn_couplings(model: Model, sites: int) -> Table:
 
 
 def store_means(record: Record) -> None:
-    """Of each of `_AVERAGED`, over the realisations that have each row. An error needs two of them."""
+    """The means over the realisations that have each row, where a schema has `mean_by`. An error needs two of them."""
     alike: dict[str, list[Table]] = defaultdict(list)
     for path, table in sorted(record.tables.items()):
-        if path.partition("/")[0] in _AVERAGED and "realisation" in table.keys:
+        if schema_at(path).mean_by is not None and "realisation" in table.keys:
             alike[path.rpartition("realisation=")[0].rstrip(",/")].append(table)
     for path, tables in alike.items():
         rows, settings = stacked(table.columns for table in tables), tables[0].settings
@@ -55,7 +46,7 @@ def store_means(record: Record) -> None:
             # Past the end of a run that has heated, only the slower realisations would be left.
             marks = marks[marks <= min(t["period"][-1] if "heated" in t.notes else np.inf for t in tables)]
             rows = {name: values[np.isin(rows["period"], marks)] for name, values in rows.items()}
-        labels = {name: rows.pop(name) for name in _AVERAGED[path.partition("/")[0]] if name in rows}
+        labels = {name: rows.pop(name) for name in schema_at(path).mean_by or () if name in rows}
         kinds = np.rec.fromarrays(list(labels.values())) if labels else np.zeros(len(tables))
         _, first, place, counts = np.unique(kinds, return_index=True, return_inverse=True, return_counts=True)
         if path.startswith("autocorrelation"):

@@ -9,40 +9,26 @@ from floqhpc.parallel.pace import Pace
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.rounds import rounds
 from floqhpc.parallel.stop import Stop
-from floqhpc.parallel.world import alone, on_root
-from floqhpc.storage.claim import Ticket
+from floqhpc.parallel.world import SHARED_ERRORS, all_or_none, on_root, raise_on_all
 from floqhpc.storage.record import Change, Record
-from floqhpc.storage.result_file import writing_seconds
-from floqhpc.storage.saves import fold, read_saves, saves_folder, write_save
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 
 class Job:
-    """Each rank saves the rows that it computed. Only rank 0 holds the record, and learns of rows from their saves.
+    """The ranks of `comm` at work on one result. Only rank 0 holds the `record`, and the others pass None.
 
-    `stem` starts the names of the saves, and is empty if the result file must be written first. Rank 0 calls
-    `log` before it writes the record's own changes.
+    This class keeps the result in memory, as the Python calls do. `FileJob` also saves it to a file, and `PointJob`
+    stands for one point of a sweep. `pace` says when a save is due.
     """
 
-    def __init__(
-        self,
-        comm: Any,
-        path: Path,
-        stem: str,
-        stop: Stop,
-        interval: float,
-        log: Callable[[Record], None],
-        record: Record | None,
-        ticket: Ticket,
-    ) -> None:
-        self.comm, self.path, self.stop, self.pace = comm, path, stop, Pace(interval)
-        self._record, self._stem, self.ticket, self._log = record, stem, ticket, log
+    path: Path | None = None
+    """Of the result file, if there is one."""
+
+    def __init__(self, comm: Any, record: Record | None, stop: Stop, pace: Pace, is_quiet: bool) -> None:
+        self.comm, self._record, self.stop, self.pace, self.is_quiet = comm, record, stop, pace, is_quiet
         self._waiting: list[Change] = []
-        self._unread: list[Path] = []
-        self._count = 0
-        self.is_quiet = False
 
     @property
     def speaks(self) -> bool:
@@ -63,61 +49,26 @@ class Job:
 
     def save(self) -> None:
         """Collective. Afterwards the record holds all that any rank has kept."""
-        with self.pace.saving():
-            if self.comm.allreduce(len(self._waiting)):
-                self._save_rows(self.comm)
-            unread, self._unread = self.comm.reduce(self._unread), []
-            self._stem, folding = self.with_record(
-                lambda record: (self._absorb(record, unread), writing_seconds(record))
-            )
-        self.stop.reserve = self.pace.cost + folding
+        gathered, self._waiting = self.comm.reduce(self._waiting), []
+        self.with_record(lambda record: record.apply(gathered))
 
     def save_alone(self) -> None:
-        """This rank's rows, without waiting for the others."""
-        if not self._waiting:
-            return
-        with self.pace.saving():
-            self._save_rows(alone())
-            if self._record is not None:
-                self._absorb(self._record, self._unread)
-                self._unread = []
-                self.stop.reserve = self.pace.cost + writing_seconds(self._record)
+        """Put this rank's rows on the disk, if the job has a file, without waiting for the other ranks."""
 
     def finish(self) -> None:
-        """Collective. Save, and fold all saves into the result file."""
-
-        def whole(record: Record) -> None:
-            if self._count or saves_folder(self.path).exists():  # the folder may have been deleted meanwhile
-                self.ticket.confirm()
-                self._log(record)
-                fold(self.path, record)
-
+        """Collective. The last save."""
         self.save()
-        self.with_record(whole)
 
-    def _write(self, changes: list[Change], comm: Any, follows: Sequence[Path] = ()) -> Path:
-        on_root(comm, self.ticket.confirm)
-        path = saves_folder(self.path) / comm.bcast(f"{self._stem}.{self.comm.rank}.{self._count}.h5")
-        write_save(path, changes, comm, follows)
-        self._count += comm.rank == 0
-        return path
+    def confirm_claim(self) -> None:
+        """Before anything is written: raise InputError if another job has taken over the result file."""
 
-    def _save_rows(self, comm: Any) -> None:
-        path, self._waiting = self._write(self._waiting, comm), []
-        self._unread += [path] * (comm.rank == 0)
+    def apart(self, work: Callable[[], T]) -> T:
+        """Collective. Run `work`, in which groups of ranks act without each other.
 
-    def _absorb(self, record: Record, saves: list[Path]) -> str:
-        """Take in the rows of `saves`, and save the record's own changes. Returns the stem."""
-        record.apply(read_saves(saves))
-        if not self._stem:
-            self.ticket.confirm()
-            self._log(record)
-            return fold(self.path, record)
-        if saves or record.unsaved:
-            self._log(record)
-            self._write(record.changes(), alone(), saves)
-            record.unsaved.clear()
-        return self._stem
+        A job with a file ends at an error on any rank. A Python call may be caught and go on, so there the error waits
+        for the other groups, and is raised on all ranks.
+        """
+        return work() if self.path else all_or_none(self.comm, work)
 
     def sweep(
         self,
@@ -133,8 +84,16 @@ class Job:
         weights = weights or [1.0] * len(items)
         outcomes: list[U] = []
 
+        failures: list[BaseException] = []
+
         def do(item: T) -> None:
-            outcomes.append(work(item))
+            try:
+                if not failures:
+                    outcomes.append(work(item))
+            except SHARED_ERRORS as error:
+                if self.path:
+                    raise
+                failures.append(error)  # as in `apart`
 
         def keep() -> None:
             self.keep(changes(outcomes) if outcomes else [])
@@ -148,4 +107,6 @@ class Job:
                         self.save()
             finally:
                 keep()
+        if not self.path:
+            raise_on_all(self.comm, next(iter(failures), None))
         self.save()

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from floqhpc.config.text import stored_tables
+from floqhpc.base.input_text import stored_tables
 from floqhpc.errors import InputError
 from floqhpc.model.couplings import substituted
 from floqhpc.model.terms import Terms, checked_terms
+from floqhpc.runner.schema import Schema, schema_at
 from floqhpc.storage.record import Record, as_stored, differences
 
 Meanings = dict[str, list[Any]]
@@ -18,36 +19,24 @@ Written = Sequence[Mapping[str, Terms]]
 
 OLD_DRAWS = "random couplings that follow their position in the list `on`, and not their sites"
 
-_DEPENDS_ON = {
-    "trace": ("evolve", ("observables", "profile", "subsystem", "every", "per_decade")),
-    "infinite_time": ("evolve", ("observables", "profile", "subsystem")),
-    "typical": ("autocorrelation", ("every", "per_decade", "seed")),
-    "diagram": ("diagram", ("observables",)),
-    "crossings": ("crossings", ("observables", "method")),
-    "grid_crossings": ("crossings", ("observables",)),
-    "flow_order": ("heating", ()),
-    "state_files": ("heating", ()),
-}
-"""For each table, its task and the settings that are the same in all of its parts, also in being absent."""
-
 
 def meanings(parts: Iterable[tuple[str, Mapping[str, Any], Mapping[str, Any]]], written: Written) -> Meanings:
     """Of parts that are given by their paths, settings and keys. The keys hold the values of any parameters."""
     found: Meanings = defaultdict(list)
     for path, settings, keys in parts:
-        if (table := path.partition("/")[0]) in _DEPENDS_ON:
-            for key, value in _of_part(table, settings, keys, written):
+        if (schema := schema_at(path)).task:
+            for key, value in _of_part(schema, settings, keys, written):
                 if value not in found[key]:
                     found[key].append(value)
     return found
 
 
 def _of_part(
-    table: str, settings: Mapping[str, Any], keys: Mapping[str, Any], written: Written
+    schema: Schema, settings: Mapping[str, Any], keys: Mapping[str, Any], written: Written
 ) -> Iterator[tuple[str, Any]]:
-    task, fixed = _DEPENDS_ON[table]
+    task = schema.task
     named = {name: _as_written(name, terms, keys, written) for name, terms in settings.get("observables", {}).items()}
-    for key in fixed:
+    for key in schema.same_settings:
         yield f"{task}.{key}", named if key == "observables" else settings.get(key, "absent")
     # Only some parts have the next ones: one observable of several, one state from a file, or an order in use.
     for name, terms in named.items():

@@ -5,8 +5,8 @@ import shutil
 import warnings
 from pathlib import Path
 
-from floqhpc.config.input import Input
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.runner.input import Input
 from floqhpc.runner.meanings import contradictions, stored_meanings, system_differences, written_observables
 from floqhpc.runner.task import Task
 from floqhpc.storage.checkpoint import checkpoint_folder

@@ -1,8 +1,8 @@
 """The job of the ranks that work on one point of a sweep."""
 
-from floqhpc.config.sweep import Point
 from floqhpc.runner.job import Job
 from floqhpc.runner.points import relocated
+from floqhpc.runner.sweep import Point
 from floqhpc.storage.record import Change, Record
 
 
@@ -10,8 +10,8 @@ class PointJob(Job):
     """To tasks it is a job without a sweep. Its first rank holds the point's record, and saves through `whole`."""
 
     def __init__(self, whole: Job, comm: object, point: Point, record: Record | None, is_quiet: bool) -> None:
-        super().__init__(comm, whole.path, "", whole.stop, 0.0, lambda _: None, record, whole.ticket)
-        self.pace, self.is_quiet, self._whole, self._point = whole.pace, is_quiet, whole, point
+        super().__init__(comm, record, whole.stop, whole.pace, is_quiet)
+        self.path, self._whole, self._point = whole.path, whole, point
         self._handed: list[Change] = []
         """What this rank has saved alone, and the point's record has yet to take in."""
 
@@ -37,5 +37,5 @@ class PointJob(Job):
         self._handed, self._waiting = self._handed + self._waiting, []
         self._whole.save_alone()
 
-    def finish(self) -> None:
-        self.save()
+    def confirm_claim(self) -> None:
+        self._whole.confirm_claim()

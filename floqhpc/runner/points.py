@@ -6,8 +6,8 @@ A table's path ends in the point, as in `rates/h=0.3,realisation=5`, and its key
 from collections.abc import Mapping
 from typing import Any
 
-from floqhpc.config.sweep import Point, model_at
 from floqhpc.model.model import Model, stored_model
+from floqhpc.runner.sweep import Point, model_at
 from floqhpc.storage.record import Change, Record, Table, as_stored
 
 
@@ -17,7 +17,7 @@ def point_name(point: Point) -> str:
 
 def point_keys(system: Mapping[str, Any]) -> list[str]:
     """Empty if there is no sweep."""
-    return [*system.get("parameters", ()), *["realisation"] * ("disorder" in system)]
+    return [*system.get("parameters", ()), *(["realisation"] if "disorder" in system else [])]
 
 
 def by_point(whole: Record) -> dict[str, tuple[Point, dict[str, Table]]]:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from floqhpc.config.input import Input
 from floqhpc.errors import InputError
+from floqhpc.runner.input import Input
 from floqhpc.runner.task import Task
 from floqhpc.storage import hdf5
 from floqhpc.storage.record import Record, Table

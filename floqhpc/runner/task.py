@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from floqhpc.config.input import Input
+from floqhpc.base.keys import Options
 from floqhpc.errors import InputError
 from floqhpc.model.size import label, size_in
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.meanings import Meanings, meanings
 from floqhpc.storage.record import Record, as_stored, differences
@@ -50,11 +51,23 @@ class Task(ABC):
     """
 
     name: ClassVar[str]
+    help: ClassVar[str]
+    """What it computes, for the manual."""
+    keys: ClassVar[type]
+    """The declaration of its input table, as base/keys.py describes. The checked values are in `self.table`."""
     source: ClassVar[str] = ""
-    """The input table, if it is not `name`."""
+    """For a task without a table of its own: the name of the task whose table it reads."""
+    needs: ClassVar[tuple[str, ...]] = ()
+    """The input must also have one of these tasks."""
+    has_one_shape: ClassVar[bool] = True
+    """Whether it stores its tables by the number of spins, so that it cannot take two shapes with the same number."""
 
     def __init__(self, given: Input) -> None:
         self.given, self.table = given, given.tables[self.source or self.name]
+
+    @staticmethod  # noqa: B027
+    def check_keys(options: Options) -> None:
+        """Raise ValueError if the keys do not fit together. Each by itself has already passed its reader."""
 
     @classmethod
     def is_wanted(cls, given: Input) -> bool:
@@ -70,6 +83,9 @@ class Task(ABC):
     @abstractmethod
     def completion(self, record: Record) -> float:
         """The fraction that is done."""
+
+    def check_further(self) -> None:  # noqa: B027
+        """What `check` tests besides the constructor and `forecasts`. A run does the same in `prepare`."""
 
     def prepare(self, job: Job) -> None:  # noqa: B027
         """Checks that need the files or real work, made before any task runs. Collective."""

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from floqhpc.errors import InputError, unknown
-from floqhpc.model import values
-from floqhpc.model.conserved import breaking_term, lattice_symmetries, magnetising_term, own_cell, translation
+from floqhpc.base import values
+from floqhpc.errors import InputError
+from floqhpc.hilbert.group import Group, momentum_character
+from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import Symmetry
-from floqhpc.sector.group import Group, momentum_character
+from floqhpc.model.symmetries import translation
 
 Element = tuple[Symmetry, complex]
 
@@ -52,11 +52,21 @@ _READERS = {
 
 @dataclass(frozen=True)
 class Sector:
-    """Quantum numbers; None leaves a symmetry unused, so `Sector()` is the full space.
+    """The quantum numbers of a symmetry sector. None leaves a symmetry unused, so `Sector()` is the full space.
 
-    `momentum` has a k for each axis of N cells: moving every spin one cell on multiplies a state by exp(−2πik/N).
-    `parity` is the eigenvalue of the inversion i → L−1−i, `spin_flip` that of ∏σˣ, and `magnetisation` the total Sᶻ.
-    A `symmetric` sector is even under every permutation of the sites that the model conserves.
+    A quantum number that the model does not conserve is refused, with the term that breaks it.
+
+    Args:
+        momentum: A whole number k for each axis of N cells. Moving every spin one cell on multiplies a state of the
+            sector by exp(−2πik/N).
+        parity: The eigenvalue 1 or −1 of the inversion i → L−1−i.
+        spin_flip: The eigenvalue 1 or −1 of ∏σˣ.
+        magnetisation: The total Sᶻ.
+        symmetric: Take the states that are even under every permutation of the sites that the model conserves.
+
+    Example:
+        >>> print(Sector(momentum=0, parity=1))
+        momentum 0, parity 1
     """
 
     momentum: int | Sequence[int | None] | None = None
@@ -74,7 +84,10 @@ class Sector:
     def __str__(self) -> str:
         numbers = {key: value for key, value in vars(self).items() if value is not None and key != "symmetric"}
         named = [f"{key.replace('_', ' ')} {value}".lower() for key, value in numbers.items()]
-        return ", ".join(["even under all symmetries of the sites"] * self.symmetric + named) or "no symmetry used"
+        return (
+            ", ".join((["even under all symmetries of the sites"] if self.symmetric else []) + named)
+            or "no symmetry used"
+        )
 
 
 def as_sector(value: Any) -> Sector | None:
@@ -83,24 +96,24 @@ def as_sector(value: Any) -> Sector | None:
         return value
     if not isinstance(value, Mapping):
         raise values.expected("a Sector, or a dict of its keys", value)
-    for key in value:
-        if key not in _READERS:
-            raise InputError(f"sector: {unknown('key', str(key), _READERS)}")
+    values.refuse_unknown(value, _READERS, "sector")
     return Sector(**value)
 
 
 def stored_sector(sector: Sector) -> dict[str, Any]:
     """Results and the names of checkpoints hold its keys, and must stay the same without the last two."""
-    unset = ["magnetisation"] * (sector.magnetisation is None) + ["symmetric"] * (not sector.symmetric)
+    unset = (["magnetisation"] if sector.magnetisation is None else []) + (
+        ["symmetric"] if not sector.symmetric else []
+    )
     return {key: value for key, value in vars(sector).items() if key not in unset}
 
 
 def default_sector(sample: Sample) -> Sector:
     """The most symmetric one. For a plain chain: zero momentum and even parity, as far as it conserves them."""
     if not sample.is_plain:
-        return Sector(symmetric=len(lattice_symmetries(sample)) > 1)
+        return Sector(symmetric=len(sample.symmetries.permutations) > 1)
     moves = translation(sample.lattice, 0, 1), Symmetry(sample.lattice.inverted())
-    shifts, reflects = (breaking_term(sample, move) is None for move in moves)
+    shifts, reflects = (sample.symmetries.term_breaking(move) is None for move in moves)
     return Sector(momentum=0 if shifts else None, parity=1 if reflects else None)
 
 
@@ -108,10 +121,10 @@ def sector_group(sample: Sample, sector: Sector) -> Group:
     """The group and characters of `sector`, which must be conserved and not empty."""
     identity = Symmetry.identity(sample.sites)
     shifts = [_translations(sample, axis, k) for axis, k in enumerate(momenta(sample, sector)) if k is not None]
-    factors = [[(g, 1.0 + 0j) for g in lattice_symmetries(sample)]] if sector.symmetric else shifts
+    factors = [[(g, 1.0 + 0j) for g in sample.symmetries.permutations]] if sector.symmetric else shifts
     for key, move in (("parity", Symmetry(sample.lattice.inverted())), ("spin_flip", Symmetry(identity.targets, True))):
         if sign := getattr(sector, key):
-            _require_conserved(sample, key, breaking_term(sample, move))
+            _require_conserved(sample, key, sample.symmetries.term_breaking(move))
             factors = [[(identity, 1.0), (move, sign)], *factors]
     if sector.parity and any(complex(character).imag for shift in shifts for _, character in shift):
         raise InputError(
@@ -155,7 +168,7 @@ def spins_down(sample: Sample, sector: Sector) -> int | None:
     spin = sector.magnetisation
     if spin is None:
         return None
-    _require_conserved(sample, "magnetisation", magnetising_term(sample))
+    _require_conserved(sample, "magnetisation", sample.symmetries.magnetising_term)
     down = sample.sites / 2 - spin
     if down % 1 or not 0 <= down <= sample.sites:
         raise InputError(
@@ -168,9 +181,11 @@ def spins_down(sample: Sample, sector: Sector) -> int | None:
 
 
 def _translations(sample: Sample, axis: int, momentum: int) -> list[Element]:
-    length, cell = sample.lattice.shape[axis], own_cell(sample, axis)
+    length, cell = sample.lattice.shape[axis], sample.symmetries.unit_cell(axis)
     if cell == length > sample.cell:
-        _require_conserved(sample, "momentum", breaking_term(sample, translation(sample.lattice, axis, sample.cell)))
+        _require_conserved(
+            sample, "momentum", sample.symmetries.term_breaking(translation(sample.lattice, axis, sample.cell))
+        )
     if abs(momentum) >= (count := length // cell):
         raise InputError(
             f"sector.momentum: {momentum} is outside 0 to {count - 1} (units of 2π/N, with N={count} cells)"

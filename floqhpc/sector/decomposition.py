@@ -2,11 +2,11 @@
 
 import itertools
 
-from floqhpc.model.conserved import lattice_symmetries, own_cell, rigid_moves
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import Symmetry
+from floqhpc.model.symmetries import inversions
 from floqhpc.sector.choice import cyclic, products
-from floqhpc.sector.group import Group
 
 
 def all_sectors(sample: Sample) -> list[tuple[Group, Symmetry | None]]:
@@ -15,11 +15,10 @@ def all_sectors(sample: Sample) -> list[tuple[Group, Symmetry | None]]:
     If an inversion turns a sector into another, only the first is listed, together with that inversion.
     The list starts with a sector of typical size and no further symmetry, if there is one.
     """
-    lattice, conserved = sample.lattice, set(lattice_symmetries(sample))
-    cells = [own_cell(sample, axis) for axis in range(len(lattice.shape))]
+    lattice, conserved = sample.lattice, set(sample.symmetries.permutations)
+    cells = [sample.symmetries.unit_cell(axis) for axis in range(len(lattice.shape))]
     counts = [length // cell for length, cell in zip(lattice.shape, cells, strict=True)]
-    inversions = rigid_moves(lattice)[lattice.sites // len(lattice.geometry.cell) :]
-    mirror = next((g for g in inversions if g in conserved), None)
+    mirror = next((g for g in inversions(lattice) if g in conserved), None)
     if max(counts) == 1 and mirror:
         return [(Group((Symmetry.identity(sample.sites), mirror), (1.0, parity)), None) for parity in (1.0, -1.0)]
     sectors = []

@@ -1,11 +1,10 @@
 """The conserved quantities that still split a sector into blocks."""
 
-from floqhpc.model.conserved import lattice_symmetries, own_cell
-from floqhpc.model.pauli import PauliSum, place
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.choice import Sector, momenta
-from floqhpc.sector.group import Group
 
 
 def unresolved_symmetries(sample: Sample, sector: Sector, group: Group) -> list[str]:
@@ -16,8 +15,8 @@ def unresolved_symmetries(sample: Sample, sector: Sector, group: Group) -> list[
 def _of_sites(sample: Sample, sector: Sector, group: Group) -> list[str]:
     lattice, found = sample.lattice, []
     for axis, momentum in enumerate(momenta(sample, sector)):
-        if momentum is None and (cell := own_cell(sample, axis)) < lattice.shape[axis]:
-            along = f" along {'xyz'[axis]}" * (len(lattice.shape) > 1)
+        if momentum is None and (cell := sample.symmetries.unit_cell(axis)) < lattice.shape[axis]:
+            along = f" along {'xyz'[axis]}" if len(lattice.shape) > 1 else ""
             found.append(("momentum" if cell == sample.cell else f"translation by {cell} sites") + along)
     used = {g: phase for g, phase in zip(group.elements, group.characters, strict=True) if not g.flip}
 
@@ -25,38 +24,32 @@ def _of_sites(sample: Sample, sector: Sector, group: Group) -> list[str]:
         moved = {g @ h: phase for h, phase in used.items()}
         return all(abs(moved.get(h @ g, 9) - phase) < 1e-9 for h, phase in used.items())
 
-    left = [g for g in lattice_symmetries(sample) if g not in used and keeps_sector(g)]
+    left = [g for g in sample.symmetries.permutations if g not in used and keeps_sector(g)]
     is_reflected = any(g.targets[1] != (g.targets[0] + 1) % sample.sites for g in left)
     if sector.parity is None and (is_reflected if sample.is_plain else Symmetry(lattice.inverted()) in left):
         found.append("parity")
-    return found or ["a further permutation of the sites (symmetric = true resolves all)"] * bool(left)
+    return found or (["a further permutation of the sites (symmetric = true resolves all)"] if left else [])
 
 
 def _of_spins(sample: Sample, sector: Sector) -> list[str]:
-    sites, found = sample.sites, []
+    total, product, found = sample.hilbert.total, sample.hilbert.product, []
 
     def conserved(quantity: PauliSum) -> bool:
-        return all(
-            quantity.commutator(part).norm_bound <= 1e-13 * part.norm_bound
-            for part in (sample.average.traceless, *sample.drive.parts)
-        )
-
-    def total(axis: str) -> PauliSum:
-        return PauliSum({place(axis, i, sites): 1.0 for i in range(sites)})
-
-    def product(axis: str) -> PauliSum:
-        return PauliSum({place(axis * sites, 0, sites): 1.0})
+        return sample.symmetries.term_changing(quantity) is None
 
     if sector.magnetisation is not None:
-        flips = sector.magnetisation == 0 and sector.spin_flip is None and conserved(product("x"))
-        return ["the length of the total spin"] * conserved(total("x")) + ["spin_flip"] * flips
+        if conserved(total("x")):
+            found.append("the length of the total spin")
+        if sector.magnetisation == 0 and sector.spin_flip is None and conserved(product("x")):
+            found.append("spin_flip")
+        return found
     for axis in "xyz":
         if conserved(total(axis)):
-            found.append(f"total spin along {axis}" + " (magnetisation resolves it)" * (axis == "z"))
+            found.append(f"total spin along {axis}" + (" (magnetisation resolves it)" if axis == "z" else ""))
         elif conserved(product(axis)):
             if axis == "x" and sector.spin_flip is None:
                 found.append("spin_flip")
             # On an odd chain the other two products anticommute with ∏σˣ, so they leave its sectors.
-            elif axis != "x" and (sector.spin_flip is None or sites % 2 == 0):
+            elif axis != "x" and (sector.spin_flip is None or sample.sites % 2 == 0):
                 found.append(f"the product of all σ{axis}")
     return found

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.hilbert.basis import Basis
 from floqhpc.model.drives import Step
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.parallel.memory import require_memory
-from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, default_sector, sector_group
 from floqhpc.sector.unresolved import unresolved_symmetries
 from floqhpc.spectroscopy.factored import make_propagator

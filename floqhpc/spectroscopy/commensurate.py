@@ -5,14 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floqhpc.errors import InputError
-from floqhpc.model import values
-from floqhpc.model.arguments import reads
-from floqhpc.spectroscopy.block import Block, checked_speed
+from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.levels import TURN, wrap
 from floqhpc.spectroscopy.linalg import column_products
 from floqhpc.spectroscopy.propagator import Propagator
-from floqhpc.spectroscopy.system import System, as_system, block_of
 
 MAX_ORDER = 8
 _TOLERANCE = 1e-9
@@ -26,17 +22,6 @@ class Commensurate:
     order: int
     angles: np.ndarray
     dimensions: np.ndarray
-
-
-@reads(system=as_system, tau_min=values.real, tau_max=values.not_negative)
-def commensurate_points(system: System, tau_min: float, tau_max: float) -> list[Commensurate]:
-    """Every point in the range, ends included, with an order up to 8."""
-    if tau_min > tau_max:
-        raise InputError(f"tau_max = {tau_max:g} is below tau_min = {tau_min:g}")
-    for key, end in (("tau_min", tau_min), ("tau_max", tau_max)):
-        if end:
-            checked_speed(block_of(system), abs(end), "commensurate", key)
-    return scan_for_points(block_of(system), tau_min, tau_max)
 
 
 def scan_for_points(block: Block, tau_min: float, tau_max: float) -> list[Commensurate]:

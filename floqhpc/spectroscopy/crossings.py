@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floqhpc.model.values import instance
+from floqhpc.base.values import instance
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from floqhpc.hilbert.basis import Basis
 from floqhpc.model.drives import Step
-from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.linalg import column_products, dagger, diagonalise_unitary, thin_product
 from floqhpc.spectroscopy.mirrored import MirroredPropagator
 from floqhpc.spectroscopy.newton import Estimate, Guide, from_period

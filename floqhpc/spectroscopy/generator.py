@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from floqhpc.hilbert.fields import total_spin
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.model.charges import charges
 from floqhpc.model.drives import WEAK_KICK
-from floqhpc.model.fields import total_spin
-from floqhpc.model.pauli import PauliSum
 from floqhpc.spectroscopy.block import Block
-from floqhpc.spectroscopy.flow.frame import Frame
+from floqhpc.spectroscopy.flow.frame import FloquetBasis
 from floqhpc.spectroscopy.linalg import without
 from floqhpc.spectroscopy.propagator import Propagator
 
@@ -62,6 +62,6 @@ class GeneratorVariance:
             return self._steady
         generator = heated_generator(self._block, self._propagator, tau)
         if self._echoes:
-            frame = Frame(self._propagator, tau)
+            frame = FloquetBasis(self._propagator, tau)
             generator = frame.averaged(frame.of(generator))
         return float(np.linalg.norm(generator) ** 2 / self._block.dimension)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from floqhpc.compiled import kernel
+from floqhpc.base.compiled import kernel
 from floqhpc.spectroscopy.linalg import dagger
 from floqhpc.spectroscopy.propagator import Propagator
 from floqhpc.spectroscopy.stretch import Stretch

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import kernel
+from floqhpc.base.compiled import kernel
 from floqhpc.spectroscopy.linalg import column_products, dagger, split_clusters, thin_product
 from floqhpc.spectroscopy.newton import Estimate, Guide, from_half_period
 from floqhpc.spectroscopy.propagator import Frame, Propagator

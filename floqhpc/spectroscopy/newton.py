@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.compiled import kernel
+from floqhpc.base.compiled import kernel
 from floqhpc.spectroscopy.linalg import dagger, thin_product
 
 

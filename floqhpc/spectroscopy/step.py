@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from floqhpc.hilbert.basis import Basis
 from floqhpc.model.drives import Step
-from floqhpc.sector.basis import Basis
 from floqhpc.spectroscopy.linalg import dagger, matmul
 
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import dagger, matmul
 from floqhpc.spectroscopy.thermal import occupation_difference

@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from floqhpc.runner.sweeps import SizeSweep
+from floqhpc.runner.common_keys import RangeKeys, check_range
+from floqhpc.runner.dense_loops import SizeLoop
 from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.commensurate import MAX_ORDER, scan_for_points
 from floqhpc.storage.record import stacked
 
 
-class CommensurateTask(SizeSweep):
+class CommensurateTask(SizeLoop):
     name = "commensurate"
+    help = (
+        "The half periods at which U^q is a multiple of the identity for some q ≤ 8, with their degenerate subspaces."
+    )
+    keys = RangeKeys
+    check_keys = staticmethod(check_range)
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         low, high = self.table.tau_min, self.table.tau_max

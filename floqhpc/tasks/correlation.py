@@ -5,15 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
 from floqhpc.errors import InputError
-from floqhpc.runner.sweeps import TauSweep
+from floqhpc.runner.common_keys import SizeKeys
+from floqhpc.runner.dense_loops import TauLoop
+from floqhpc.runner.input import Input
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.correlation import autocorrelation, longest_lag
 
 
-class CorrelationTask(TauSweep):
+class CorrelationTask(TauLoop):
     name = "correlation"
+    help = (
+        "Heating times from the autocorrelation of the energy, at the τ of `[rates]`. They hold where "
+        "crossings overlap."
+    )
+    keys = SizeKeys
+    needs = ("rates",)
     work_per_tau = 2.0
 
     def __init__(self, given: Input) -> None:

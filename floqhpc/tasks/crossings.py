@@ -1,17 +1,21 @@
 """`[crossings]`: ranks split the τ range, and rank 0 gathers what they find."""
 
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
+from floqhpc.base import values
+from floqhpc.base.keys import Key, Options
 from floqhpc.model.observables import resolve
 from floqhpc.model.size import size_keys
 from floqhpc.parallel.rounds import shared_map
 from floqhpc.parallel.threads import blas_threads
+from floqhpc.runner.common_keys import ObservablesKey, RangeKeys, check_range
 from floqhpc.runner.dense import DenseTask
 from floqhpc.runner.dense_cost import search_cost
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.stored import size_path
 from floqhpc.runner.task import Forecast, Resources
@@ -22,6 +26,27 @@ from floqhpc.spectroscopy.search.whole import Search, warn_if_undecided
 from floqhpc.storage.record import Change, Record, Table, as_stored, spans, stacked
 
 
+class CrossingsKeys(RangeKeys, total=False):
+    observables: ObservablesKey
+    method: Annotated[
+        str,
+        Key(
+            values.one_of(("adaptive", "grid")),
+            'The adaptive search needs no resolution. `"grid"` uses a uniform grid of `points`, as the paper does.',
+            default="adaptive",
+        ),
+    ]
+    points: Annotated[int, Key(values.grid_points, 'The points of the grid, with `method = "grid"`.', default=None)]
+    compare_grids: Annotated[
+        int | Sequence[int],
+        Key(
+            values.sorted_set(values.each(values.grid_points, 0)),
+            "Also store the crossings that uniform grids of so many points find.",
+            default=[],
+        ),
+    ]
+
+
 class CrossingsTask(DenseTask):
     """Per size: `crossings`, the finished pieces in `search`, `meetings`, `references` and H₀'s `spectrum`.
 
@@ -29,6 +54,14 @@ class CrossingsTask(DenseTask):
     """
 
     name = "crossings"
+    help = "Every avoided crossing of the eigenangles in a range of τ, with its gap and with what it transfers."
+    keys = CrossingsKeys
+
+    @staticmethod
+    def check_keys(options: Options) -> None:
+        check_range(options)
+        if (options.method == "grid") != (options.points is not None):
+            raise ValueError('points and method = "grid" go together; the adaptive search needs no resolution')
 
     def __init__(self, given: Input) -> None:
         super().__init__(given)
@@ -63,10 +96,10 @@ class CrossingsTask(DenseTask):
         lines = []
         for sites, grid in self.searches:
             points = grid or self.table.points
-            memory, seconds, pieces = search_cost(self.block(sites), *self.range, points)
+            cost, pieces = search_cost(self.block(sites), *self.range, points)
             busy = min(resources.ranks, pieces)
             what = self.spaces[sites] + (f"; grid of {points}" if points else "")
-            lines.append(Forecast(self.name, sites, what, memory, busy, seconds / busy))
+            lines.append(Forecast(self.name, sites, what, cost.bytes_per_rank, busy, cost.core_seconds / busy))
         return lines
 
     def _done(self, sites: int, grid: int, record: Record) -> list[tuple[float, float]]:

@@ -5,15 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
 from floqhpc.model.observables import resolve
-from floqhpc.runner.sweeps import TauSweep
+from floqhpc.runner.common_keys import ObservablesKey, SizeAndTauKeys
+from floqhpc.runner.dense_loops import TauLoop
+from floqhpc.runner.input import Input
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import column_products
 
 
-class DiagramTask(TauSweep):
+class DiagramKeys(SizeAndTauKeys, total=False):
+    observables: ObservablesKey
+
+
+class DiagramTask(TauLoop):
     name = "diagram"
+    help = "The eigenangles of U against τ, with the energy density and the observables of each level."
+    keys = DiagramKeys
 
     def __init__(self, given: Input) -> None:
         super().__init__(given)

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
-from floqhpc.effective.series import USUAL_ORDER, expand, expansion_cost
+from floqhpc.base.cost import Cost
+from floqhpc.effective.series import USUAL_ORDER, expand, expansion_size
 from floqhpc.effective.terms import as_words
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.model.size import label, size_keys
+from floqhpc.runner.dense_loops import MAX_ROWS
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.stored import size_path
-from floqhpc.runner.sweeps import MAX_ROWS
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Change, Record, Table, as_stored, stacked, together
 from floqhpc.tasks.floquet_hamiltonian import FloquetHamiltonianTask
@@ -35,7 +36,7 @@ class ExpansionTask(Task):
         for sites in self.table.sites[0 if self._is_asked else -1 :]:
             (sample := given.model.sample(sites)).require_phase(self.table.tau[-1], f"{self.source}.tau")
             try:
-                memory, seconds, terms, is_per_tau = expansion_cost(sample, self.table.tau[-1], self._order)
+                cost, terms, is_per_tau = expansion_size(sample, self.table.tau[-1], self._order)
                 count = len(self.table.tau) if is_per_tau else 1
                 if terms * count > MAX_ROWS:
                     raise InputError(f"the terms at all tau are above the limit of {MAX_ROWS} rows")
@@ -43,9 +44,10 @@ class ExpansionTask(Task):
                 if self._is_asked:
                     raise InputError(f"{self.source}.order: on {label(sites)} sites, {error}") from None
                 continue
-            if self._is_asked or (seconds < _BRIEF and not is_per_tau):
-                self._costs[sites] = memory + 300 * terms * count, (seconds + 2e-5 * terms) * count, terms
-        if "states" in self.table.model_fields_set and not FloquetHamiltonianTask.is_wanted(given):
+            if self._is_asked or (cost.core_seconds < _BRIEF and not is_per_tau):
+                with_rows = Cost(cost.bytes_per_rank + 300 * terms * count, (cost.core_seconds + 2e-5 * terms) * count)
+                self._costs[sites] = with_rows, terms
+        if "states" in self.table.given and not FloquetHamiltonianTask.is_wanted(given):
             message = (
                 f"{self.source}.states is not used, since all sizes are too large to diagonalise; add a smaller one"
             )
@@ -57,8 +59,16 @@ class ExpansionTask(Task):
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         return [
-            Forecast(self.name, sites, f"order {self._order}; up to {terms} terms", memory, 1, seconds, dense=False)
-            for sites, (memory, seconds, terms) in self._costs.items()
+            Forecast(
+                self.name,
+                sites,
+                f"order {self._order}; up to {terms} terms",
+                cost.bytes_per_rank,
+                1,
+                cost.core_seconds,
+                dense=False,
+            )
+            for sites, (cost, terms) in self._costs.items()
         ]
 
     def _missing(self, record: Record) -> list[int]:
@@ -84,8 +94,8 @@ class ExpansionTask(Task):
                 for order, operator in enumerate(expansion.orders):
                     found = [(*key, value) for key, value in sorted(as_words(operator, model, sites).items())]
                     columns = dict(zip(("term", "position", "coupling"), zip(*found, strict=True), strict=False))
-                    terms += [{"order": order, **columns, **({"tau": tau} if expansion.kick else {})}] * bool(found)
-            counts = [len(operator.strings) for operator in expansion.orders]
+                    terms += [{"order": order, **columns, **({"tau": tau} if expansion.kick else {})}] if found else []
+            counts = list(map(len, expansion.orders))
             norms.append({"tau": tau, "order": range(len(counts)), "norm": expansion.norms(tau), "count": counts})
             doubts += [f"at tau = {tau:g} on {label(sites)} sites {doubt}"] if (doubt := expansion.doubt(tau)) else []
             norms[-1] |= {"cycle": expansion.cycle, "valid": not doubt}

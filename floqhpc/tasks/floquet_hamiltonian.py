@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
-from floqhpc.dynamics.initial.amplitudes import product_amplitudes
+from floqhpc.base.keys import Key
+from floqhpc.base.values import Words
+from floqhpc.effective.series import read_order
 from floqhpc.errors import InputError
+from floqhpc.hilbert.amplitudes import product_amplitudes
 from floqhpc.model.states import Product, parse_state
-from floqhpc.runner.sweeps import TauSweep
+from floqhpc.runner.common_keys import PositiveTauKey, SizeKeys, read_states
+from floqhpc.runner.dense_loops import TauLoop
+from floqhpc.runner.input import Input
 from floqhpc.sector.choice import default_sector, sector_group
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.levels import wrap
@@ -28,8 +32,31 @@ def _dense_sizes(given: Input) -> list[int]:
     return [s.sites for s in samples if sector_group(s, given.sector or default_sector(s)).dimension <= _MOST_LEVELS]
 
 
-class FloquetHamiltonianTask(TauSweep):
+class FloquetHamiltonianKeys(SizeKeys, total=False):
+    tau: PositiveTauKey
+    states: Annotated[
+        Words,
+        Key(read_states, "The product states whose ⟨H_Fl⟩/L is wanted.", default=["x+", "x-", "y+", "y-", "z+", "z-"]),
+    ]
+    order: Annotated[
+        int,
+        Key(
+            read_order,
+            "Expand the effective Hamiltonian up to τ^order at every size. Sizes above 3000 levels then get only that "
+            "expansion. Without this key, the largest size gets the terms up to τ², if they are few and hold at "
+            "every τ.",
+            default=None,
+        ),
+    ]
+
+
+class FloquetHamiltonianTask(TauLoop):
     name = "floquet_hamiltonian"
+    help = (
+        "The energy of product states under the exact Floquet Hamiltonian, and the effective Hamiltonian as a"
+        " series in τ."
+    )
+    keys = FloquetHamiltonianKeys
 
     @classmethod
     def is_wanted(cls, given: Input) -> bool:
@@ -39,7 +66,7 @@ class FloquetHamiltonianTask(TauSweep):
         return {"states": self.table.states}
 
     def __init__(self, given: Input) -> None:
-        table = given.tables[self.name].model_copy(update={"sites": _dense_sizes(given)})
+        table = given.tables[self.name].replaced(sites=_dense_sizes(given))
         super().__init__(replace(given, tables={**given.tables, self.name: table}))
         for sites in self.table.sites:
             block = self.block(sites)

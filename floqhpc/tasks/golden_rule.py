@@ -1,13 +1,16 @@
 """`[golden_rule]`: the drive's binned transitions, from which `[rates]` makes a curve at any σ."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from floqhpc.base import values
+from floqhpc.base.keys import Key
 from floqhpc.errors import InputError
 from floqhpc.heating.curve import Grid
+from floqhpc.runner.common_keys import SizeKeys
 from floqhpc.runner.dense_cost import golden_rule_cost
-from floqhpc.runner.sweeps import SizeSweep
+from floqhpc.runner.dense_loops import SizeLoop
 from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.transitions import BINS, transitions
@@ -15,8 +18,17 @@ from floqhpc.spectroscopy.transitions import BINS, transitions
 _MOST_PARTS = 16
 
 
-class GoldenRuleTask(SizeSweep):
+class GoldenRuleKeys(SizeKeys, total=False):
+    harmonics: Annotated[
+        int, Key(values.count, "The highest harmonic of the drive that counts. By default all do.", default=None)
+    ]
+
+
+class GoldenRuleTask(SizeLoop):
     name = "golden_rule"
+    help = "Heating times from Fermi's golden rule, at the τ of `[rates]`. They hold for weak drives."
+    keys = GoldenRuleKeys
+    needs = ("rates",)
 
     @property
     def stored(self) -> str:
@@ -35,7 +47,7 @@ class GoldenRuleTask(SizeSweep):
                 f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"
             )
         costs = {sites: golden_rule_cost(self.block(sites)) for sites in self.table.sites}
-        return [Forecast(self.name, s, self.spaces[s], memory, 1, seconds) for s, (memory, seconds) in costs.items()]
+        return [Forecast(self.name, s, self.spaces[s], c.bytes_per_rank, 1, c.core_seconds) for s, c in costs.items()]
 
     def compute(self, block: Block) -> dict[str, np.ndarray]:
         found = transitions(block, self.options()["beta"])

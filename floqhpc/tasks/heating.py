@@ -3,15 +3,20 @@
 import hashlib
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Annotated, Any, TypedDict
 
-from floqhpc.config.input import Input
+from floqhpc.base import values
+from floqhpc.base.keys import Key, Options
+from floqhpc.base.values import Sizes, Words
+from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.heating.sizes import size_plan
 from floqhpc.heating.study import Study, require_energy
-from floqhpc.model.states import Vector
-from floqhpc.runner.flows import run_study, study_completion, study_forecasts
+from floqhpc.model.states import Vector, state_name
+from floqhpc.runner.common_keys import PositiveTauKey, read_sizes
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.predicted import prediction_choices, store_prediction
+from floqhpc.runner.study import run_study, study_completion, study_forecasts
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Record, Table, stacked
 
@@ -19,8 +24,43 @@ METHOD = "ladder"
 """A setting of the table `heating`. One without it was made from the levels alone, and is never joined with this."""
 
 
+MAX_CURVES = 100_000
+
+
+def _states_besides_hot(value: Any) -> list[str]:
+    """`hot` is always predicted, so naming it changes nothing."""
+    return [state_name(name) for name in values.each(values.text, 0)(value) if values.word(name) != "hot"]
+
+
+class HeatingKeywords(TypedDict, total=False):
+    """The keys that `floqhpc.predict_heating` takes by name. A new key belongs here."""
+
+    sites: Annotated[
+        Sizes | None,
+        Key(read_sizes, "The sizes on which the heating rate is measured. By default they are chosen.", default=None),
+    ]
+    effective_order: Annotated[
+        int, Key(read_order, "The order of the effective Hamiltonian for the state `effective_ground`.", USUAL_ORDER)
+    ]
+
+
+class HeatingKeys(HeatingKeywords, total=False):
+    tau: PositiveTauKey
+    states: Annotated[
+        Words,
+        Key(values.sorted_set(_states_besides_hot), "The initial states. `hot` is always predicted too.", default=[]),
+    ]
+
+
 class HeatingTask(Task):
     name = "heating"
+    help = "The predicted heating curve and half-life of a large system, for each initial state."
+    keys = HeatingKeys
+
+    @staticmethod
+    def check_keys(options: Options) -> None:
+        if len(options.tau) * (len(options.states) + 1) > MAX_CURVES:
+            raise ValueError(f"tau × states is above the limit of {MAX_CURVES} curves")
 
     def __init__(self, given: Input) -> None:
         super().__init__(given)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.runner.sweeps import SizeSweep
+from floqhpc.runner.common_keys import RangeKeys, check_range
+from floqhpc.runner.dense_loops import SizeLoop
 from floqhpc.runner.task import Forecast, Resources
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.transitions import resonances
@@ -11,8 +12,11 @@ from floqhpc.spectroscopy.transitions import resonances
 _MOST = 5_000_000
 
 
-class MatrixElementsTask(SizeSweep):
+class MatrixElementsTask(SizeLoop):
     name = "matrix_elements"
+    help = "The crossings and gaps that perturbation theory predicts, to hold the real ones against."
+    keys = RangeKeys
+    check_keys = staticmethod(check_range)
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         high = self.table.tau_max

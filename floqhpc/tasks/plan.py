@@ -1,8 +1,8 @@
 """The list of tasks, and the checks that come before any work."""
 
-from floqhpc.config.input import Input
 from floqhpc.model.size import label
 from floqhpc.parallel.memory import require_memory
+from floqhpc.runner.input import Input
 from floqhpc.runner.task import BASE_MEMORY, Forecast, Task
 from floqhpc.tasks.commensurate import CommensurateTask
 from floqhpc.tasks.correlation import CorrelationTask
@@ -39,14 +39,14 @@ TASKS: tuple[type[Task], ...] = (
     AutocorrelationTask,
 )
 """In the order in which they run."""
+TABLES = {task.name: task for task in TASKS if not task.source}
+"""The tasks that have an input table, by its name."""
 _START_SECONDS = 2.0
 
 
 def plan(given: Input) -> list[Task]:
     if given.sweep:
         return [SweepTask(given, plan)]
-    unlisted = set(given.tables) - {task.name for task in TASKS}
-    assert not unlisted, f"{unlisted} is in TABLES but not in TASKS"
     return [task(given) for task in TASKS if task.is_wanted(given)]
 
 

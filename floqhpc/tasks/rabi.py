@@ -2,14 +2,19 @@
 
 import warnings
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
-from floqhpc.config.input import Input
+from floqhpc.base import values
+from floqhpc.base.keys import Key
+from floqhpc.base.values import Number
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.validity import exchanging
 from floqhpc.model.size import size_keys
+from floqhpc.runner.common_keys import SizeKeys
 from floqhpc.runner.dense import DenseTask
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.stored import size_path, stored_crossings
 from floqhpc.runner.task import Forecast, Resources
@@ -17,8 +22,18 @@ from floqhpc.spectroscopy.rabi import rabi_oscillation
 from floqhpc.storage.record import Record, Table, stacked
 
 
+class RabiKeys(SizeKeys, total=False):
+    tau: Annotated[Number, Key(values.not_negative, "The crossing nearest to this half period is shown.", default=0.0)]
+    detuning: Annotated[
+        Number, Key(values.positive, "How far before and after the crossing to look, in units of its gap.", default=1.0)
+    ]
+
+
 class RabiTask(DenseTask):
     name = "rabi"
+    help = "The Rabi oscillation between two levels before, at and after one avoided crossing."
+    keys = RabiKeys
+    needs = ("crossings",)
 
     def __init__(self, given: Input) -> None:
         super().__init__(given)

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -11,18 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
-from floqhpc.config.sweep import Point
+from floqhpc.base.text import counted
 from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError, Stopped
 from floqhpc.model.size import label
 from floqhpc.model.vectors import Vector
+from floqhpc.parallel.groups import RankGroups
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.world import all_or_none, any_text, planned_on_root
 from floqhpc.runner.disorder import drawn_couplings, store_means
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.meanings import Meanings, meanings
 from floqhpc.runner.point_job import PointJob
 from floqhpc.runner.points import by_point, point_name, record_at
+from floqhpc.runner.sweep import Point
 from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task, require_done
 from floqhpc.storage.record import Record, Table, as_stored
 from floqhpc.storage.writing import require_reachable
@@ -42,9 +44,11 @@ class SweepTask(Task):
     def __init__(self, given: Input, plan: Callable[[Input], list[Task]]) -> None:
         self.given, self._plan, self._points = given, plan, given.sweep.points()
         self._checkpoints: bool | Path = True
-        described = repr(
-            (sorted(given.tables.items()), sorted(given.observables.items()), list(map(label, given.sizes)))
-        )
+        # Only the keys that are given count, so that a key of a later release leaves finished points as they are.
+        keys = {
+            name: [(key, getattr(table, key)) for key in sorted(table.given)] for name, table in given.tables.items()
+        }
+        described = repr((sorted(keys.items()), sorted(given.observables.items()), list(map(label, given.sizes))))
         first = self._tasks(self._points[0])
         runs = [run for task in first if isinstance(task, RunsTask) for run in task.runs]
         described += "".join(sorted({run.state.digest for run in runs if isinstance(run.state, Vector)}))
@@ -70,7 +74,7 @@ class SweepTask(Task):
         """One realisation of each."""
         return list({tuple(point[n] for n in self.given.sweep.parameters): point for point in self._points}.values())
 
-    def validate(self, first: int, step: int) -> set[str]:
+    def _validate(self, first: int, step: int) -> set[str]:
         """Plan a share of the points, since a value may break the sector or make a level degenerate.
 
         Returns the sectors that they use.
@@ -83,6 +87,9 @@ class SweepTask(Task):
                     task.forecasts(self._resources)
                 sectors.add(_sectors(tasks))
         return sectors
+
+    def check_further(self) -> None:
+        _warn_if_several(self._validate(0, 1))
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         """From a few points across the sweep. There are as many groups as the memory allows."""
@@ -107,7 +114,7 @@ class SweepTask(Task):
         count, largest = len(self._points), max(lines, key=lambda line: line.bytes_per_rank)
         seconds = sum(line.seconds for line in lines) / plans * -(-count // self._groups)
         disk = sum(line.disk for line in lines) / plans * count / 2  # each counts a second copy
-        what = f"{largest.what}; at {count} point{'s' * (count > 1)}"
+        what = f"{largest.what}; at {counted(count, 'point')}"
         return dataclasses.replace(largest, what=what, busy=largest.busy * self._groups, seconds=seconds, disk=disk)
 
     def _unfinished(self, record: Record) -> list[Point]:
@@ -138,30 +145,29 @@ class SweepTask(Task):
         return lines
 
     def prepare(self, job: Job) -> None:
-        sectors = all_or_none(job.comm, lambda: self.validate(job.comm.rank, job.comm.size))
-        warn_if_several(job.comm.allreduce(sectors, set.union))
+        sectors = all_or_none(job.comm, lambda: self._validate(job.comm.rank, job.comm.size))
+        _warn_if_several(job.comm.allreduce(sectors, set.union))
         self._left = job.with_record(self._unfinished)
 
-        def make_room(record: Record) -> Path:
-            folder = make_folder(job.path, self._checkpoints if isinstance(self._checkpoints, Path) else None)
+        def make_room(result: Path, record: Record) -> Path:
+            folder = make_folder(result, self._checkpoints if isinstance(self._checkpoints, Path) else None)
             stored = by_point(record)
             new = sum(point_name(point) not in stored for point in self._left)
             require_room(folder, new * self._disk / 2, 0.0, 0.0)
             return folder
 
-        if self._left and self._disk and self._checkpoints:
-            require_reachable(job.with_record(make_room), job.comm)
+        if self._left and self._disk and self._checkpoints and job.path:
+            require_reachable(job.with_record(partial(make_room, job.path)), job.comm)
 
     def run(self, job: Job) -> None:
         comm, groups = job.comm, min(self._groups, len(self._left))
         if groups:
             job.say(f"sweep: {len(self._left)} of {len(self._points)} points are left, {groups} at a time")
-            colour = comm.rank * groups // comm.size
-            group = comm.Split(colour)
-            with warnings.catch_warnings(record=True) as caught:
+            ranks = RankGroups(comm, groups)
+            with ranks.split() as group, warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", FloqhpcWarning)
-                reason = self._work(job, group, self._left[colour::groups], self._hand_out(job, groups))
-            group.Free()
+                stored = self._hand_out(job, ranks)
+                reason = job.apart(lambda: self._work(job, group, ranks.share(self._left), stored))
             _warn_of_some(comm, [warning.message for warning in caught])
             reason = any_text(comm, reason)
             job.save()
@@ -170,32 +176,34 @@ class SweepTask(Task):
                 raise Stopped(reason)
         job.with_record(store_means)
 
-    def _hand_out(self, job: Job, groups: int) -> dict[str, dict[str, Table]]:
+    def _hand_out(self, job: Job, ranks: RankGroups) -> dict[str, dict[str, Table]]:
         """The stored tables of its points, on the first rank of each group."""
         comm, mine = job.comm, dict[str, dict[str, Table]]()
-        leaders = [-(-colour * comm.size // groups) for colour in range(groups)]
+        leaders = ranks.leaders
 
         def send(record: Record) -> None:
             stored = by_point(record)
-            for colour, leader in enumerate(leaders):
-                tables = {
-                    name: stored[name][1] for name in map(point_name, self._left[colour::groups]) if name in stored
-                }
-                comm.send(tables, leader) if leader else mine.update(tables)
+            for number, leader in enumerate(leaders):
+                names = map(point_name, ranks.share(self._left, number))
+                tables = {name: stored[name][1] for name in names if name in stored}
+                if leader:
+                    comm.send(tables, leader)
+                else:
+                    mine.update(tables)
 
         if comm.rank in leaders[1:]:
             mine = comm.recv(source=0)
         job.with_record(send)
         return mine
 
-    def _work(self, job: Job, group: Any, points: list[Point], stored: dict[str, dict[str, Table]]) -> str:
+    def _work(self, job: Job, group: Any, points: Sequence[Point], stored: dict[str, dict[str, Table]]) -> str:
         """Returns the reason if it stopped early."""
         is_alone = len(points) == 1 and job.comm.rank < group.size
-        with progress("sweep", len(points), job.comm.rank == 0 and not is_alone) as advance:
+        with progress("sweep", len(points), job.speaks and not is_alone) as advance:
             for number, point in enumerate(points, 1):
                 given = self.given.at(point)
                 record = Record(as_stored(given.system), tables=stored.pop(point_name(point), {}))
-                own = PointJob(job, group, point, record if group.rank == 0 else None, not is_alone)
+                own = PointJob(job, group, point, record if group.rank == 0 else None, job.is_quiet or not is_alone)
                 try:
                     job.stop.raise_if_agreed(group)
                     self._do(own, given, *planned_on_root(group, partial(self._planned, point, group.size)))
@@ -255,7 +263,7 @@ def _sectors(tasks: list[Task]) -> str:
     return "; ".join(sorted({sector for task in tasks for sector in task.sectors()}))
 
 
-def warn_if_several(sectors: set[str]) -> None:
+def _warn_if_several(sectors: set[str]) -> None:
     if len(sectors) > 1:
         message = (
             f"the symmetry changes along the sweep, and with it the sector: {' or '.join(sorted(sectors)[:3])}. "

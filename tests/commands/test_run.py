@@ -9,6 +9,7 @@ import floqhpc
 from floqhpc import InputError
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_any_number_of_ranks_writes_the_same_tables_through_mpio(parallel_hdf5, full, tmp_path, ranks):
     done = cli("run", full.with_suffix(".toml"), "-o", tmp_path / "out.h5", ranks=ranks)
@@ -18,6 +19,7 @@ def test_any_number_of_ranks_writes_the_same_tables_through_mpio(parallel_hdf5, 
     assert_same_tables(full, tmp_path / "out.h5")
 
 
+@pytest.mark.ranks
 def test_serial_h5py_and_more_ranks_than_work(tmp_path):
     tasks = "[diagram]\nsites = 4\ntau = 1\n[crossings]\nsites = 2\ntau_max = 0.01\n[evolve]\nsites = 4\ntau = 1\n"
     source = write_input(tmp_path, tasks + "states = 'x+'\nperiods = 3\nengine = 'kicked'")
@@ -60,6 +62,7 @@ def test_table_one_of_the_paper_with_its_factor_two_corrected(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_search_reaches_out_to_a_reference(full, tmp_path):
     tasks = "[crossings]\nsites = 8\ntau_min = 0.9\ntau_max = 1.5\n"
     tasks += "[rates]\ntau = [1.1, 1.2]\nsigma = 0.05\nreferences = [0, pi]"
@@ -70,6 +73,7 @@ def test_the_search_reaches_out_to_a_reference(full, tmp_path):
     np.testing.assert_allclose(rates["heating_time"][rates["method"] == "backtrack"], expected.heating_time, 1e-6)
 
 
+@pytest.mark.ranks
 def test_the_other_commands(full, tmp_path):
     assert "Estimated heating time" in cli("show", full).stdout
     assert cli("export", full, "crossings", ranks=2).stdout.count("\n") == 1 + 29 + 191
@@ -80,6 +84,7 @@ def test_the_other_commands(full, tmp_path):
     assert "usage: floqhpc" in cli("--help").stdout
 
 
+@pytest.mark.ranks
 def test_doctor(petsc, parallel_hdf5, tmp_path):
     report = cli("doctor", ranks=2, cwd=tmp_path, env={"OMP_NUM_THREADS": "1"}).stdout
     assert all(text in report for text in ("2 ranks", "complex128", "parallel"))

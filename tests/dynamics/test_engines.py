@@ -15,25 +15,30 @@ from launch import cli, write_input
 from reference import FLIP, ISING
 from splitting_cases import error_of
 
+import floqhpc
 from floqhpc import InputError, Model, check
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.kicked.program import program_of
 from floqhpc.dynamics.marks import Marks
+from floqhpc.dynamics.qubit.kicked.program import program_of
 from floqhpc.dynamics.readout import Readout
+from floqhpc.dynamics.slepc import library
 from floqhpc.model.states import state_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_engines_equal_the_full_space(engine, case):
     assert_case(case, engine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", LONG_ROWS)
 def test_long_rows(petsc, case):
     assert_long_rows(case)
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_distributed_engines_equal_the_full_space(petsc, ranks):
     done = cli(ranks=ranks, python=("-m", "mpi4py", "-m", "engine_cases"))
@@ -41,6 +46,7 @@ def test_distributed_engines_equal_the_full_space(petsc, ranks):
 
 
 # Single values from the traces of Rakcheev and Läuchli (their Fig. 3).
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sites", "engine", "values"),
     [
@@ -147,6 +153,7 @@ def test_the_splitting_is_of_sixth_order():
     assert error_of(model, 4, 1.0, 8) / error_of(model, 4, 1.0, 16) == pytest.approx(64, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [4, 7, 10])
 def test_gates_measure_a_diagonal_energy(sites):
     model = random_kicks(sites)
@@ -154,3 +161,19 @@ def test_gates_measure_a_diagonal_energy(sites):
     states = ref.states_in_time(model, sites, "z+ x-", 0.8, 5)
     np.testing.assert_allclose(trace["energy"], ref.expectation(states, ref.average(model, sites) / sites), 0, 1e-12)
     np.testing.assert_allclose(trace["norm"], 1, 0, 1e-12)
+
+
+def test_any_model_runs_without_petsc_and_continues_with_it(tmp_path, monkeypatch, petsc):
+    def missing():
+        raise InputError("PETSc and SLEPc cannot be loaded")
+
+    model = "[model]\naverage = { x = 0.42, zz = 4, xx = 3 }\ndrive = { y = 0.34, z = 0.26 }\n"
+    source = write_input(tmp_path, "[evolve]\nsites = 16\ntau = 0.3\nstates = 'x+'\nperiods = 2\n", model)
+    with monkeypatch.context() as patch:
+        patch.setattr(library, "load", missing)
+        assert "sparse engine" in floqhpc.check(source)
+        path = floqhpc.run(source, tmp_path / "out.h5")
+    trace = floqhpc.load(floqhpc.run(source, path, overrides=["evolve.periods=4", "evolve.engine=slepc"])).table(
+        "trace"
+    )
+    np.testing.assert_allclose(trace["energy"], evolve(FLIP, 16, "x+", 0.3, 4, engine="slepc")["energy"], 0, 1e-11)

@@ -11,15 +11,14 @@ from launch import ROOT, cli
 from reference import ISING
 
 from floqhpc.dynamics.evolution import Evolution
-from floqhpc.dynamics.kicked import diagonal, spins
-from floqhpc.dynamics.matrix.tile import place
-from floqhpc.dynamics.simd import load_twice
-from floqhpc.dynamics.sparse.shell import Shell
-from floqhpc.dynamics.sparse.space import Space
-from floqhpc.model.conserved import lattice_symmetries
+from floqhpc.dynamics.qubit.kicked import diagonal, spins
+from floqhpc.dynamics.qubit.matrix.tile import place
+from floqhpc.dynamics.qubit.product.shell import Shell
+from floqhpc.dynamics.qubit.product.space import Space
+from floqhpc.dynamics.qubit.simd import load_twice
+from floqhpc.hilbert.sublattice import bipartition
 from floqhpc.model.states import state_of
 from floqhpc.parallel.world import alone
-from floqhpc.sector.sublattice import bipartition
 
 
 @pytest.mark.parametrize("count", [6, 7, 8, 11])
@@ -55,7 +54,7 @@ def test_the_hadamard_transform_equals_its_matrix():
 
 @pytest.mark.parametrize(("sites", "size"), [(28, 28), (34, 34), (25, 10), (23, 2)])
 def test_the_sublattices_keep_as_much_symmetry_as_they_can(sites, size):
-    subgroup, first, second = bipartition(tuple(lattice_symmetries(ISING.sample(sites))))
+    subgroup, first, second = bipartition(ISING.sample(sites).symmetries.permutations)
     assert len(subgroup) == size
     assert sorted(first + second) == list(range(sites))
     assert all(sorted(g.targets[site] for site in first) == first for g in subgroup)
@@ -78,10 +77,11 @@ def test_the_shell_product_equals_numpy(petsc, name):
     space.close()
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_follows_a_change_in_one_that_it_calls(tmp_path):
     shutil.copytree(ROOT / "floqhpc", tmp_path / "floqhpc", ignore=shutil.ignore_patterns("__pycache__"))
-    code = "from floqhpc.sector.orbits import *; print(signed_sum(np.array([1]), np.array([1]), np.ones(1))[0])"
+    code = "from floqhpc.hilbert.orbits import *; print(signed_sum(np.array([1]), np.array([1]), np.ones(1))[0])"
     assert float(cli(python=("-c", code), cwd=tmp_path).stdout) == -1
-    callee = tmp_path / "floqhpc/compiled.py"
+    callee = tmp_path / "floqhpc/base/compiled.py"
     callee.write_text(callee.read_text().replace("return 1.0 - 2.0 *", "return 1.0 - 3.00 *"))
     assert float(cli(python=("-c", code), cwd=tmp_path).stdout) == -2

@@ -11,10 +11,11 @@ from reference import CHIRAL, ISING, XXZ
 import floqhpc
 from floqhpc import FloqhpcWarning, InputError, Model, Sector
 from floqhpc.dynamics import running
-from floqhpc.dynamics.entanglement.density import Density, eigenvalues
+from floqhpc.numerics.density import Density, eigenvalues
 from floqhpc.parallel.world import alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_states_and_measurements_equal_the_full_space(engine, case):
     if engine not in ("kicked", "gates") or CASES[case][-1]:
@@ -24,6 +25,7 @@ def test_states_and_measurements_equal_the_full_space(engine, case):
             assert_case(case, engine)
 
 
+@pytest.mark.ranks
 def test_they_do_so_on_several_ranks(petsc):
     assert "all agree" in cli(ranks=3, python=("-m", "mpi4py", "-m", "measurement_cases")).stdout
 
@@ -52,6 +54,7 @@ def test_a_defined_name_keeps_its_meaning():
         np.testing.assert_array_equal(trace[name], trace["z"])
 
 
+@pytest.mark.slow
 def test_the_effective_energy_and_its_ground_state(engine):
     first, second = (ref.operator(ISING, terms, 8) for terms in ({"x": 1}, {"z": 1, "zz": 1}))
     inner, tau = 1j * (first @ second - second @ first), 0.5
@@ -93,6 +96,7 @@ def test_neel_alternates_along_every_bond(lattice, sites, spins):
     assert trace["profile_zz"][0] == pytest.approx(-0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "beta"), [(ISING, 1.5), (CHIRAL, -0.7), (XXZ, 0.0)])
 def test_thermal_states_have_the_canonical_energy_within_their_error(model, beta):
     levels = np.linalg.eigvalsh(ref.average(model, 8))
@@ -109,6 +113,7 @@ def test_a_cold_thermal_state_is_the_lowest_of_its_sector():
         np.testing.assert_allclose(found["zz"][:3], found["zz"][3:], 0, 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [ISING, ref.THREE_STEPS, XXZ])
 def test_autocorrelations_are_right_within_their_error(model):
     named = {"z": {"z": 1.0} if model is not XXZ else {"xx": 1.0}, "own": {"x": [1.0] + [0.0] * 7, "i": 0.05}}

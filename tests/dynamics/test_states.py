@@ -22,11 +22,13 @@ def test_bloch_states_and_eigenstates(engine):
         np.testing.assert_allclose(trace["energy"], expected, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", EIGENSTATES)
 def test_eigenstates_by_lanczos_equal_those_of_the_full_space(case):
     assert_eigenstate(case, "auto")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("average", "level"), [({"zz": -1.0}, 0), (ISING.average, 2), ({"xx": 1.0, "yy": 1.0, "zz": 1.0}, 1)]
 )
@@ -68,6 +70,7 @@ def test_late_and_random_states_have_the_entropy_of_a_random_vector(state, perio
     assert entropy == pytest.approx(20 * np.log(2) - (1 - np.euler_gamma), abs=0.015)
 
 
+@pytest.mark.slow
 def test_a_level_in_a_tight_multiplet():
     """The top of the Heisenberg chain's 11 ferromagnetic states, which a tiny field splits."""
     model = Model({"xx": 1, "yy": 1, "zz": 1, "z": 1e-6}, {"x": 0.3}, boundary="open")
@@ -75,6 +78,7 @@ def test_a_level_in_a_tight_multiplet():
     assert trace["z"] == pytest.approx([0.5], abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sites", "doubted"), [(10, True), (8, False), (18, True)])
 def test_eigenstate_zero_names_its_sector_and_warns_if_another_lies_lower(tmp_path, recwarn, sites, doubted):
     model = "[model]\naverage = { xx = 1, yy = 1, zz = 1.5 }\ndrive = { zz = 0.3 }\n"

@@ -53,6 +53,7 @@ def errors_by_order(model, sites, tau, order):
     return np.linalg.norm(sums - exact, axis=(1, 2)) / np.sqrt(2**sites * sites), found
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the effective")
 @pytest.mark.parametrize("name", DRIVES)
 def test_the_error_falls_with_the_power_after_the_order(name):

@@ -30,7 +30,7 @@ if "run" in sys.argv:
 """
 SLOW_AT_FIRST = """
 if "run" in sys.argv and not os.environ.get("SLURM_RESTART_COUNT") and os.environ.get("SLURM_ARRAY_TASK_ID") != "1":
-    from floqhpc.dynamics.kicked.engine import KickedEngine as Engine
+    from floqhpc.dynamics.qubit.kicked.engine import KickedEngine as Engine
     advance = Engine.advance
     Engine.advance = lambda self, counts, *more: time.sleep({} * sum(counts)) or advance(self, counts, *more)
 """

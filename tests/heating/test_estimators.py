@@ -9,7 +9,7 @@ from reference import FLIP, FREQUENCY, ISING, THREE_STEPS
 
 import floqhpc
 from floqhpc import Model, System, correlation, find_crossings, golden_rule, heating_times
-from floqhpc.heating.correlation import correlation_reading, decay
+from floqhpc.heating.correlation import Correlation, correlation_reading, decay
 from floqhpc.heating.curve import Grid
 from floqhpc.heating.slope import absorption
 from floqhpc.heating.unbiased import tilted_sum
@@ -35,6 +35,7 @@ def test_backtrack_gives_the_published_values(ising_crossings, sites, tau, publi
     assert curve.heating_time[0] == pytest.approx(published, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_the_golden_rule_is_near_the_published_values():
     curve = golden_rule(System(ISING, 16), [1.09626205, 1.59964769, 2.48834085], 0.05)
     assert curve.heating_time == pytest.approx([6240.2, 5.55067, 0.510798], rel=0.1)
@@ -77,6 +78,7 @@ def test_the_golden_rule_is_the_sum_over_all_harmonics_and_levels(model, beta):
     assert golden_rule(System(model, 6), [tau], sigma, beta=beta).heating_time[0] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beta", [0.0, 1.0])
 @pytest.mark.parametrize(
     "model",
@@ -172,7 +174,7 @@ def test_a_correlation_that_does_not_decay_is_not_valid():
     lags = np.arange(172)
     for values in (np.ones(172), 1 + 0.01 * np.cos(0.7 * lags)):
         table = {"tau": np.ones(172), "value": values, "plateau": np.ones(172)}
-        assert not correlation_reading(14, table, np.ones(1)).curve.valid[0]
+        assert not correlation_reading(Correlation(14, table), np.ones(1)).curve.valid[0]
 
 
 @pytest.mark.parametrize("points", [300, 1000])
@@ -191,6 +193,7 @@ def test_backtracking_is_not_valid_where_the_average_is_not_the_conserved_energy
     assert [heating_times(crossings, [1.1], method=m).valid[0] for m in ("backtrack", "slope")] == [False, True]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the sector")
 def test_no_method_counts_a_commuting_field_as_energy():
     def curves(field):
@@ -224,6 +227,7 @@ def test_slope_does_not_count_an_echoed_field_as_energy():
     assert crossings["variance"][0] < np.linalg.norm(generator) ** 2 / 30 / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sites", "published"),
     [(6, [212471, 1115.06, 35.7821]), (8, [132523, 1867.14, 73.6404]), (10, [182010, 2130.51, 278.495])],

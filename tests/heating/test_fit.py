@@ -112,6 +112,7 @@ def test_a_rabi_oscillation_is_not_heating(drive, periods):
     assert not fit_decay(trace["period"], trace["energy"], (5, 25)).valid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sites", "state", "tau", "periods", "verdict"),
     [

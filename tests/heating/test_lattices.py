@@ -21,6 +21,7 @@ steps = [{ terms = { zz = -2.0 }, share = 0.5 }, { terms = { x = -4.0 }, share =
 """
 
 
+@pytest.mark.slow
 def test_the_square_lattice_follows_real_time_on_24_and_28_spins(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "analysis/pool")
     from lattice_models import lattice_model
@@ -37,6 +38,7 @@ def test_the_square_lattice_follows_real_time_on_24_and_28_spins(monkeypatch):
         assert row["half_life"] == pytest.approx(known[state, tau], rel=tolerance)
 
 
+@pytest.mark.slow
 def test_a_strong_field_is_no_reason_to_refuse_a_lattice():
     """Real time on 6x4 spins gives 143 periods."""
     steps = [{"terms": {"zz": -2.0}, "share": 0.5}, {"terms": {"x": 6.0}, "share": 0.5}]
@@ -46,18 +48,21 @@ def test_a_strong_field_is_no_reason_to_refuse_a_lattice():
     assert "too small to tell" in small["reason"]
 
 
+@pytest.mark.slow
 def test_a_slow_quantity_in_the_dressing_does_not_pass_for_heating():
     """On 18 spins the autocorrelation of H₀ is 0.65 after ten periods, and still 0.43 after 4000."""
     model = Model(steps=[{"terms": {"zz": 2, "ziz": 1, "z": 0.3}, "share": 0.5}, {"terms": {"x": 6}, "share": 0.5}])
     assert predict_heating(model, 0.4).table("heating")["half_life"] > 4000
 
 
+@pytest.mark.slow
 def test_the_spreading_and_the_levels_agree_on_a_chain():
     spreading, levels = (predict_heating(ISING, 0.9, sites=sites) for sites in ([13, 14], [11, 12]))
     assert [set(result.table("hot_rates")["method"]) for result in (spreading, levels)] == [{"spreading"}, {"levels"}]
     assert spreading.table("hot_rates")["rate"] == pytest.approx(levels.table("hot_rates")["rate"], rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_drive_too_strong_for_the_series_falls_back_on_the_levels():
     """Rakcheev and Läuchli fit 2826, 2745 and 5388 periods to three states of 26 spins."""
     (row,) = predict_heating(FREQUENCY, 1.2).table("heating")
@@ -65,6 +70,7 @@ def test_a_drive_too_strong_for_the_series_falls_back_on_the_levels():
     assert 2745 < row["heating_time"] < 5388
 
 
+@pytest.mark.slow
 def test_heating_that_is_too_slow_to_resolve_gets_a_lower_bound(tmp_path):
     path = floqhpc.run(write_input(tmp_path, "[heating]\ntau = [0.3, 0.8]\nstates = 'x+'\n"), tmp_path / "a.h5")
     slow, state, resolved, _ = floqhpc.load(path).table("heating")
@@ -75,6 +81,7 @@ def test_heating_that_is_too_slow_to_resolve_gets_a_lower_bound(tmp_path):
     assert f"over {slow['low']:.2g} *" in floqhpc.show(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["transverse ising", "kicked cluster chain", "kicked top", "free spins"])
 def test_the_spreading_finds_a_second_conserved_quantity(name):
     table = predict_heating(*(SEEN | UNSEEN)[name], sites=14).table("heating")
@@ -82,10 +89,12 @@ def test_the_spreading_finds_a_second_conserved_quantity(name):
     assert np.isnan(table["half_life"][0])
 
 
+@pytest.mark.slow
 def test_the_slow_beats_of_free_spins_do_not_pass_for_heating():
     assert not predict_heating(SEEN["free spins"][0], 1.5 * np.pi).table("heating")["trusted"].any()
 
 
+@pytest.mark.slow
 def test_a_state_from_a_file_is_predicted_like_the_same_state_by_name(tmp_path):
     np.save(tmp_path / "state.npy", ref.product_state("x+", 14))
     source = write_input(tmp_path, '[heating]\ntau = 1.2\nstates = ["x+", "file(state.npy)"]\n')
@@ -98,6 +107,7 @@ def test_a_state_from_a_file_is_predicted_like_the_same_state_by_name(tmp_path):
         floqhpc.run(source, tmp_path / "a.h5")
 
 
+@pytest.mark.slow
 def test_patterns_and_prepared_states_get_sizes_of_their_own():
     states = ["z+ z+ z+ z+ z- z- x+", "z+ z+ z-", "thermal(0.5, 1)", "effective_ground"]
     rows = {row["state"]: row for row in predict_heating(ISING, 1.2, states).table("heating")}
@@ -125,6 +135,7 @@ def test_default_sizes_fit_in_memory_for_awkward_patterns_and_cells(keys, task, 
     assert float(amount) < {"MiB": 1024, "GiB": 3}[unit]
 
 
+@pytest.mark.slow
 def test_the_plateau_and_its_rate_are_those_of_real_time():
     (_, row) = predict_heating(KICKED, 0.49, "x+").table("heating")
     trace = floqhpc.evolve(KICKED, 22, "x+", 0.49, 500)
@@ -134,6 +145,7 @@ def test_the_plateau_and_its_rate_are_those_of_real_time():
     assert row["rate"] == pytest.approx(rate, rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_summary_shows_the_early_loss_and_a_run_that_is_no_check(tmp_path):
     keys = 'period = [0.2, 0.35, 0.4]\nstates = "z+"\n'
     source = write_input(
@@ -157,6 +169,7 @@ def test_a_strong_smooth_drive_needs_no_memory_for_each_slice(tmp_path):
     assert "MiB" in floqhpc.check(source).splitlines()[-1]
 
 
+@pytest.mark.ranks
 def test_ranks_that_share_the_vectors_give_the_same_prediction(tmp_path):
     done = finish(start(tmp_path, ranks=2, python=("-m", "mpi4py", ROOT / "tests/shared_vectors.py")))
     assert done.stdout.count("agrees") == 2

@@ -41,6 +41,7 @@ def ising():
     return predict_heating(ISING, [1.3, 1.35], ["x+", "y-"], sites=[10, 11])
 
 
+@pytest.mark.slow
 def test_the_curve_follows_real_time_on_28_spins(ising):
     """The stored traces have every fifth period."""
     traces = floqhpc.load(ROOT / "analysis/data/ising_realtime.h5").table("trace")
@@ -67,6 +68,7 @@ def _rotated(terms, rotation):
     return {word: value for word, value in turned.items() if value}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("steps", "tau"),
     [
@@ -89,6 +91,7 @@ def test_a_rotation_and_a_change_of_units_leave_the_hot_time(steps, tau):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("echo", [[], [{"kick": {"x": np.pi}}]], ids=["commuting", "echoed"])
 def test_a_field_that_commutes_or_is_echoed_leaves_the_hot_time(echo):
     def model(field):
@@ -98,6 +101,7 @@ def test_a_field_that_commutes_or_is_echoed_leaves_the_hot_time(echo):
     assert hot(model(2.0), 0.8) == pytest.approx(hot(model(0.0), 0.8), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_commuting_field_only_shifts_the_curve_of_a_state():
     def curve(field):
         result = predict_heating(Model(XXZ.average | {"z": field}, XXZ.drive), 0.9, "bloch(1, 0)", sites=[9, 10])
@@ -108,6 +112,7 @@ def test_a_commuting_field_only_shifts_the_curve_of_a_state():
         assert curve(2.0) - np.cos(1) == pytest.approx(curve(0.0), abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("steps", "tau"), [(KICKED, 0.6), (KICKED, 0.72), (PULSED, 0.6), (PULSED, 0.8)])
 def test_the_start_of_the_period_hardly_matters(steps, tau):
     first, *others = steps
@@ -115,6 +120,7 @@ def test_the_start_of_the_period_hardly_matters(steps, tau):
     assert hot(Model(steps=shifted), tau) == pytest.approx(hot(Model(steps=steps), tau), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "tau", "real"),
     [(XXZ, 0.72, 15_000), (ECHOED, 0.45, 4000), (Model(XXZ.average, {"zz": 0.2}), 1.15, 100)],
@@ -126,6 +132,7 @@ def test_the_estimate_holds_the_decay_of_a_random_vector_on_16_spins(model, tau,
     assert row["low"] < real < row["high"] < 6 * row["low"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SEEN, "kicked cluster chain", "domain walls conserved", "brickwork xxz"])
 def test_a_chain_that_does_not_thermalise_gets_no_number(name):
     model, tau = (SEEN | UNSEEN)[name]
@@ -136,6 +143,7 @@ def test_a_chain_that_does_not_thermalise_gets_no_number(name):
     assert np.isnan([row["heating_time"], row["low"], row["high"]]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "tau", "sites", "state", "reason", "has_number"),
     [
@@ -157,6 +165,7 @@ def test_each_doubt_has_its_reason(model, tau, sites, state, reason, has_number)
     assert np.isfinite(row["half_life"]) == has_number
 
 
+@pytest.mark.slow
 def test_a_state_whose_energy_settles_first_keeps_the_late_time_of_the_chain():
     """H₀ is far from the conserved energy here. Rakcheev and Läuchli fit 5388 periods to z- on 26 spins."""
     row = rows(FREQUENCY, 1.2, "z-", sites=10)["z-"]
@@ -164,6 +173,7 @@ def test_a_state_whose_energy_settles_first_keeps_the_late_time_of_the_chain():
     assert row["heating_time"] == pytest.approx(5388, rel=0.4)
 
 
+@pytest.mark.slow
 def test_a_state_that_the_drive_cannot_leave_is_not_given_the_time_of_the_others():
     """A spin flips only beside one that points down, or hops. So z+ is an eigenstate at all times."""
     flips = {"xi": 0.9, "xz": -1.0, "ix": 0.1, "zx": -0.8}
@@ -199,6 +209,7 @@ def test_checks_widen_the_band_or_take_the_trust_but_never_move_the_time(ising):
     assert (cold["heating_time"], cold["method"], cold["trusted"]) == (pytest.approx(77), "slope", True)
 
 
+@pytest.mark.slow
 def test_crossings_confirm_the_flow_near_a_commensurate_point_once_their_ghosts_are_gone(ising_crossings):
     """Minima that transfer a seventh of the quantum pass the rule of ω/4 here, and made the time 40 times too short."""
     alone, checked = (
@@ -263,6 +274,7 @@ def state_row(model, tau, state, **options):
     return result, row
 
 
+@pytest.mark.slow
 def test_a_pattern_need_not_fit_the_sizes():
     """Real time at L=20 gives 390 periods."""
     model = Model({"+-, -+": -0.67, "nn": 1.0, "nin": 0.7}, {"+-": 0.8j, "-+": -0.8j})
@@ -270,6 +282,7 @@ def test_a_pattern_need_not_fit_the_sizes():
     assert row["half_life"] == pytest.approx(390, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_state_that_dies_in_one_period_is_not_trusted_and_is_drawn_without_a_band():
     dipolar = {"zz": {"strength": np.pi / 50, "power": 3}, "xx, yy": {"strength": -np.pi / 100, "power": 3}}
     steps = [{"terms": dipolar | {"x": 0.09 * np.pi}, "share": 0.125}, {"terms": dipolar, "share": 0.875}]

@@ -12,21 +12,19 @@ from reference import CHIRAL, ISING, THREE_STEPS, XXZ
 from unheated import SEEN
 
 from floqhpc import Model
-from floqhpc.dynamics import short
-from floqhpc.dynamics.gates.engine import GateEngine
-from floqhpc.dynamics.kicked.engine import KickedEngine
+from floqhpc.dynamics import periods as applying
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.rows import Rows
+from floqhpc.dynamics.qubit.gates.engine import GateEngine
+from floqhpc.dynamics.qubit.kicked.engine import KickedEngine
 from floqhpc.dynamics.sparse.engine import SparseEngine
 from floqhpc.effective.words import applied, word_series
 from floqhpc.heating.ladder import COLDNESS, HOTTEST
 from floqhpc.heating.spreading.cost import spreading_group
-from floqhpc.heating.spreading.fragments import fragments
-from floqhpc.heating.spreading.measure import Spreading
-from floqhpc.model.conserved import lattice_symmetries
+from floqhpc.heating.spreading.measure import Spreading, fragments_of
+from floqhpc.hilbert.basis import Basis
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.rows import Rows
 from floqhpc.parallel.world import alone
-from floqhpc.sector.basis import Basis
-from floqhpc.sector.group import Group
 
 PULSED = Model(steps=[{"terms": ISING.average, "share": 1}, {"kick": {"x": 3.1}}])
 BRICKS = Model(steps=[{"terms": {"xx": cell * 4, "zy": cell * 4}, "share": 0.5} for cell in ([1, 0], [0, 1])])
@@ -46,7 +44,7 @@ BRICKS = Model(steps=[{"terms": {"xx": cell * 4, "zy": cell * 4}, "share": 0.5} 
 )
 def test_the_series_in_words_is_the_logarithm_of_the_propagator(model, turning, cycle):
     sample, tau = model.sample(5), 0.05
-    series, basis = word_series(sample, tau, turning), Basis(Group.invariant(lattice_symmetries(sample)[:1]))
+    series, basis = word_series(sample, tau, turning), Basis(Group.invariant(sample.symmetries.permutations[:1]))
     generators = [partial(np.dot, basis.dense(generator)) for generator in series.generators]
     energy = np.transpose([applied(series.polynomial, generators, unit) for unit in np.eye(32, dtype=complex)])
     overlap = scipy.linalg.expm(1j * cycle * energy) @ np.linalg.matrix_power(ref.propagator(model, 5, tau), cycle)
@@ -54,19 +52,20 @@ def test_the_series_in_words_is_the_logarithm_of_the_propagator(model, turning, 
     assert overlap / overlap[0, 0] == pytest.approx(np.eye(32), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "engine"), [(ISING, KickedEngine), (THREE_STEPS, SparseEngine), (BRICKS, GateEngine), (XXZ, SparseEngine)]
 )
 @pytest.mark.parametrize("is_symmetric", [False, True])
 def test_periods_act_on_any_vector_of_a_sector(model, engine, is_symmetric, monkeypatch):
-    monkeypatch.setattr(short, "quickest_engine", lambda *_: engine)
+    monkeypatch.setattr(applying, "quickest_engine", lambda *_: engine)
     sample = model.sample(8)
-    rows = Rows(group := Group.invariant(lattice_symmetries(sample)[: None if is_symmetric else 1]), alone())
+    rows = Rows(group := Group.invariant(sample.symmetries.permutations[: None if is_symmetric else 1]), alone())
     embedding = np.zeros((2**8, rows.total))
     for row, member in enumerate(rows.states):
         orbit = list({g.move(int(member)) for g in group.elements})
         embedding[orbit, row] = len(orbit) ** -0.5
-    vectors, periods = np.random.default_rng(0).normal(size=(2, rows.total, 2)) @ [3, 2j], short.Periods(rows)
+    vectors, periods = np.random.default_rng(0).normal(size=(2, rows.total, 2)) @ [3, 2j], applying.PeriodMap(rows)
     for tau in (0.7, 0.4):
         expected = vectors @ (embedding.T @ np.linalg.matrix_power(ref.propagator(model, 8, tau), 3) @ embedding).T
         with periods.of(Problem(sample, tau, group), 3):
@@ -81,6 +80,7 @@ def measured(model, sites, tau):
     return Spreading(sample, spreading_group(sample), True, False, alone()).at(tau)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("waveform", "amplitude"), [("square", 2 / np.pi), ("sine", 0.5)])
 def test_for_a_weak_drive_every_rung_follows_the_golden_rule(waveform, amplitude):
     """The reference has 10 spins, and the spreading 13. Each is close to the endless chain down to these rungs."""
@@ -101,6 +101,7 @@ def test_for_a_weak_drive_every_rung_follows_the_golden_rule(waveform, amplitude
     assert row.quantum == pytest.approx(np.pi / tau, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_ladder_holds_a_conserved_magnetisation_fixed():
     model, sites, rung = Model(XXZ.average | {"zzz": 1.5}, XXZ.drive, 0.01), 10, HOTTEST + 15
     hamiltonian, spin = ref.average(model, sites), ref.operator(model, {"z": 2}, sites)
@@ -119,6 +120,7 @@ def test_the_ladder_holds_a_conserved_magnetisation_fixed():
     assert ladder["energy"][rung - 1] == pytest.approx(expected, rel=0.04)
 
 
+@pytest.mark.slow
 def test_the_slowest_quantity_of_an_integrable_chain_shows_no_decay():
     free, tilted = (
         measured(Model(steps=[{"terms": {"zz": 1.4, "z": z}, "share": 1}, {"kick": {"x": 0.9}}]), 13, 0.45).row
@@ -129,7 +131,7 @@ def test_the_slowest_quantity_of_an_integrable_chain_shows_no_decay():
 
 
 def test_fragments_are_counted_within_a_magnetisation():
-    assert [fragments(model.sample(8)) for model in (ISING, XXZ)] == [1, 1]
-    assert fragments(Model({"xx": 1.0, "zz": 0.5}, {"z": 1.0}).sample(8)) == 2, "the parity of the spins down"
-    assert fragments(Model({"zz": 1.0}, {"z": 1.0}).sample(4)) == pytest.approx(16 / 5)
-    assert fragments(SEEN["blockade"][0].sample(12)) > 10
+    assert [fragments_of(model.sample(8)) for model in (ISING, XXZ)] == [1, 1]
+    assert fragments_of(Model({"xx": 1.0, "zz": 0.5}, {"z": 1.0}).sample(8)) == 2, "the parity of the spins down"
+    assert fragments_of(Model({"zz": 1.0}, {"z": 1.0}).sample(4)) == pytest.approx(16 / 5)
+    assert fragments_of(SEEN["blockade"][0].sample(12)) > 10

@@ -12,18 +12,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 import reference as ref
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 from launch import EVERYTHING, ISING_TOML, ROOT, write_input
 from matplotlib.figure import Figure
 
 import floqhpc
 from floqhpc import InputError, Model, Sector, System
-from floqhpc.config.input import parse_input
-from floqhpc.config.tables import TABLES
+from floqhpc.base.keys import keys_of
+from floqhpc.input.parse import parse_input
 from floqhpc.parallel.world import world
 from floqhpc.runner.task import Resources
-from floqhpc.tasks.plan import plan
+from floqhpc.tasks.plan import TABLES, plan
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -91,6 +90,8 @@ CALLS = {
     ),
     "effective_hamiltonian": (floqhpc.effective_hamiltonian, {"model": ref.ISING, "sites": 4, "tau": 0.1}),
     "fit_decay": (floqhpc.fit_decay, {"period": np.arange(16), "energy": 0.9 ** np.arange(16)}),
+    "compute": (floqhpc.compute, {"model": ref.ISING, "diagnostics": {"sites": 4, "tau": 1}}),
+    "Result.save": (_LOADED.save, {"path": "saved.h5", "overwrite": True}),
     "load": (floqhpc.load, {"path": _RESULT}),
     "Result.at": (_LOADED.at, {}),
     "Result.table": (_LOADED.table, {"name": "rates"}),
@@ -111,7 +112,9 @@ _PATHS = ("input", "output", "path", "result", "folder", "parts", "checkpoints",
 
 def arguments_of(name):
     found = list(inspect.signature(CALLS[name][0]).parameters)
-    keywords = {"draw": ["sites", "colour_by"], "Model.at": ["h"], "Result.at": ["h"]}.get(name)
+    keywords = {"draw": ["sites", "colour_by"], "Model.at": ["h"], "Result.at": ["h"], "compute": ["diagnostics"]}.get(
+        name
+    )
     return [*found[:-1], *keywords] if keywords else found
 
 
@@ -129,6 +132,7 @@ def test_every_public_function_is_tried():
     assert set(CALLS) >= methods | set(public) - errors - {"doctor", "example"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_any_argument_gives_a_result_or_is_named(name, folder, tmp_path, monkeypatch):
     function, usual = CALLS[name]
@@ -153,7 +157,7 @@ def test_any_argument_gives_a_result_or_is_named(name, folder, tmp_path, monkeyp
     settings(max_examples=EXAMPLES, suppress_health_check=list(HealthCheck))(drawn(attempt))()
 
 
-_INPUT_KEYS = [(table, key) for table, kind in TABLES.items() for key in kind.model_fields]
+_INPUT_KEYS = [(table, key) for table, kind in TABLES.items() for key in keys_of(kind.keys)]
 _INPUT_KEYS += [(kind.__name__.lower(), item.name) for kind in (Model, Sector) for item in dataclasses.fields(kind)]
 _AUTOCORRELATION = "[autocorrelation]\nsites = 4\ntau = 1\nperiods = 3\nobservables = 'z'\nsamples = 1\n"
 _TOML = st.recursive(
@@ -167,6 +171,7 @@ _TOML = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=30 * EXAMPLES)
 @given(st.sampled_from(_INPUT_KEYS), _TOML)
 def test_any_value_of_an_input_key_gives_a_plan_or_is_named(place, value):

@@ -15,26 +15,28 @@ from launch import cli, write_input
 import floqhpc
 from floqhpc import InputError, Model, Sector, System
 from floqhpc.dynamics.initial import eigenstate
-from floqhpc.model.conserved import MOST_SYMMETRIES, lattice_symmetries
-from floqhpc.model.symmetry import Symmetry
+from floqhpc.hilbert.sublattice import bipartition
+from floqhpc.hilbert.symmetry import MOST_SYMMETRIES, Symmetry
 from floqhpc.sector.decomposition import all_sectors
-from floqhpc.sector.sublattice import bipartition
 
 pytestmark = pytest.mark.filterwarnings("ignore:the sector:floqhpc.FloqhpcWarning")
 XXZ = {"xx": 1.0, "yy": 1.0, "zz": 0.6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_traces(name, engine):
     assert_trace(name, engine)
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_traces_on_several_ranks(petsc, ranks):
     done = cli(python=("-m", "mpi4py", lattice_cases.__file__), ranks=ranks)
     assert done.stdout.count("agrees") == 3 * len(CASES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_the_sectors_together_give_the_full_spectrum(name):
     case, angles = CASES[name], []
@@ -78,22 +80,22 @@ def test_bonds_of_larger_lattices(kind, wraps):
 )
 def test_the_group_is_found_from_the_terms(lattice, size, order):
     sample = Model({"zz": 1.0}, {"x": 1.0}, lattice=lattice).sample(size)
-    assert len(lattice_symmetries(sample)) == order
-    assert Symmetry(sample.lattice.inverted()) in lattice_symmetries(sample)
+    assert len(sample.symmetries.permutations) == order
+    assert Symmetry(sample.lattice.inverted()) in sample.symmetries.permutations
 
 
 def test_a_graph_has_its_automorphisms_and_a_huge_group_is_capped():
     petersen = [pair for i in range(5) for pair in ((i, (i + 1) % 5), (i, i + 5), (i + 5, (i + 2) % 5 + 5))]
-    assert len(lattice_symmetries(Model({"zz": {"strength": 1, "on": petersen}}, {"x": 1}).sample(10))) == 120
+    assert len(Model({"zz": {"strength": 1, "on": petersen}}, {"x": 1}).sample(10).symmetries.permutations) == 120
     everyone = Model({"zz": {"strength": 1, "power": 0}}, {"x": 1}, lattice="square").sample("4x4")
-    assert 32 <= len(group := set(lattice_symmetries(everyone))) <= MOST_SYMMETRIES
+    assert 32 <= len(group := set(everyone.symmetries.permutations)) <= MOST_SYMMETRIES
     assert all(g @ h in group for g, h in itertools.product(sorted(group)[::7], repeat=2))
 
 
 @pytest.mark.parametrize(("size", "order"), [("5x5", 20), ("6x5", 60), ("6x6", 144)])
 def test_the_kicked_engine_keeps_much_of_a_torus_group(size, order):
     sample = Model({"zz": 1.0}, {"x": 1.0}, lattice="square").sample(size)
-    subgroup, first, _ = bipartition(tuple(lattice_symmetries(sample)))
+    subgroup, first, _ = bipartition(sample.symmetries.permutations)
     assert len(subgroup) >= order
     assert all({g.targets[site] for site in first} == set(first) for g in subgroup)
 
@@ -114,6 +116,7 @@ def test_momentum_counts_in_cells():
     assert ref.same_on_circle(System(model, 6, Sector(1)).spectrum(0.7).angles, np.linalg.eigvals(unitary), 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["eigenstate(0)", "random(3)"])
 def test_states_in_a_sector_of_fixed_sz(state, engine, monkeypatch):
     if engine == "slepc":  # through Lanczos
@@ -141,6 +144,7 @@ def test_a_run_uses_the_magnetisation_unasked(petsc, tmp_path):
     assert "Sz conserved" in report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "harmonics",
     [[("x", 1, 0.0)], [("x", 1, 0.0), ("y", 1, -np.pi / 2)], [("x", 1, 0.3), ("zz", 3, 1.0)]],

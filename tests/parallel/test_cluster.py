@@ -17,12 +17,14 @@ SMALL = "[evolve]\nsites = 12\ntau = 1.3\nstates = 'y+'\nperiods = 6\n"
 ENDLESS = "[evolve]\nsites = 14\ntau = 1.3\nstates = 'y+'\nperiods = 1e13\nevery = 1e10\nengine = 'kicked'\n"
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("work", ["kicked", "search"])
 def test_a_few_kills(tmp_path, work):
     """make test-kills has every kind of work."""
     assert survive_kills(tmp_path, work, 2, seed=0)["kills"] == 2
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize(("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, None), (signal.SIGINT, None)])
 def test_signals_save_and_exit_with_75(tmp_path, number, ranks):
     path = tmp_path / "out.h5"
@@ -36,6 +38,7 @@ def test_signals_save_and_exit_with_75(tmp_path, number, ranks):
     assert "evolve 0%. Unfinished" in floqhpc.show(path)
 
 
+@pytest.mark.ranks
 def test_a_signal_to_one_rank_stops_the_search_on_all(tmp_path):
     path = tmp_path / "out.h5"
     process = start("run", write_input(tmp_path, "[crossings]\nsites = 12\ntau_max = 300"), "-o", path, ranks=2)
@@ -46,6 +49,7 @@ def test_a_signal_to_one_rank_stops_the_search_on_all(tmp_path):
     assert floqhpc.load(path).table("progress")["done"][0] < 1
 
 
+@pytest.mark.slow
 def test_runs_cut_by_a_time_limit_add_up_to_the_whole(tmp_path):
     tasks = "[diagram]\nsites = 4\ntau = [1, 2]\n[crossings]\nsites = 6\ntau_min = 0.6\ntau_max = 1.0\n"
     source, stops = write_input(tmp_path, tasks + SMALL + "engine = 'kicked'"), 0
@@ -59,6 +63,7 @@ def test_runs_cut_by_a_time_limit_add_up_to_the_whole(tmp_path):
     assert_same_tables(floqhpc.run(source, tmp_path / "whole.h5"), tmp_path / "cut.h5")
 
 
+@pytest.mark.ranks
 def test_checkpoints_restart_on_another_number_of_ranks(petsc, parallel_hdf5, tmp_path):
     """Neither state keeps a symmetry that would let one rank do without the others."""
     for engine, sites in (("kicked", 19), ("slepc", 19)):
@@ -83,6 +88,7 @@ def test_a_damaged_checkpoint_is_refused(tmp_path):
         floqhpc.run(source, path, overrides=["evolve.periods=9"])
 
 
+@pytest.mark.ranks
 def test_an_error_on_one_rank_ends_the_job_with_one_message(tmp_path):
     faulty = "import sys; from floqhpc.cli import main; from floqhpc.parallel.launcher import launched_rank\n"
     faulty += "from floqhpc.spectroscopy.search.whole import Search\n"
@@ -92,12 +98,14 @@ def test_an_error_on_one_rank_ends_the_job_with_one_message(tmp_path):
     assert done.stderr.count("ZeroDivisionError") == 1
 
 
+@pytest.mark.ranks
 def test_bad_input_gives_one_message_and_no_file(tmp_path):
     done = cli("run", write_input(tmp_path, SMALL + "engin = 'dense'"), ranks=3, cwd=tmp_path, status=2)
     assert done.stderr.count("did you mean 'engine'") == 1
     assert [path.name for path in tmp_path.iterdir()] == ["input.toml"]
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("solver", ["krylov", "expokit"])
 def test_an_exponential_that_does_not_converge_is_an_error(petsc, tmp_path, solver):
     source, path = write_input(tmp_path, SMALL + "engine = 'slepc'"), tmp_path / "out.h5"
@@ -106,6 +114,7 @@ def test_an_exponential_that_does_not_converge_is_an_error(petsc, tmp_path, solv
     assert "trace" not in floqhpc.load(path).tables
 
 
+@pytest.mark.slow
 def test_petsc_options_pass_through(petsc, tmp_path):
     source = write_input(tmp_path, SMALL + "engine = 'slepc'")
     done = cli(
@@ -116,6 +125,7 @@ def test_petsc_options_pass_through(petsc, tmp_path):
     assert_same_tables(floqhpc.run(source, tmp_path / "plain.h5"), tmp_path / "out.h5", 1e-9, ["trace"])
 
 
+@pytest.mark.slow
 def test_without_petsc_the_slepc_engine_says_how_to_get_it(tmp_path):
     missing = "import sys; sys.modules['slepc4py'] = None; from floqhpc.cli import main; sys.exit(main())"
     source = write_input(tmp_path, SMALL + "engine = 'slepc'")
@@ -129,6 +139,7 @@ def test_a_mismatched_launcher_is_caught(tmp_path):
     assert "each would run alone" in cli("doctor", cwd=tmp_path, env=foreign, status=2).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mark", ["SLURM_PTY_PORT", "JPY_PARENT_PID"])
 def test_a_shell_or_notebook_in_a_step_runs_alone(tmp_path, mark):
     step = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_STEP_ID": "0", mark: "1"}
@@ -138,6 +149,7 @@ def test_a_shell_or_notebook_in_a_step_runs_alone(tmp_path, mark):
     assert "would run alone" in cli("doctor", cwd=tmp_path, env=wrapped, status=2, start_new_session=True).stdout
 
 
+@pytest.mark.ranks
 def test_ranks_that_work_apart_need_not_agree_on_petsc(petsc):
     apart = "import floqhpc; from floqhpc.parallel.world import world; comm = world()\n"
     apart += "model = floqhpc.Model({'zz': 1}, {'x': 1})\n"
@@ -146,6 +158,7 @@ def test_ranks_that_work_apart_need_not_agree_on_petsc(petsc):
     assert float(cli(apart + "comm.rank or print(max(found) - min(found))", python=("-c",), ranks=2).stdout) < 1e-12
 
 
+@pytest.mark.slow
 def test_oversubscribed_threads_are_cut_back_and_slurm_ntasks_is_no_launcher(tmp_path):
     env = {"OMP_NUM_THREADS": "4096", "SLURM_NTASKS": "4"}
     assert "would oversubscribe" in cli("run", write_input(tmp_path, SMALL), cwd=tmp_path, env=env).stderr
@@ -174,6 +187,7 @@ def test_both_versions_of_control_groups_limit_the_memory(tmp_path, line, folder
     assert min(cgroup_room(tmp_path)) == 3800
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("cache", ["empty", "unusable"])
 def test_ranks_start_together_on_an_empty_or_unusable_kernel_cache(tmp_path, cache):
     source = write_input(tmp_path, "[diagram]\nsites = 4\ntau = [1, 2, 3]")
@@ -184,6 +198,7 @@ def test_ranks_start_together_on_an_empty_or_unusable_kernel_cache(tmp_path, cac
     assert folder.exists() == (cache == "empty")
 
 
+@pytest.mark.ranks
 def test_one_group_continues_a_slepc_checkpoint_while_another_needs_no_petsc(petsc, tmp_path):
     source, path = write_input(tmp_path, SMALL), tmp_path / "out.h5"
     floqhpc.run(source, path, overrides=["evolve.engine=slepc", "evolve.periods=2"])
@@ -192,6 +207,7 @@ def test_one_group_continues_a_slepc_checkpoint_while_another_needs_no_petsc(pet
     assert_same_tables(floqhpc.run(source, tmp_path / "whole.h5", overrides=["evolve.tau=[1.3, 1.4]"]), path)
 
 
+@pytest.mark.slow
 def test_a_stop_under_overwrite_says_to_leave_it_out(tmp_path):
     arguments = "run", write_input(tmp_path, ENDLESS), "--overwrite", "--time-limit", "0:00:00"
     assert "without --overwrite resumes" in cli(*arguments, cwd=tmp_path, status=75).stderr
@@ -222,6 +238,7 @@ assert np.allclose(shared["half_life"], alone["half_life"])
 """
 
 
+@pytest.mark.ranks
 def test_ranks_that_are_asked_for_different_things_are_refused():
     """The last call fits into the allocation for one rank, but not for the two of the node."""
     *lines, bad, large = cli(
@@ -239,6 +256,7 @@ def test_an_observable_cannot_overwrite_a_column(name):
         floqhpc.evolve(floqhpc.Model({"z": 1}, {"x": 1}), 4, "z+", 1.0, 2, observables={name: {"x": 1}})
 
 
+@pytest.mark.slow
 def test_a_run_outlives_the_reader_of_its_output(tmp_path):
     process = start("run", write_input(tmp_path, "[crossings]\nsites = [4, 6]\ntau_max = 2\n"), cwd=tmp_path)
     process.stdout.close()
@@ -247,9 +265,10 @@ def test_a_run_outlives_the_reader_of_its_output(tmp_path):
     assert floqhpc.load(tmp_path / "input.h5").table("progress").tolist() == [("crossings", 1.0)]
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_cache_only_costs_a_compilation(tmp_path):
     def signs():
-        code = "from floqhpc.compiled import sign; print(sign(7), sign(5))"
+        code = "from floqhpc.base.compiled import sign; print(sign(7), sign(5))"
         return cli(code, python=("-c",), env={"NUMBA_CACHE_DIR": str(tmp_path)}).stdout.split()
 
     assert signs() == ["-1.0", "1.0"]

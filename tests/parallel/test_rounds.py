@@ -1,5 +1,6 @@
 """Handing out items, with the real launcher."""
 
+import pytest
 from launch import cli
 
 _DEALING = """
@@ -46,6 +47,7 @@ for dealer._SPARE in (32, 2):
 """
 
 
+@pytest.mark.ranks
 def test_every_item_is_done_once_by_a_rank_that_is_free(tmp_path):
     """With rank 0 at work and with rank 0 only dealing; in one round, in many, and up to a time limit."""
     cli(_DEALING, tmp_path, python=("-m", "mpi4py", "-c"), ranks=3)

@@ -13,12 +13,14 @@ import floqhpc
 RUN = "[diagram]\nsites = 4\ntau = [1, 2, 3]\n[evolve]\nsites = 18\ntau = 1.3\nstates = 'y+'\nperiods = 2\n"
 
 
+@pytest.mark.ranks
 def test_ranks_that_round_differently_take_the_choices_of_the_first(petsc, tmp_path):
     lines = cli(ROOT / "tests/unlike_ranks.py", tmp_path, python=("-m", "mpi4py"), ranks=2).stdout.splitlines()
     assert float(lines[0].split()[-1]) == pytest.approx(0.0539899978, abs=1e-10)
     assert lines[-1] == "the input agrees"
 
 
+@pytest.mark.ranks
 def test_any_folder_takes_parallel_writes(parallel_hdf5, tmp_path):
     """Open MPI's own MPI-IO fails on long paths, and its ROMIO on a colon."""
     source = write_input(tmp_path, RUN)
@@ -29,23 +31,25 @@ def test_any_folder_takes_parallel_writes(parallel_hdf5, tmp_path):
 
 
 def cached_names(package, cache, **env):
-    code = "from floqhpc.compiled import sign; sign(7)"
+    code = "from floqhpc.base.compiled import sign; sign(7)"
     cli(code, python=("-c",), cwd=package, env={"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(package), **env})
     return {path.name for path in cache.rglob("*.nbc")}
 
 
+@pytest.mark.slow
 def test_kernels_are_filed_by_processor_and_by_the_constants_of_other_files(tmp_path):
     shutil.copytree(ROOT / "floqhpc", tmp_path / "floqhpc", ignore=shutil.ignore_patterns("__pycache__"))
     first = cached_names(tmp_path, tmp_path / "first")
     assert first == cached_names(tmp_path, tmp_path / "again")
     assert not first & cached_names(tmp_path, tmp_path / "other", NUMBA_CPU_NAME="generic")
-    group = tmp_path / "floqhpc/sector/group.py"
+    group = tmp_path / "floqhpc/hilbert/group.py"
     group.write_text(group.read_text().replace("ANY = -1", "ANY = -2"))
     assert not first & cached_names(tmp_path, tmp_path / "changed")
 
 
+@pytest.mark.slow
 def test_cached_kernels_of_other_argument_types_are_not_taken(tmp_path):
-    code = "from floqhpc.compiled import sign; import numpy; print(sign({}), *sign.signatures)"
+    code = "from floqhpc.base.compiled import sign; import numpy; print(sign({}), *sign.signatures)"
     options = {"python": ("-c",), "env": {"NUMBA_CACHE_DIR": str(tmp_path)}}
     for argument in ("2**40", "numpy.int8(1)"):
         cli(code.format(argument), **options)

@@ -8,7 +8,7 @@ from launch import ROOT, assert_same_tables, cli, write_input
 
 import floqhpc
 from floqhpc.parallel import pace
-from floqhpc.runner.job import Job
+from floqhpc.runner.file_job import FileJob
 from floqhpc.storage.saves import fold, read_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
@@ -26,6 +26,7 @@ samples = 3
 RUNS = "[evolve]\nsites = 6\ntau = [1.0, 1.1, 1.2, 1.3]\nstates = 'y+'\nperiods = 6\n"
 
 
+@pytest.mark.ranks
 def test_random_combinations_equal_one_plain_run(petsc, tmp_path):
     done = cli(ROOT / "tests/combinations.py", tmp_path, 0, 10, python=("-m", "mpi4py"), ranks=3)
     assert done.stdout.count("agrees") == 10
@@ -53,9 +54,9 @@ def test_running_a_sweep_again_mends_a_table_that_an_earlier_release_lost(tmp_pa
 
 
 def test_a_job_whose_saves_are_deleted_under_it_still_writes_all_its_rows(tmp_path, monkeypatch):
-    source, finish = write_input(tmp_path, RUNS), Job.finish
+    source, finish = write_input(tmp_path, RUNS), FileJob.finish
     whole = floqhpc.run(source, tmp_path / "whole.h5")
-    monkeypatch.setattr(Job, "finish", lambda job: (shutil.rmtree(f"{job.path}.saves"), finish(job)))
+    monkeypatch.setattr(FileJob, "finish", lambda job: (shutil.rmtree(f"{job.path}.saves"), finish(job)))
     assert_same_tables(whole, floqhpc.run(source, tmp_path / "out.h5"))
 
 
@@ -63,12 +64,13 @@ KILLED_AT_THE_END = """
 import sys
 from floqhpc.cli import main
 from floqhpc.parallel.pace import Pace
-from floqhpc.runner.job import Job
-Pace.is_due, Job.finish = lambda _: True, Job.save
+from floqhpc.runner.file_job import FileJob
+Pace.is_due, FileJob.finish = lambda _: True, FileJob.save
 sys.exit(main())
 """
 
 
+@pytest.mark.ranks
 def test_a_result_that_lacks_the_saves_of_one_rank_does_not_count_as_done(tmp_path):
     source, path = write_input(tmp_path, RUNS), tmp_path / "out.h5"
     cli("run", source, "-o", path, python=("-c", KILLED_AT_THE_END), ranks=2)

@@ -35,6 +35,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 @pytest.mark.parametrize("model", [RANDOM, SWEPT, RANDOM.replace("{ uniform = 0.5 }", "0.5").partition("[dis")[0]])
 def test_another_meaning_is_refused_at_another_tau_and_in_another_part(tmp_path, model, change):

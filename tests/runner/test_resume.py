@@ -69,6 +69,7 @@ def test_a_run_of_gates_continues_from_either_side(tmp_path, first):
     np.testing.assert_allclose(grown["energy"], exact["energy"], 0, 1e-12)
 
 
+@pytest.mark.slow
 def test_parts_merge_into_the_whole(full, tmp_path):
     parts = [floqhpc.run(full.with_suffix(".toml"), tmp_path / f"{k}.h5", part=(k, 5)) for k in range(1, 6)]
     assert_same_tables(full, floqhpc.merge(tmp_path / "merged.h5", parts))
@@ -80,6 +81,7 @@ def test_parts_merge_into_the_whole(full, tmp_path):
         floqhpc.merge(tmp_path / "merged.h5", [other])
 
 
+@pytest.mark.slow
 def test_merging_sizes_derives_the_rates_from_all_and_missing_parts_are_named(full, tmp_path):
     source = write_input(tmp_path, "[crossings]\nsites = [6, 8]\ntau_max = 1.5\n[rates]\ntau = [1.0, 1.2]")
     parts = [floqhpc.run(source, tmp_path / f"{n}.h5", overrides=[f"crossings.sites={n}"]) for n in (6, 8)]

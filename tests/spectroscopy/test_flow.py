@@ -8,14 +8,14 @@ from reference import CHIRAL, ISING, THREE_STEPS, XXZ
 from floqhpc import Model
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.heating.short_run import short_run
+from floqhpc.hilbert.basis import Basis
 from floqhpc.model.charges import charges, final_energy
 from floqhpc.model.states import parse_state
 from floqhpc.parallel.world import alone
-from floqhpc.sector.basis import Basis
 from floqhpc.sector.decomposition import all_sectors
 from floqhpc.spectroscopy.flow.frame import WINDOW
 from floqhpc.spectroscopy.flow.modes import decay_rate
-from floqhpc.spectroscopy.flow.survey import Surveyor
+from floqhpc.spectroscopy.flow.survey import LevelFlow
 
 HEISENBERG = {"xx": 1.0, "yy": 1.0, "zz": 1.0, "xix": 0.6, "yiy": 0.6, "ziz": 0.6}
 BONDS = {"xx": 0.4, "yy": 0.4, "zz": 0.4}
@@ -84,11 +84,12 @@ def test_the_conserved_energy_is_the_logarithm_of_the_propagator(model, periods)
         model = Model(steps=[step for step in model.steps if "kick" not in step])
     values = np.linalg.eigvals(np.linalg.matrix_power(ref.propagator(model, 6, tau), periods))
     angles = -np.angle(values / (values.mean() / abs(values.mean()))) / periods
-    spectrum = Surveyor(model.sample(6), tau).at(tau).spectrum
+    spectrum = LevelFlow(model.sample(6), tau).at(tau).spectrum
     energies = spectrum.energies - np.average(spectrum.energies, weights=spectrum.copies)
     assert np.sort(np.repeat(energies, spectrum.copies)) == pytest.approx(np.sort(angles - angles.mean()), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("waveform", "amplitude"), [("square", 2 / np.pi), ("sine", 0.5)])
 def test_for_a_weak_drive_the_flow_is_the_golden_rule(waveform, amplitude):
     model, tau = Model(CHIRAL.average, CHIRAL.drive, 0.003, waveform=waveform), 1.1
@@ -97,7 +98,7 @@ def test_for_a_weak_drive_the_flow_is_the_golden_rule(waveform, amplitude):
     rises, width = np.subtract.outer(energies, energies), 1 / (np.sqrt(2) * WINDOW * 2 * tau)
     resonant = np.exp(-0.5 * ((rises - np.pi / tau) / width) ** 2) / (np.sqrt(2 * np.pi) * width)
     rate = 2 * np.pi * np.sum((elements * rises) ** 2 * resonant) / np.sum((energies - energies.mean()) ** 2)
-    copies, levels, _, _, gains = Surveyor(model.sample(8), tau).at(tau).spectrum
+    copies, levels, _, _, gains = LevelFlow(model.sample(8), tau).at(tau).spectrum
     assert decay_rate(-(copies * levels) @ gains / (copies @ levels**2)) == pytest.approx(2 * tau * rate, rel=0.03)
 
 

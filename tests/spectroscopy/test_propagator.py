@@ -32,6 +32,7 @@ def test_a_power_law_counts_the_opposite_pair_of_an_even_ring_once():
     np.testing.assert_allclose(System(LONG_RANGE, 6, Sector()).operator(), ref.average(LONG_RANGE, 6), atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-8])
 @pytest.mark.parametrize(
     ("base", "waveform", "tau"),

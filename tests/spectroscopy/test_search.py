@@ -7,6 +7,7 @@ import scipy.optimize
 from reference import CHIRAL, FLIP, FREQUENCY, ISING, THREE_STEPS
 
 from floqhpc import Model, Sector, System, find_crossings
+from floqhpc.api.system import block_of
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.levels import levels_at
 from floqhpc.spectroscopy.linalg import thin_product
@@ -17,12 +18,12 @@ from floqhpc.spectroscopy.search.follow import Follower
 from floqhpc.spectroscopy.search.pair import Pair
 from floqhpc.spectroscopy.search.pieces import cut_into_cells, without_done
 from floqhpc.spectroscopy.search.whole import Search
-from floqhpc.spectroscopy.system import block_of
 from floqhpc.spectroscopy.transitions import resonances
 
 pytestmark = pytest.mark.filterwarnings("ignore:the sector:floqhpc.FloqhpcWarning", "error:L=:floqhpc.FloqhpcWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sites", "count"), [(6, 29), (8, 191), (10, 1366)])
 def test_counts_equal_those_of_rakcheev_and_laeuchli(ising_crossings, sites, count):
     assert len(ising_crossings(sites)) == count
@@ -35,6 +36,7 @@ def test_the_first_crossing_at_eight_sites(ising_crossings):
     assert crossings["tau"][~crossings["resolved"]] == pytest.approx([np.pi / 2], abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "sites", "numbers", "span"),
     [
@@ -165,6 +167,7 @@ def test_the_variance_is_that_of_the_generator(model):
     assert found["variance"][0] == pytest.approx(np.linalg.eigvalsh(generator).var(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_two_fast_levels_that_pass_a_pair_in_opposite_directions_are_seen():
     """At the ends of these intervals such a pair looks as if nothing had happened to it."""
     system = System(ISING, 12)
@@ -225,6 +228,7 @@ def test_a_search_that_gives_up_says_so(monkeypatch):
     assert found["gap"][0] == pytest.approx(3.8402e-9, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_grid_method_is_the_plain_grid():
     taus = np.linspace(0.3, 1.6, 1501)
     grid_tau, grid_gap = ref.grid_minima(ISING, 8, ref.sector_basis(8), taus)

@@ -14,7 +14,7 @@ from launch import assert_same_tables, cli, write_input
 import floqhpc
 from floqhpc import InputError, Stopped
 from floqhpc.parallel import pace, stop
-from floqhpc.runner.job import Job
+from floqhpc.runner.file_job import FileJob
 from floqhpc.storage import claim
 from floqhpc.storage.claim import Claim
 from floqhpc.tasks.evolve import resumable
@@ -28,10 +28,11 @@ def unfolded(tmp_path, monkeypatch):
     """A job that saved after each run, and ended before it could write its result."""
     with monkeypatch.context() as patch:
         patch.setattr(pace, "_WORK_PER_SAVE", 0)
-        patch.setattr(Job, "finish", Job.save)
+        patch.setattr(FileJob, "finish", FileJob.save)
         return floqhpc.run(write_input(tmp_path, RUNS), tmp_path / "out.h5", save_every=0)
 
 
+@pytest.mark.slow
 def test_a_save_holds_only_what_is_new_and_is_read_with_the_result(unfolded, tmp_path):
     saves = list(tmp_path.glob("out.h5.saves/*.h5"))
     assert len(saves) >= 30
@@ -43,6 +44,7 @@ def test_a_save_holds_only_what_is_new_and_is_read_with_the_result(unfolded, tmp
     assert_same_tables(tmp_path / "whole.h5", unfolded)
 
 
+@pytest.mark.slow
 def test_saves_count_only_with_their_own_result_and_without_gaps(unfolded, tmp_path):
     shutil.copytree(tmp_path / "out.h5.saves", tmp_path / "kept")
     next(tmp_path.glob("out.h5.saves/*.0.7.h5")).unlink()
@@ -87,6 +89,7 @@ def test_slow_checkpoints_are_rare_and_the_last_ends_within_the_limit(tmp_path, 
     assert 300 <= slow_disk.saving <= 900
 
 
+@pytest.mark.ranks
 def test_a_state_that_cannot_be_written_costs_neither_the_trace_nor_the_last_checkpoint(tmp_path):
     source, path = write_input(tmp_path, RUN.replace("12", "24")), tmp_path / "out.h5"
     floqhpc.run(source, path)
@@ -153,6 +156,7 @@ def brief_lease(monkeypatch):
     monkeypatch.setattr(claim, "SILENCE", 3.0)
 
 
+@pytest.mark.slow
 def test_jobs_keep_apart_where_a_lock_is_seen_by_its_own_node_only(tmp_path, monkeypatch, brief_lease):
     source, path = write_input(tmp_path, RUN), tmp_path / "out.h5"
     with monkeypatch.context() as patch:

@@ -23,6 +23,7 @@ def whole(tmp_path_factory):
     return folder / "input.h5"
 
 
+@pytest.mark.slow
 def test_ranks_and_the_python_call_give_the_same_tables(whole):
     called, stored = (
         floqhpc.predict_heating(ISING, [0.2, 1.3, 1.4], ["x+", "z+ z-"], sites=[8, 10]),
@@ -37,6 +38,7 @@ def test_ranks_and_the_python_call_give_the_same_tables(whole):
         np.testing.assert_allclose(stored.table(name)[column], called.table(name)[column], 1e-8, 1e-12)
 
 
+@pytest.mark.slow
 def test_a_later_run_and_a_merge_add_sizes_half_periods_and_states(whole, tmp_path):
     source, fewer = write_input(tmp_path, HEATING), ["heating.tau=1.3", "heating.states=x+", "heating.sites=10"]
     grown, other = (floqhpc.run(source, tmp_path / name, overrides=fewer) for name in ("grown.h5", "other.h5"))
@@ -50,6 +52,7 @@ def test_a_later_run_and_a_merge_add_sizes_half_periods_and_states(whole, tmp_pa
     assert grown.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_merge_joins_the_half_periods_of_separate_jobs(whole, tmp_path):
     source = write_input(tmp_path, HEATING)
     parts = [
@@ -67,6 +70,7 @@ def test_untrusted_rows_are_drawn_differently(tmp_path):
     assert (lines(8), lines(10)) == ({":"}, {"-", ":"})
 
 
+@pytest.mark.slow
 def test_a_result_without_any_number_is_shown_and_plotted(tmp_path):
     model = "[model]\naverage = { zz = 1, x = 0.5 }\ndrive = { x = 0.3 }\n"
     path = floqhpc.run(
@@ -78,6 +82,7 @@ def test_a_result_without_any_number_is_shown_and_plotted(tmp_path):
     assert [file.stem for file in floqhpc.plot(path)] == ["heating_times", "half_lives", "lattice"]
 
 
+@pytest.mark.slow
 def test_an_input_without_heating_gets_the_flow_for_its_estimate(tmp_path):
     tasks = "[crossings]\nsites = 8\ntau_max = 1.6\n[rates]\ntau = [1.2, 1.3]\n"
     stored = floqhpc.load(floqhpc.run(write_input(tmp_path, tasks), tmp_path / "a.h5"))
@@ -97,6 +102,7 @@ def test_the_estimate_of_a_released_result_is_not_passed_off_as_checked(tmp_path
     assert np.isfinite(table["heating_time"]).any()
 
 
+@pytest.mark.slow
 def test_a_released_prediction_is_shown_merged_and_made_again(tmp_path):
     path = shutil.copy(ROOT / "tests/data/prediction1.h5", tmp_path)
     stored = floqhpc.load(path).table("heating")

@@ -90,15 +90,18 @@ def ising(tmp_path_factory):
     return result_of(tmp_path_factory.mktemp("plain"), "plain", *ISING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e9, 1e-24])
 def test_units_change_nothing(ising, tmp_path, unit):
     assert_same_physics(result_of(tmp_path, "scaled", *ISING, unit), ising, unit)
 
 
+@pytest.mark.slow
 def test_a_constant_only_shifts_the_energies(ising, tmp_path):
     assert_same_physics(result_of(tmp_path, "shifted", ISING[0] | {"i": 1e6}, ISING[1] | {"i": 3e5}), ising, shift=1e6)
 
 
+@pytest.mark.slow
 def test_a_commuting_field_only_shifts_the_energies(tmp_path):
     options = {"state": "z+ z-", "sector": "[sector]\nmagnetisation = 0\nsymmetric = true\nspin_flip = 'none'\n"}
     plain = result_of(tmp_path, "plain", *XXZ, **options)
@@ -119,6 +122,7 @@ def test_the_eigenangles_still_hold_the_constants_and_the_field():
     assert crossings.energies.min() < crossing["energy"].mean() < crossings.energies.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("waveform", ["square", "sine"])
 @pytest.mark.parametrize("axis", ["z", "x"])
 def test_real_time_under_a_strong_commuting_field(engine, waveform, axis):
@@ -182,6 +186,7 @@ def test_units_change_no_verdict():
     assert floqhpc.fit_decay(period, (0.2 * np.cos(0.3 * period) + 0.3) * 1e-24).verdict == "oscillating"
 
 
+@pytest.mark.slow
 def test_with_all_of_the_total_spin_conserved_no_direction_matters():
     def half_lives(field):
         model = Model({"xx, yy, zz": 1.0, "xix, yiy, ziz": 0.35} | field, {"xx, yy, zz": 0.8, "xix, yiy, ziz": -0.3})

@@ -13,9 +13,9 @@ from reference import ISING
 
 import floqhpc
 from floqhpc import FloqhpcWarning, InputError, Model, Stopped
-from floqhpc.config.input import parse_input
 from floqhpc.dynamics import running
 from floqhpc.dynamics.initial import eigenstate
+from floqhpc.input.parse import parse_input
 from floqhpc.parallel.stop import Stop
 from floqhpc.plots.measurements import spectrum_of
 from floqhpc.plots.traces import final_of
@@ -74,6 +74,7 @@ def test_the_tables_hold_what_python_gives(measured):
     assert result.table("floquet_hamiltonian")["sites"].tolist() == [6] * 12
 
 
+@pytest.mark.slow
 def test_every_new_table_is_shown_and_drawn(measured, tmp_path):
     text = floqhpc.show(measured)
     for words in ("norm per site", "At infinite time", "Autocorrelation", "thermal(0.5, 1) on 8 sites starts at"):
@@ -94,6 +95,7 @@ def test_a_plot_says_when_it_leaves_lines_out(tmp_path):
     assert floqhpc.draw(result, "autocorrelation").get_title().endswith("5 of 9 runs")
 
 
+@pytest.mark.slow
 def test_stopped_extended_and_merged_runs_equal_an_unbroken_one(measured, tmp_path, monkeypatch):
     source, calls = write_input(tmp_path, TASKS), iter(range(10**6))
     shorter = [
@@ -118,6 +120,7 @@ def test_stopped_extended_and_merged_runs_equal_an_unbroken_one(measured, tmp_pa
     assert_same_tables(measured, merged, 1e-7, set(floqhpc.load(measured).tables) - {"runs"})
 
 
+@pytest.mark.ranks
 def test_two_ranks_give_the_same_tables(measured, tmp_path):
     cli("run", write_input(tmp_path, TASKS), ranks=2, cwd=tmp_path)
     assert_same_tables(measured, tmp_path / "input.h5", 1e-7)
@@ -160,6 +163,7 @@ def test_the_table_of_terms_is_the_series(tmp_path):
     assert not floqhpc.load(tmp_path / "out.h5").table("expansion_norms")["valid"].any()
 
 
+@pytest.mark.slow
 def test_a_time_crystal_has_its_peak_at_half_the_frequency(tmp_path):
     model = CRYSTAL.replace("zz = 1.0", "zz = { strength = 4.0, uniform = 1.0 }")
     tasks = "[disorder]\nrealisations = 3\n[autocorrelation]\nsites = 8\ntau = 0.5\nperiods = 41\nobservables = 'z'\n"
@@ -272,6 +276,7 @@ def test_each_eigenstate_is_solved_for_once(tmp_path, monkeypatch):
     assert len(solves) == 2
 
 
+@pytest.mark.slow
 def test_heating_takes_the_states_that_have_a_meaning_there():
     states = ["neel", "z+ z-", "ground", "eigenstate(0)", "effective_ground", "thermal(1, 1)"]
     with warnings.catch_warnings():

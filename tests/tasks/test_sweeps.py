@@ -11,7 +11,7 @@ from launch import assert_same_tables, cli, write_input
 
 import floqhpc
 from floqhpc import InputError, Model, Stopped
-from floqhpc.config.sweep import checked_sweep
+from floqhpc.runner.sweep import checked_sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
 SQUARE = (
@@ -90,6 +90,7 @@ def disordered(tmp_path_factory):
     return floqhpc.run(write_input(folder, "", DISORDERED), folder / "input.h5")
 
 
+@pytest.mark.slow
 def test_every_task_gives_at_each_point_what_it_gives_alone(swept, tmp_path):
     alone = floqhpc.load(
         floqhpc.run(write_input(tmp_path, EVERY_TASK, SQUARE.replace('"h"', "0.5")), tmp_path / "a.h5")
@@ -111,6 +112,7 @@ def test_every_task_gives_at_each_point_what_it_gives_alone(swept, tmp_path):
         whole.crossings("3x2")
 
 
+@pytest.mark.ranks
 @pytest.mark.parametrize("ranks", [2, 5])
 def test_ranks_share_the_points(swept, tmp_path, ranks):
     """Five ranks make groups of two and of one."""
@@ -118,6 +120,7 @@ def test_ranks_share_the_points(swept, tmp_path, ranks):
     assert_same_tables(swept, tmp_path / "out.h5", 1e-8)
 
 
+@pytest.mark.slow
 def test_the_commands_know_of_lattices_and_sweeps(swept, disordered, tmp_path):
     report = floqhpc.check(swept.with_suffix(".toml"))
     assert all(
@@ -130,6 +133,7 @@ def test_the_commands_know_of_lattices_and_sweeps(swept, disordered, tmp_path):
     assert stream.getvalue().startswith("sites,realisation,term,position,coupling,")
 
 
+@pytest.mark.slow
 def test_means_say_when_they_leave_lines_out(tmp_path):
     nine = [1, 2, 3, 4, 5, 6, 7, 8, 9]
     overrides = [f"parameters.W={nine}", f"diagnostics.tau={nine}", "disorder.realisations=2"]
@@ -171,6 +175,7 @@ def test_draws_have_their_distribution_and_depend_on_seed_and_realisation_alone(
     assert len({drawn(*key)[0, 0] for key in ((1, 4), (4, 1), (2, 4), (1, 5))}) == 4
 
 
+@pytest.mark.slow
 def test_a_sweep_is_stopped_extended_and_split_with_the_same_tables(disordered, tmp_path):
     source, path, stops = disordered.with_suffix(".toml"), tmp_path / "grown.h5", 0
     floqhpc.run(source, path, overrides=["disorder.realisations=2", "parameters.W=2", "evolve.periods=3"])
@@ -244,6 +249,7 @@ def test_a_point_that_cannot_run_is_refused_before_any_work(tmp_path):
     assert not (tmp_path / "out.h5").exists()
 
 
+@pytest.mark.slow
 def test_no_column_can_be_a_parameter(swept, disordered, full):
     results = [floqhpc.load(path) for path in (swept, disordered, full)]
     columns = {c for r in results for name in set(r.tables) - {"runs", "progress"} for c in r.table(name).dtype.names}

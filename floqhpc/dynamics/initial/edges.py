@@ -3,10 +3,10 @@
 import numpy as np
 import scipy.sparse.linalg
 
+from floqhpc.hilbert.basis import Basis
 from floqhpc.model.model import Model, is_finite, terms_of
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Eigenstate, State
-from floqhpc.sector.basis import Basis
 from floqhpc.sector.choice import Sector, default_sector, sector_group
 
 _EXACT_SITES, _MOST_SITES = 16, 20
@@ -41,7 +41,7 @@ def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) ->
 
 
 def _edge(sample: Sample, sector: Sector, sign: int) -> float:
-    """Without the constant of H₀."""
+    """Without the constant of H₀. It uses SciPy's solver, since `check` must plan without starting MPI."""
     operator = sample.average.traceless
     matrix = sign * Basis(sector_group(sample, sector)).sparse(operator)
     if matrix.shape[0] <= 256 or not operator:

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.initial import lanczos
+from floqhpc.base.cost import Cost
 from floqhpc.dynamics.initial.prepared import Prepared, from_rows, unchanging, weights_by_down
-from floqhpc.dynamics.initial.sparse import SparseRows, entry_bytes, sparse_cost
-from floqhpc.dynamics.rows import Rows
 from floqhpc.errors import ConvergenceError, InputError
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.basis import Basis
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.row_matrix import SparseRows, entry_bytes, sparse_cost
+from floqhpc.hilbert.rows import Rows
 from floqhpc.model.states import Eigenstate
+from floqhpc.numerics import lanczos
 from floqhpc.parallel.world import on_root
-from floqhpc.sector.basis import Basis
-from floqhpc.sector.group import Group
 
 SMALL = 1000
 """Below this dimension the whole spectrum takes under a second."""
@@ -48,11 +49,10 @@ def _depth(state: Eigenstate) -> int:
     return max(state.index, -1 - state.index)
 
 
-def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: int) -> tuple[float, float, float]:
-    """Bytes per rank at the peak and for the result, and core-seconds."""
+def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: int) -> Cost:
     size, width = group.dimension, entry_bytes(average, group)
     if _is_dense(state, size):
-        return 4 * width * size**2, 0.0, 2e-12 * width**2 * size**3
+        return Cost(4 * width * size**2, 2e-12 * width**2 * size**3)
     vectors = lanczos.VECTORS + 2 * _depth(state) + 8
     return sparse_cost(average, group, ranks, width, vectors, 280 * (_depth(state) + 2))
 

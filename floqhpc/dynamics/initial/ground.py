@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.cost import Cost, largest
 from floqhpc.dynamics.initial.eigenstate import (
     DEGENERATE,
     SCANNED,
@@ -16,13 +17,12 @@ from floqhpc.dynamics.initial.eigenstate import (
 )
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.errors import InputError
-from floqhpc.model.conserved import generated, lattice_symmetries, magnetising_term
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import Symmetry, subgroup
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Eigenstate
-from floqhpc.model.symmetry import Symmetry
 from floqhpc.sector.decomposition import all_sectors
-from floqhpc.sector.group import Group
 
 _ADVICE = "choose one with eigenstate(0) and a [sector], or split the levels with a small field"
 
@@ -30,12 +30,12 @@ _ADVICE = "choose one with eigenstate(0) and a [sector], or split the levels wit
 def _is_symmetric(operator: PauliSum, sites: int) -> bool:
     """If only a transverse field on every site flips spins, Perron and Frobenius show that the ground state is."""
     flipping = operator.off_diagonal
-    return flipping.reach == 1 and len({x for x, _ in flipping.strings}) == sites
+    return flipping.reach == 1 and len(flipping.flips) == sites
 
 
 def _candidates(sample: Sample, operator: PauliSum) -> list[tuple[Group, Symmetry | None]]:
     if _is_symmetric(operator, sample.sites):
-        return [(Group.invariant(lattice_symmetries(sample)), None)]
+        return [(Group.invariant(sample.symmetries.permutations), None)]
     return [(group, mirror) for group, mirror in all_sectors(sample) if group.dimension]
 
 
@@ -48,30 +48,25 @@ def sure_group(sample: Sample, operator: PauliSum) -> Group:
 
     A single level only gains a phase under each, which is 1 for a commutator, and for a square if it is real.
     """
-    symmetries = lattice_symmetries(sample)
+    symmetries = sample.symmetries.permutations
     if _is_symmetric(operator, sample.sites):
         return Group.invariant(symmetries)
 
     def sure() -> Iterator[Symmetry]:
-        if not operator.arrays()[2].imag.any():
+        if operator.is_real:
             yield from (g @ g for g in symmetries)
         last = symmetries[-1]
         yield from (g @ last @ (last @ g).inverse() for g in symmetries)
 
-    generators, elements = list[Symmetry](), symmetries[:1]
-    for candidate in sure():
-        if candidate not in elements:
-            generators.append(candidate)
-            elements = generated(generators)
+    elements = subgroup(symmetries[0], sure())
     return Group.invariant([g for g in symmetries if g in elements])
 
 
-def ground_cost(sample: Sample, operator: PauliSum, ranks: int) -> tuple[float, float, float]:
-    """As `eigenstate_cost`."""
-    groups = [group for group, _ in _candidates(sample, operator)]
-    costs = np.array([eigenstate_cost(operator, Eigenstate("", 0), group, ranks) for group in groups])
-    peak, held, seconds = costs.max(axis=0).tolist()
-    return peak, held, seconds + (len(groups) > 1) * 0.4 * costs[:, 2].sum()
+def ground_cost(sample: Sample, operator: PauliSum, ranks: int) -> Cost:
+    """The state is solved for in one sector. If there are several, each is first scanned for its lowest energy."""
+    costs = [eigenstate_cost(operator, Eigenstate("", 0), group, ranks) for group, _ in _candidates(sample, operator)]
+    scan = 0.4 * sum(cost.core_seconds for cost in costs) if len(costs) > 1 else 0.0
+    return replace(largest(costs), core_seconds=largest(costs).core_seconds + scan)
 
 
 def ground_state(sample: Sample, operator: PauliSum, name: str, comm: Any) -> Prepared:
@@ -84,10 +79,10 @@ def ground_state(sample: Sample, operator: PauliSum, name: str, comm: Any) -> Pr
             f"evolve.states: {name} on {sample.sites} sites is degenerate, so it is not one state; {_ADVICE}"
         )
     found, heaviest = eigenstate(operator, Eigenstate(name, 0), sector, comm, _ADVICE)
-    symmetries = lattice_symmetries(sample)
+    symmetries = sample.symmetries.permutations
     moved = found.amplitudes(np.array([g.move(heaviest) for g in symmetries]))
     kept = [g for g, phase in zip(symmetries, moved / moved[0], strict=True) if abs(phase - 1) < 1e-2]
-    down = None if magnetising_term(sample) else heaviest.bit_count()
+    down = None if sample.symmetries.magnetising_term else int(sample.hilbert.charge(np.array([heaviest]))[0])
     said = f"even under {len(kept)} of {len(symmetries)} symmetries of the sites"
     said += "" if down is None else f", magnetisation {sample.sites / 2 - down:g}"
     return replace(found, group=Group.invariant(kept, down), notes={"sector": said})

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.problem import Amplitudes
-from floqhpc.dynamics.rows import Request, Rows
-from floqhpc.sector.coding import orbit_codes
-from floqhpc.sector.group import Group
-from floqhpc.sector.orbits import spins_down_in
+from floqhpc.hilbert.amplitudes import Amplitudes
+from floqhpc.hilbert.coding import orbit_codes
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.orbits import spins_down_in
+from floqhpc.hilbert.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -50,4 +50,4 @@ def from_rows(sector: Group, rows: Rows, vector: np.ndarray) -> Prepared:
 def _fetched(rows: Rows, amplitudes: np.ndarray, configurations: np.ndarray) -> np.ndarray:
     codes, phases = orbit_codes(configurations, rows.coding)
     wanted, places = np.unique(codes, return_inverse=True)
-    return phases * Request(rows, wanted).fetch(amplitudes)[places]
+    return phases * rows.fetch(wanted).of(amplitudes)[places]

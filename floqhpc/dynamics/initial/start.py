@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.initial.amplitudes import product_amplitudes, random_amplitudes, tilted_amplitudes
+from floqhpc.base.cost import Cost
 from floqhpc.dynamics.initial.edges import edge_doubt
 from floqhpc.dynamics.initial.eigenstate import check_index, eigenstate, eigenstate_cost, is_small
 from floqhpc.dynamics.initial.ground import ground_cost, ground_state, is_quick, sure_group
 from floqhpc.dynamics.initial.prepared import Prepared, unchanging
 from floqhpc.dynamics.initial.thermal import thermal_cost, thermal_state
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.model.conserved import lattice_symmetries, magnetising_term
+from floqhpc.hilbert.amplitudes import product_amplitudes, random_amplitudes, typical_amplitudes
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.model.model import Model
-from floqhpc.model.pauli import PauliSum
 from floqhpc.model.sample import Sample
-from floqhpc.model.states import Eigenstate, Ground, Product, Random, State, Thermal, Tilted, Vector
+from floqhpc.model.states import Eigenstate, Ground, Product, Random, State, Thermal, TypicalState, Vector
 from floqhpc.sector.choice import Sector, default_sector, sector_group, spins_down
-from floqhpc.sector.group import Group
 
 _ROUNDING = 1e-15
 
@@ -30,14 +30,14 @@ _ROUNDING = 1e-15
 class Start:
     """`group` is sure to leave the state unchanged, and `prepare` is collective.
 
-    `cost` takes the ranks, and gives bytes per rank at the peak and afterwards, and core-seconds. A state that
+    `cost` takes the number of ranks. A state that
     `may_fail` has to be solved for before it is known to exist; if it `is_small`, that takes a moment and no
     communicator. `doubt` gives a warning, or none.
     """
 
     group: Group
     prepare: Callable[[Any], Prepared]
-    cost: Callable[[int], tuple[float, float, float]] = lambda _: (0.0, 0.0, 0.0)
+    cost: Callable[[int], Cost] = lambda _: Cost()
     notes: dict[str, Any] = field(default_factory=dict)
     may_fail: bool = False
     is_small: bool = False
@@ -87,16 +87,16 @@ def start_of(
         case Vector():
             return _vector(sample, state)
         case Random():
-            group = Group.invariant(lattice_symmetries(sample), spins_down(sample, usual))
+            group = Group.invariant(sample.symmetries.permutations, spins_down(sample, usual))
             amplitudes = partial(random_amplitudes, state.seed, group.table, group.down_or_any)
             said = f"magnetisation {usual.magnetisation}"
             notes = {} if group.down is None else _sector_notes(sample, usual, said)
             return _known(Prepared(amplitudes, group), notes=notes)
-        case Tilted():
-            group, flips = Group.invariant(state.symmetries), len({0} | {x for x, _ in state.tilt.strings})
-            seconds = group.dimension * (flips * (1e-8 + 6e-9 * len(group.elements)) + 2e-9 * len(state.tilt.strings))
-            amplitudes = partial(tilted_amplitudes, state.seed, group.table, *state.tilt.arrays())
-            return _known(Prepared(amplitudes, group), cost=lambda _: (0.0, 0.0, seconds))
+        case TypicalState():
+            group, flips = Group.invariant(state.symmetries), len({0, *state.operator.flips})
+            seconds = group.dimension * (flips * (1e-8 + 6e-9 * len(group.elements)) + 2e-9 * len(state.operator))
+            typical = Prepared(typical_amplitudes(state.seed, group, state.operator), group)
+            return _known(typical, cost=lambda _: Cost(core_seconds=seconds))
         case Eigenstate():
             group = sector_group(sample, usual)
             check_index(state, group.dimension)
@@ -125,16 +125,16 @@ def start_of(
 
 def _product(sample: Sample, state: Product) -> Start:
     spinors = state.spinors(sample.lattice)
-    elements = [g for g in lattice_symmetries(sample) if (spinors[list(g.targets)] == spinors).all()]
-    is_fixed = abs(spinors).min(axis=1).max() < _ROUNDING and not magnetising_term(sample)
+    elements = [g for g in sample.symmetries.permutations if (spinors[list(g.targets)] == spinors).all()]
+    is_fixed = abs(spinors).min(axis=1).max() < _ROUNDING and not sample.symmetries.magnetising_term
     down = int(abs(spinors[:, 1]).sum().round()) if is_fixed else None
     return _known(Prepared(product_amplitudes(spinors), Group.invariant(elements, down)))
 
 
 def _vector(sample: Sample, state: Vector) -> Start:
-    if (count := len(state.amplitudes)) != 2**sample.sites:
-        raise InputError(f"state: {state.name} has {count} amplitudes, but {sample.sites} sites have {2**sample.sites}")
+    if (count := len(state.amplitudes)) != (dimension := sample.hilbert.dimension):
+        raise InputError(f"state: {state.name} has {count} amplitudes, but {sample.sites} sites have {dimension}")
     first, *others = np.flatnonzero(state.weights).tolist()
     group = sector_group(sample, Sector())
-    group = group if others or magnetising_term(sample) else replace(group, down=first)
+    group = group if others or sample.symmetries.magnetising_term else replace(group, down=first)
     return _known(Prepared(state.read, group, state.weights, confirm=state.confirm))

@@ -6,16 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.special
 
-from floqhpc.dynamics.initial.amplitudes import random_amplitudes
+from floqhpc.base.cost import Cost
 from floqhpc.dynamics.initial.prepared import Prepared, from_rows
-from floqhpc.dynamics.initial.sparse import SparseRows, sparse_cost
-from floqhpc.dynamics.rows import Rows
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.amplitudes import gaussian_vector
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.row_matrix import SparseRows, sparse_cost
+from floqhpc.hilbert.rows import Rows
 from floqhpc.model.states import Thermal
-from floqhpc.sector.group import ANY, Group
+from floqhpc.numerics import chebyshev, lanczos
 
 _STRIDE, _TERMS = 4.0, 24
 """exp(−x·t) for |x| up to the first is a Chebyshev series of that many terms, and loses under four digits."""
@@ -31,8 +32,7 @@ def _strides(average: PauliSum, state: Thermal) -> int:
     return math.ceil(size / 2 / _STRIDE)
 
 
-def thermal_cost(average: PauliSum, state: Thermal, sector: Group, ranks: int) -> tuple[float, float, float]:
-    """As `eigenstate_cost`."""
+def thermal_cost(average: PauliSum, state: Thermal, sector: Group, ranks: int) -> Cost:
     return sparse_cost(average, sector, ranks, 16, 4, 3 * _TERMS * _strides(average, state))
 
 
@@ -40,29 +40,21 @@ def thermal_state(average: PauliSum, state: Thermal, sector: Group, comm: Any) -
     """Collective. Over seeds, the energy has the variance tr[(H₀ − E)² e^(−2βH₀)]/Z², which the state itself gives."""
     rows, strides = Rows(sector, comm), _strides(average, state)
     radius = average.norm_bound or 1.0
-    multiply = SparseRows(rows, average * (1 / radius) or PauliSum({(0, 0): 0.0})).multiply
-    orders = np.arange(_TERMS)
-    weights = np.minimum(orders + 1, 2) * scipy.special.iv(orders, -state.beta * radius / 2 / max(strides, 1))
-
-    def norm(vector: np.ndarray) -> float:
-        return comm.allreduce(np.vdot(vector, vector).real) ** 0.5
+    multiply = SparseRows(rows, average * (1 / radius) or PauliSum.identity(0.0)).multiply
+    weights = chebyshev.imaginary_time_weights(state.beta * radius / 2 / max(strides, 1), _TERMS)
 
     def cooled(vector: np.ndarray) -> tuple[np.ndarray, float]:
         """Normalised, and the logarithm of the norm that it would have."""
         logarithm = 0.0
         for stride in range(strides + 1):
-            if not (length := norm(vector)):
+            if not (length := lanczos.norm(vector, comm)):
                 return vector, -np.inf
             vector, logarithm = vector / length, logarithm + math.log(length)
             if stride < strides:
-                previous, current = vector, multiply(vector)
-                vector = weights[0] * previous + weights[1] * current
-                for weight in weights[2:]:
-                    previous, current = current, 2 * multiply(current) - previous
-                    vector += weight * current
+                vector = chebyshev.series(weights, multiply, vector)
         return vector, logarithm
 
-    vector, half_log_z = cooled(random_amplitudes(state.seed, sector.table[:1], ANY, rows.states))
+    vector, half_log_z = cooled(gaussian_vector(state.seed, rows.states))
     product = multiply(vector)
     _, logarithm = cooled(product - comm.allreduce(np.vdot(vector, product).real) * vector)
     error, notes = radius * math.exp(logarithm - half_log_z) / sector.sites, {}

@@ -1,4 +1,4 @@
-"""The engine that takes any model: each step is a series of sparse products."""
+"""The `sparse` engine. It takes any model, since each step is a series of sparse products, and it needs no PETSc."""
 
 import math
 from collections.abc import Callable
@@ -7,32 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.dynamics.problem import Amplitudes, Problem, shannon_entropy
-from floqhpc.dynamics.protocol import Cost
-from floqhpc.dynamics.rows import Request
+from floqhpc.base.cost import Cost
+from floqhpc.dynamics.problem import Problem, shannon_entropy
+from floqhpc.dynamics.qubit.product.shell import Shell
+from floqhpc.dynamics.qubit.product.space import Space, flip_masks
 from floqhpc.dynamics.sparse.chebyshev import Chebyshev
-from floqhpc.dynamics.sparse.shell import Shell
-from floqhpc.dynamics.sparse.space import Space, flip_masks
 from floqhpc.errors import InputError
-from floqhpc.model.pauli import PauliSum
+from floqhpc.hilbert.amplitudes import Amplitudes
+from floqhpc.hilbert.coding import orbit_codes
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.parallel.world import Share, on_root
-from floqhpc.sector.coding import orbit_codes
 
 _KEPT_STEPS, _KEPT_ENTRIES = 8, 2**23
 """The diagonals of the steps are stored if they are this few, or this small in all. Otherwise, as for the slices of a
 smooth drive on a large system, they are recomputed in every period."""
-
-
-def _as_string(exponent: PauliSum) -> PauliSum | None:
-    """exp(−i·exponent) up to a phase, if it is π pulses about the axes, which make one Pauli string."""
-    masks, x, z = [x | z for x, z in exponent.strings], 0, 0
-    if exponent.reach > 1 or exponent.is_diagonal or len(set(masks)) < len(masks):
-        return None
-    for (flip, sign), angle in exponent.strings.items():
-        if flip | sign and abs(math.cos(angle)) > 1e-15:
-            return None
-        x, z = x | flip, z | sign
-    return PauliSum({(x, z): 1.0})
 
 
 class _Factor(NamedTuple):
@@ -44,7 +32,7 @@ class _Factor(NamedTuple):
 
 def _factors(problem: Problem) -> list[_Factor]:
     exponents = problem.series_exponents
-    return [_Factor(s or e, bool(s)) for e, s in zip(exponents, map(_as_string, exponents), strict=True)]
+    return [_Factor(s or e, bool(s)) for e, s in zip(exponents, map(PauliSum.as_pi_pulse, exponents), strict=True)]
 
 
 def _operators(factors: list[_Factor], problem: Problem) -> list[PauliSum]:
@@ -117,19 +105,19 @@ class SparseEngine:
         operators = (len(problem.series_exponents) if _keeps_steps(problem) else 1) + len(problem.measured)
         memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * _referred(problem, ranks)
         # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
-        sites, symmetries = problem.sample.sites, len(problem.group.elements)
-        memory += (4 * symmetries + 60) * 2 ** ((sites + 1) // 2)
+        hilbert, symmetries = problem.sample.hilbert, len(problem.group.elements)
+        memory += (4 * symmetries + 60) * hilbert.part((hilbert.sites + 1) // 2).dimension
         products = sum(
-            1 if _as_string(e) else -0.92 * math.log10(problem.step_tolerance) + 1.1 * e.norm_bound
+            1 if e.as_pi_pulse() else -0.92 * math.log10(problem.step_tolerance) + 1.1 * e.norm_bound
             for e in problem.series_exponents
             if not e.is_diagonal
         )
         products = periods * products + samples * len(problem.measured)
         # The vector outgrows one cache after the other. On an odd chain flips scatter more, so that shows sooner.
-        per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and problem.sample.sites % 2 == 0 else 1.9e-9
+        per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and hilbert.sites % 2 == 0 else 1.9e-9
         seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
-        seconds += size * (6e-8 * flips + 2e-8 * symmetries) + 4e-9 * 2**sites / symmetries
-        return Cost(size, memory, seconds + 0.05, 6e-9 * symmetries + 3e-7)
+        seconds += size * (6e-8 * flips + 2e-8 * symmetries) + 4e-9 * hilbert.dimension / symmetries
+        return Cost(memory, seconds + 0.05, entries=size, lookup_seconds=6e-9 * symmetries + 3e-7)
 
     def _measure(self) -> np.ndarray:
         row = [self._space.dot(self._state, self._state)]
@@ -158,8 +146,8 @@ class SparseEngine:
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self._space.rows
         codes, back = np.unique(orbit_codes(configurations, rows.coding)[0], return_inverse=True)
-        request = Request(rows, codes)
-        return request.places()[back], request.fetch(rows.roots, np.reciprocal)[back]
+        fetch = rows.fetch(codes)
+        return rows.places(fetch)[back], fetch.of(rows.roots, np.reciprocal)[back]
 
     def share(self) -> Share:
         return Share(self._state, self._space.rows.offset, self._space.rows.total)

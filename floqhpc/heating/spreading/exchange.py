@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.dynamics.short import Periods
-from floqhpc.effective.words import Multiply
+from floqhpc.dynamics.periods import PeriodMap
 from floqhpc.heating.spreading.vectors import Vectors
+from floqhpc.numerics.lanczos import Multiply
 
 WINDOWS = ((1, 2, 3, 4), (2, 4, 6, 8), (6, 8, 12, 16), (12, 16, 24, 32))
 """The marks over which a slope is taken, in units of the spacing. If one window is not enough, the next one follows."""
@@ -69,11 +69,11 @@ class Exchange:
     """Evolves r and each O·r, and measures the matrix M of the `operators`. All methods are collective."""
 
     def __init__(
-        self, vectors: Vectors, periods: Periods, operators: Sequence[Multiply], start: np.ndarray, spacing: int
+        self, vectors: Vectors, periods: PeriodMap, operators: Sequence[Multiply], start: np.ndarray, spacing: int
     ) -> None:
         self._vectors, self._periods, self._operators, self.spacing = vectors, periods, operators, spacing
-        self._plain, self._tilted = start, [operator(start) for operator in operators]
-        self._variance = vectors.norm(self._tilted[0]) ** 2
+        self._plain, self._with_operator = start, [operator(start) for operator in operators]
+        self._variance = vectors.norm(self._with_operator[0]) ** 2
         self._measured: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         """At each of the latest marks: M, and [Q, Uⁿ]r."""
 
@@ -83,9 +83,9 @@ class Exchange:
         for mark in marks:
             if (count := mark - max(self._measured, default=0)) > 0:
                 self._plain = self._periods.applied(self._plain, count)
-                self._tilted = [self._periods.applied(vector, count) for vector in self._tilted]
+                self._with_operator = [self._periods.applied(vector, count) for vector in self._with_operator]
                 rows = np.array(
-                    [o(self._plain) - tilted for o, tilted in zip(self._operators, self._tilted, strict=True)]
+                    [o(self._plain) - evolved for o, evolved in zip(self._operators, self._with_operator, strict=True)]
                 )
                 self._measured = {known: found for known, found in self._measured.items() if known in marks}
                 self._measured[mark] = self._vectors.overlaps(rows, rows), rows[0].copy()

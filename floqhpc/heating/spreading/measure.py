@@ -7,32 +7,35 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.dynamics.periods import PeriodMap
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.short import Periods
-from floqhpc.effective.words import Multiply, WordSeries, word_series
+from floqhpc.effective.words import WordSeries, word_series
 from floqhpc.heating.ladder import HOTTEST
 from floqhpc.heating.measurement import CONSERVED, Measurement, SizeRow
-from floqhpc.heating.spreading.energy import Energy, best_energy
+from floqhpc.heating.spreading.energy import ConservedEnergy, best_energy
 from floqhpc.heating.spreading.exchange import WINDOWS, Exchange, Window
-from floqhpc.heating.spreading.fragments import fragments
-from floqhpc.heating.spreading.memory import Search, Slow
 from floqhpc.heating.spreading.modes import memory, mode_factors
+from floqhpc.heating.spreading.slow import SlowQuantity, SlowSearch
 from floqhpc.heating.spreading.thermal import thermal_ladder
 from floqhpc.heating.spreading.vectors import Vectors
+from floqhpc.hilbert.fields import total_spin
+from floqhpc.hilbert.fragments import fragments
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import symmetrised
 from floqhpc.model.charges import Charges, charges
-from floqhpc.model.conserved import lattice_symmetries
-from floqhpc.model.fields import total_spin
-from floqhpc.model.pauli import PauliSum
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import symmetrised
+from floqhpc.numerics.lanczos import Multiply
 from floqhpc.parallel.world import on_root
-from floqhpc.sector.group import Group
 from floqhpc.spectroscopy.flow.local import local_words
 
 TOLERANCE = 1e-9
 """Of one period. Its square stays far below the slowest spreading that can be resolved."""
 SPACING = 8
-"""The usual periods between two marks. Most local operators forget their start within about that time."""
+"""The usual distance between two marks, which are the periods at which the spreading is measured.
+
+Most local operators forget their start within about that time.
+"""
 _LOST_PER_MARK, _SPENT = 0.05, 0.2
 """If heating is fast, the marks are so close that about the first part of Q goes between two. The window moves on only
 within the second number of e-folds, since a small system then starts to level off."""
@@ -59,16 +62,16 @@ class Spreading:
         self._sample, self._group, self._comm, self._other_frames = sample, group, comm, other_frames
         words = on_root(comm, lambda: local_words(sample, few=True) if is_thorough else {})
         self._words = {name: even for name, word in words.items() if (even := symmetrised(word, group.elements))}
-        self._symmetries = len(lattice_symmetries(sample))
-        self._fragments = on_root(comm, lambda: fragments(sample) if is_thorough else np.nan)
+        self._symmetries = len(sample.symmetries.permutations)
+        self._fragments = on_root(comm, lambda: fragments_of(sample) if is_thorough else np.nan)
         self._spins = [total_spin(axis, sample.sites) for axis in np.eye(3)]
         self._vectors = Vectors(group, [sample.average, *self._spins, *self._words.values()], comm)
-        self._periods = Periods(self._vectors.rows)
+        self._periods = PeriodMap(self._vectors.rows)
 
     def at(self, tau: float) -> Measurement:
         problem = Problem(self._sample, tau, self._group, tolerance=TOLERANCE)
         conserved = on_root(self._comm, lambda: charges(self._sample, tau))
-        constants = [PauliSum({(0, 0): 1.0}), *(total_spin(axis, self._sample.sites) for axis in conserved.axes)]
+        constants = [PauliSum.identity(), *(total_spin(axis, self._sample.sites) for axis in conserved.axes)]
         found: list[Measurement] = []
         least = _HOPELESS
         with (periods := self._periods).of(problem, 32 * SPACING):
@@ -91,29 +94,59 @@ class Spreading:
         if self._other_frames:
             yield on_root(self._comm, partial(word_series, self._sample, tau, "fields"))
 
-    def _measured(self, periods: Periods, energy: Energy, conserved: Charges) -> Measurement:
-        vectors, sample, series = self._vectors, self._sample, energy.series
-        start = vectors.random(1)
-        tilted = energy.exact(start)
-        # Where Q turns a spin by much less than a radian in a period, everything takes more periods.
-        deviation = vectors.norm(tilted) / np.sqrt(sample.sites)
-        usual = series.whole_cycles(np.clip(0.6 * SPACING / deviation, SPACING, 4 * SPACING))
-        spacing = series.whole_cycles(np.clip(_LOST_PER_MARK * energy.periods / max(energy.change, 1e-9), 3, usual))
-        searched = self._slow_quantities(periods, energy, conserved, start, tilted, 2 * usual) if self._words else []
-        slow = [quantity for quantity in searched if quantity.kept > _SLOW]
+    def _measured(self, periods: PeriodMap, energy: ConservedEnergy, conserved: Charges) -> Measurement:
+        """Steps 2 to 4 of docs/heating.md, for one Q."""
+        series, start = energy.series, self._vectors.random(1)
+        with_energy = energy.best(start)
+        deviation = self._vectors.norm(with_energy) / np.sqrt(self._sample.sites)  # of Q, for one site
+        # Where Q turns a spin by much less than a radian in a period, local operators take more periods to relax.
+        relaxing = series.whole_cycles(np.clip(0.6 * SPACING / deviation, SPACING, 4 * SPACING))
+        searched = []
+        if self._words:
+            searched = self._slow_quantities(periods, energy, conserved, start, with_energy, 2 * relaxing)
+        row, window, factors = self._rate(periods, energy, searched, start, relaxing)
+        row.plateau = self._plateau(row.rate, deviation * np.sqrt(self._sample.sites), series.quantum, conserved)
+        if not self._words:
+            return Measurement(row, [])
 
-        operators: list[Multiply] = [energy.exact, *(quantity.operator for quantity in slow)]
-        exchange = Exchange(vectors, periods, operators, start, spacing)
-        # The first window is too short for slow quantities, and fast heating may have made all of them so.
-        first, *later = WINDOWS[1:] if slow and spacing == usual else WINDOWS
-        window = followed = exchange.window(first)
-        if slow and spacing < usual:
-            followed = Exchange(vectors, periods, operators, start, usual).window(WINDOWS[1])
-        row = SizeRow("spreading", series_degree=len(energy.exact.polynomial) - 1)
+        row.early_factor, row.late_factor, row.fragments = *factors, self._fragments
+        ladder = self._ladder(periods, energy, conserved, start, window)
+        # What H₀ gains with a quantum of Q, from the rung next to infinite temperature.
+        middle = ladder[len(ladder) // 2]
+        row.quantum = series.quantum * abs(middle["energy"][HOTTEST] / (middle["distance"][HOTTEST] * deviation))
+        return Measurement(row, ladder)
+
+    def _rate(
+        self,
+        periods: PeriodMap,
+        energy: ConservedEnergy,
+        searched: Sequence[SlowQuantity],
+        start: np.ndarray,
+        relaxing: int,
+    ) -> tuple[SizeRow, Window, tuple[float, float]]:
+        """Step 2, with the slow quantities of step 3 beside Q. Also returns the window used, and their `mode_factors`.
+
+        `relaxing` is the periods in which most local operators relax. The marks are that far apart, or closer if
+        heating is so fast that Q would otherwise be gone by the last one.
+        """
+        slow = [quantity for quantity in searched if quantity.kept > _SLOW]
+        operators: list[Multiply] = [energy.best, *(quantity.operator for quantity in slow)]
+        periods_per_loss = _LOST_PER_MARK * energy.periods / max(energy.change, 1e-9)
+        spacing = energy.series.whole_cycles(np.clip(periods_per_loss, 3, relaxing))
+        exchange = Exchange(self._vectors, periods, operators, start, spacing)
+        # The memory of a slow quantity needs the second window at the full spacing. If the rate needs closer marks,
+        # the two are measured apart.
+        first, *later = WINDOWS[1:] if slow and spacing == relaxing else WINDOWS
+        window = memory_window = exchange.window(first)
+        if slow and spacing < relaxing:
+            memory_window = Exchange(self._vectors, periods, operators, start, relaxing).window(WINDOWS[1])
+
+        row = SizeRow("spreading", series_degree=len(energy.best.polynomial) - 1)
         if searched:  # a magnetisation comes first, so the last one is what is left to worry about
-            row.conserved, (row.memory, row.memory_time) = searched[-1].name, memory(searched, followed, 2 * usual)
+            row.conserved = searched[-1].name
+            row.memory, row.memory_time = memory(searched, memory_window, 2 * relaxing)
         if len(searched) > 1:
-            row.spin_time = memory(searched[:1], followed, 2 * usual)[1]
+            _, row.spin_time = memory(searched[:1], memory_window, 2 * relaxing)
         factors = mode_factors(window, slow) if slow else (1.0, 1.0)
         if not row.memory > CONSERVED:  # or else no better rate is needed
             window = _best_window(exchange, window, later)
@@ -122,33 +155,42 @@ class Spreading:
         row.error *= max(factors[0], 1.0)
         row.last, row.lifetime = window.marks[-1], 1 / row.rate if row.rate > 0 else np.inf
         row.resonances = (row.rate / (row.error or np.inf)) ** 2
-        row.plateau = self._plateau(row.rate, deviation * np.sqrt(sample.sites), series.quantum, conserved)
-        if not self._words:
-            return Measurement(row, [])
+        return row, window, factors
 
-        row.early_factor, row.late_factor, row.fragments = *factors, self._fragments
+    def _ladder(
+        self, periods: PeriodMap, energy: ConservedEnergy, conserved: Charges, start: np.ndarray, window: Window
+    ) -> list[dict[str, np.ndarray]]:
+        """Step 4. A field along a conserved spin is constant, so it is left out of H₀."""
+        vectors, sample = self._vectors, self._sample
         field = total_spin(conserved.field(sample.average, sample.sites), sample.sites)
         spin = vectors.multiplier(total_spin(conserved.axis, sample.sites)) if len(conserved.axes) else None
         average = vectors.multiplier(sample.average - field)
-        ladder = thermal_ladder(vectors, periods, energy, average, spin, start, window.differences)
-        # What H₀ gains with a quantum of Q, from the rung next to infinite temperature.
-        middle = ladder[len(ladder) // 2]
-        row.quantum = series.quantum * abs(middle["energy"][HOTTEST] / (middle["distance"][HOTTEST] * deviation))
-        return Measurement(row, ladder)
+        return thermal_ladder(vectors, periods, energy, average, spin, start, window.differences)
 
     def _plateau(self, rate: float, width: float, quantum: float, conserved: Charges) -> float:
         """An estimate of the part of Q that a system of just this size never loses. `width` is √Var Q.
 
-        A level decays only if the rate of its transitions exceeds the spacing of the levels that they lead to.
+        A level decays only if the rate w of its transitions exceeds the spacing 1/ρ of the levels that they lead to. So
+        the part that stays is 1/(1 + 2πρw), where w = 2Γ·Var Q/Ω² and ρ is a Gaussian density of levels.
         """
         sites = self._sample.sites
-        levels = 2**sites / self._symmetries / np.sqrt(np.pi * sites / 2) ** min(len(conserved.axes), 2)
+        levels = (
+            self._sample.hilbert.dimension
+            / self._symmetries
+            / np.sqrt(np.pi * sites / 2) ** min(len(conserved.axes), 2)
+        )
         density = levels * np.exp(-0.5 * (quantum / width - 1) ** 2) / (np.sqrt(2 * np.pi) * width)
         return 1 / (1 + 2 * np.pi * density * 2 * max(rate, 0.0) * (width / quantum) ** 2)
 
     def _slow_quantities(
-        self, periods: Periods, energy: Energy, conserved: Charges, start: np.ndarray, tilted: np.ndarray, count: int
-    ) -> list[Slow]:
+        self,
+        periods: PeriodMap,
+        energy: ConservedEnergy,
+        conserved: Charges,
+        start: np.ndarray,
+        with_energy: np.ndarray,
+        count: int,
+    ) -> list[SlowQuantity]:
         """The slowest one. If that is a magnetisation, as under a strong field, also the slowest but for it."""
         vectors = self._vectors
         # A product of conserved quantities is conserved too, and in a small system it overlaps with local words.
@@ -157,24 +199,24 @@ class Spreading:
             *(vectors.multiplier(total_spin(a, vectors.sites)) for a in conserved.axes),
         ]
 
-        def known(more: Sequence[Slow]) -> list[np.ndarray]:
+        def known(more: Sequence[SlowQuantity]) -> list[np.ndarray]:
             every = [*operators, *(quantity.operator for quantity in more)]
             singles = [operator(start) for operator in every]
             pairs = itertools.combinations_with_replacement(range(len(every)), 2)
-            return [tilted, start, *singles[1:], *(every[a](singles[b]) for a, b in pairs)]
+            return [with_energy, start, *singles[1:], *(every[a](singles[b]) for a, b in pairs)]
 
-        search = Search(vectors, periods, self._words, start, count)
+        search = SlowSearch(vectors, periods, self._words, start, count)
         if not (first := search.slowest(known([]))):
             return []
         if (
             first.kept > _SLOW
-            and self._is_magnetisation(first, tilted, start)
+            and self._is_magnetisation(first, with_energy, start)
             and (second := search.slowest(known([first])))
         ):
             return [first, second]
         return [first]
 
-    def _is_magnetisation(self, quantity: Slow, tilted: np.ndarray, start: np.ndarray) -> bool:
+    def _is_magnetisation(self, quantity: SlowQuantity, with_energy: np.ndarray, start: np.ndarray) -> bool:
         """Whether it and Q together hold most of some component of the total spin, and Q alone clearly less.
 
         Under a field so strong that Q is nearly that component, the second quantity is the energy of the couplings.
@@ -182,7 +224,7 @@ class Spreading:
         vectors = self._vectors
         spins = np.array([vectors.multiplier(spin)(start) for spin in self._spins]) / np.sqrt(vectors.sites)
         in_energy, in_own = (
-            vectors.overlaps(spins, tilted) / vectors.norm(tilted),
+            vectors.overlaps(spins, with_energy) / vectors.norm(with_energy),
             vectors.overlaps(spins, quantity.vector),
         )
         held, axes = np.linalg.eigh(np.outer(in_energy, in_energy) + np.outer(in_own, in_own))
@@ -190,18 +232,24 @@ class Spreading:
         return self._comm.bcast(bool(held[-1] > 0.7 and (1 - held[-1] < 0.8 * left or left < 0.15)))
 
 
+def fragments_of(sample: Sample) -> float:
+    """Into how many blocks the terms of the model split its Hilbert space."""
+    conserves_spin = sample.symmetries.magnetising_term is None
+    return fragments(sample.hilbert, [sample.average, *sample.drive.parts], conserves_spin)
+
+
 def _best_window(exchange: Exchange, window: Window, later: Sequence[Sequence[int]]) -> Window:
     """Of this window and the `later` ones, that whose rate has the least relative error."""
 
-    def doubt(window: Window) -> float:
+    def relative_error(window: Window) -> float:
         rate, error, _ = window.slope
         return error / max(rate, error)
 
     for marks in later:
         rate, _, dressing = window.slope
-        is_drowned = doubt(window) == 1 and dressing > _DROWNED
+        is_drowned = relative_error(window) == 1 and dressing > _DROWNED
         last = marks[-1] * exchange.spacing
-        if doubt(window) < _PRECISION or is_drowned or rate * last > _SPENT or last > _LONGEST:
+        if relative_error(window) < _PRECISION or is_drowned or rate * last > _SPENT or last > _LONGEST:
             break
-        window = min(exchange.window(marks), window, key=doubt)
+        window = min(exchange.window(marks), window, key=relative_error)
     return window

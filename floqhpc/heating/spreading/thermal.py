@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.interpolate
 
-from floqhpc.dynamics.short import Periods
-from floqhpc.effective.words import Multiply
+from floqhpc.dynamics.periods import PeriodMap
 from floqhpc.heating.ladder import COLDNESS, HOTTEST, MAGNETISATIONS, ladder_rows
-from floqhpc.heating.spreading.energy import Energy
+from floqhpc.heating.spreading.energy import ConservedEnergy
 from floqhpc.heating.spreading.vectors import Vectors, combined
+from floqhpc.numerics import lanczos
+from floqhpc.numerics.lanczos import Multiply
 from floqhpc.parallel.world import on_root
 
 STEPS = 14
@@ -24,18 +25,9 @@ class Quadrature:
     """f(K)|v⟩ = Σ_k amplitudes[k]·f(energies[k])·|k⟩, for the Ritz vectors |k⟩ of an operator K."""
 
     def __init__(self, vectors: Vectors, operator: Multiply, vector: np.ndarray) -> None:
-        length, basis, projected = (
-            vectors.norm(vector),
-            np.zeros((STEPS, len(vector)), complex),
-            np.zeros((STEPS, STEPS)),
-        )
-        basis[0] = vector / (length or 1.0)
-        for step in range(STEPS):
-            product, recent = operator(basis[step]), slice(max(step - 1, 0), step + 1)
-            projected[step, recent] = vectors.overlaps(basis[recent], product)
-            product -= combined(projected[step, recent], basis[recent])
-            if step + 1 < STEPS and (rest := vectors.norm(product)) > 1e-9 * abs(projected).max():
-                basis[step + 1] = product / rest
+        length, basis = vectors.norm(vector), np.zeros((STEPS, len(vector)), complex)
+        projected, _ = lanczos.tridiagonal(operator, vector / (length or 1.0), STEPS, vectors.comm, basis)
+        basis = basis[: len(projected)]
         self.energies, rotation = on_root(vectors.comm, lambda: np.linalg.eigh(projected))
         self._vectors, self._basis, self._rotation, self._amplitudes = vectors, basis, rotation, length * rotation[0]
 
@@ -52,7 +44,7 @@ class Quadrature:
         rows = self.cooled(betas) @ self._rotation.T
         return np.einsum("bi,ij,bj->b", rows, matrix, rows)
 
-    def advance(self, periods: Periods) -> None:
+    def advance(self, periods: PeriodMap) -> None:
         """Apply one period to every f(K)|v⟩."""
         for row in self._basis:
             row[:] = periods.applied(row, 1) if self._vectors.norm(row) else row
@@ -70,8 +62,8 @@ class _Averages(NamedTuple):
 
 def thermal_ladder(
     vectors: Vectors,
-    periods: Periods,
-    energy: Energy,
+    periods: PeriodMap,
+    energy: ConservedEnergy,
     average: Multiply,
     spin: Multiply | None,
     start: np.ndarray,
@@ -99,7 +91,7 @@ def thermal_ladder(
         return _Averages(means[0], means[1], means[2], np.log(partition), means[3])
 
     ensembles = {0.0: (plain := averages(start, *differences))}
-    entropies = {0.0: sites * np.log(2) + plain.logarithm + betas * plain.energy}
+    entropies = {0.0: vectors.hilbert.greatest_entropy + plain.logarithm + betas * plain.energy}
     if spin:
         ensembles, entropies = _at_fixed_spin(vectors, spin, [start, *differences], averages, betas)
     # The rate of `hot` is (dM/dn)/(2 Var Q) at β = 0.
@@ -124,7 +116,7 @@ def _at_fixed_spin(
     tilts = [Quadrature(vectors, spin, row) for row in rows]
     found = np.array([averages(*(tilt.vector(-potential) for tilt in tilts)) for potential in potentials])
     energy, _, _, logarithm, spins = found.swapaxes(0, 1)
-    entropy = sites * np.log(2) + logarithm + betas * energy - potentials[:, None] * spins
+    entropy = vectors.hilbert.greatest_entropy + logarithm + betas * energy - potentials[:, None] * spins
     # At low temperatures the magnetisation may stay the same over several μ.
     rising = np.maximum.accumulate(spins / sites) + 1e-9 * potentials[:, None]
     columns = np.concatenate((found, entropy[:, None]), axis=1)

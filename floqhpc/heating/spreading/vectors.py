@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.initial.amplitudes import random_amplitudes
-from floqhpc.dynamics.sparse.shell import Shell
-from floqhpc.dynamics.sparse.space import Space
-from floqhpc.effective.words import Multiply
-from floqhpc.model.pauli import PauliSum
-from floqhpc.sector.group import ANY, Group
+from floqhpc.dynamics.qubit.product.shell import Shell
+from floqhpc.dynamics.qubit.product.space import Space
+from floqhpc.hilbert.amplitudes import gaussian_vector
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.numerics.lanczos import Multiply
 
 
 class Vectors:
@@ -20,29 +20,24 @@ class Vectors:
     def __init__(self, group: Group, operators: Sequence[PauliSum], comm: Any) -> None:
         self._space, self._group, self._operators = Space(group, operators, comm), group, list(operators)
         self.comm, self.rows, self.dimension, self.sites = comm, self._space.rows, group.dimension, group.sites
+        self.hilbert = group.hilbert
 
     def include(self, operators: Sequence[PauliSum]) -> None:
         """From now on it can apply these too."""
-        if not {flip for operator in operators for flip, _ in operator.strings} <= {0, *self._space.flips}:
+        if not {flip for operator in operators for flip in operator.flips} <= {0, *self._space.flips}:
             self._operators += operators
             self._space = Space(self._group, self._operators, self.comm)
 
     def random(self, seed: int) -> np.ndarray:
         """Random phases, the same on any number of ranks. Expectation values in it are traces, up to 1/√dimension."""
-        amplitudes = random_amplitudes(seed, self._group.table[:1], ANY, self.rows.states)
+        amplitudes = gaussian_vector(seed, self.rows.states)
         return amplitudes / abs(amplitudes) / np.sqrt(self.dimension)
 
     def multiplier(self, operator: PauliSum) -> Multiply:
         """The operator must have the symmetries of the sector."""
         if operator.is_diagonal:
             return partial(np.multiply, self._space.diagonal(operator)[: len(self.rows.states)])
-        shell = Shell(self._space, operator)
-
-        def multiply(vector: np.ndarray) -> np.ndarray:
-            shell.multiply(vector, product := np.empty_like(vector))
-            return product
-
-        return multiply
+        return Shell(self._space, operator).times
 
     def overlaps(self, bras: np.ndarray, kets: np.ndarray) -> Any:
         """Re⟨bra|ket⟩, as a matrix if both hold a vector in each row. It is the same on every rank."""

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from floqhpc.spectroscopy.flow.frame import Frame
+from floqhpc.spectroscopy.flow.frame import FloquetBasis
 from floqhpc.spectroscopy.levels import TURN, wrap
 from floqhpc.spectroscopy.linalg import column_products, dagger, matmul
 
@@ -25,8 +25,8 @@ _AS_GOOD = 0.8
 
 
 @dataclass(frozen=True)
-class Levels:
-    """The eigenvalues of an energy, its eigenvectors in a `Frame`, and their conserved Σσ; 0 if there is none."""
+class EnergyLevels:
+    """The eigenvalues of an energy, its eigenvectors in a `FloquetBasis`, and their conserved Σσ, or else 0."""
 
     energies: np.ndarray
     vectors: np.ndarray
@@ -36,7 +36,7 @@ class Levels:
         """A mask for each value of the spin. A field along it shifts the angles of each by an amount of its own."""
         return [self.spins == value for value in np.unique(self.spins)]
 
-    def returns(self, frame: Frame, periods: int) -> np.ndarray:
+    def returns(self, frame: FloquetBasis, periods: int) -> np.ndarray:
         """⟨i|U^periods|i⟩ for each level."""
         return matmul(abs(self.vectors.T) ** 2, np.exp(-1j * periods * frame.angles)[:, None])[:, 0]
 
@@ -47,15 +47,15 @@ class Levels:
         return len(blocks) / sum((np.bincount(blocks[group]) ** 2).sum() / group.sum() for group in self.groups())
 
 
-def levels_of(energy: np.ndarray, spin: np.ndarray | None) -> Levels:
+def levels_of(energy: np.ndarray, spin: np.ndarray | None) -> EnergyLevels:
     if spin is None:
         values, vectors = scipy.linalg.eigh(energy, check_finite=False)
-        return Levels(values, vectors, np.zeros(len(energy)))
+        return EnergyLevels(values, vectors, np.zeros(len(energy)))
     # This field sets the values of the spin further apart than the spectrum is wide.
     field = 1.5 * abs(energy).sum(axis=0).max() or 1.0
     values, vectors = scipy.linalg.eigh(energy + field * spin, check_finite=False)
     spins = np.round(column_products(vectors, spin @ vectors).real)
-    return Levels(values - field * spins, vectors, spins)
+    return EnergyLevels(values - field * spins, vectors, spins)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Clock:
         return TURN / self.periods
 
 
-def find_clock(frame: Frame, guess: Levels) -> Clock:
+def find_clock(frame: FloquetBasis, guess: EnergyLevels) -> Clock:
     """The q and κ that maximise |Σ_i ⟨i|U^q|i⟩ exp(iqκE_i)|."""
     width = _BIN * (guess.energies.std() or 1.0)
     bins = np.round(guess.energies / width).astype(int) % _BINS
@@ -89,7 +89,7 @@ def find_clock(frame: Frame, guess: Levels) -> Clock:
     return next(clock for clock in clocks if clock.fidelity >= _AS_GOOD * max(c.fidelity for c in clocks))
 
 
-def unfolded(frame: Frame, guess: Levels, clock: Clock) -> np.ndarray:
+def unfolded(frame: FloquetBasis, guess: EnergyLevels, clock: Clock) -> np.ndarray:
     """Q in radians per period: within each level of the guess, every eigenangle is moved to the nearest branch."""
     periods, expected = clock.periods, clock.scale * guess.energies
     phases, offsets = guess.returns(frame, periods) * np.exp(1j * periods * expected), np.zeros(len(expected))

@@ -13,7 +13,7 @@ WINDOW = 8.0
 _ROWS = 48
 
 
-class Frame:
+class FloquetBasis:
     """`differences[a, b]` is θ_a − θ_b in (−π, π]: the angle by which that entry of any operator turns in a period."""
 
     def __init__(self, propagator: Propagator, tau: float) -> None:

@@ -7,11 +7,10 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 
-from floqhpc.model.conserved import lattice_symmetries, own_cell
-from floqhpc.model.pauli import PauliSum, place, string_on
+from floqhpc.hilbert.basis import Basis
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import site_orbits, symmetrised
 from floqhpc.model.sample import Sample
-from floqhpc.model.symmetry import site_orbits, symmetrised
-from floqhpc.sector.basis import Basis
 
 _WORDS = [w for n in (1, 2, 3) for w in map("".join, itertools.product("ixyz", repeat=n)) if w[0] != "i" != w[-1]]
 _MOST_KINDS = 6
@@ -32,8 +31,8 @@ def local_words(sample: Sample, few: bool = False) -> dict[str, PauliSum]:
 
 
 def _strength(sample: Sample, bond: tuple[int, ...]) -> float:
-    strings = (string_on(a + b, bond) for a, b in itertools.product("xyz", repeat=2))
-    return sum(abs(part.strings.get(s, 0.0)) for s in strings for part in (sample.average, *sample.drive.parts))
+    words = [a + b for a, b in itertools.product("xyz", repeat=2)]
+    return sum(abs(part.coefficient(word, bond)) for word in words for part in (sample.average, *sample.drive.parts))
 
 
 class LocalOperators:
@@ -54,27 +53,29 @@ def _bonds(sample: Sample) -> list[tuple[int, ...]] | None:
     """None for a chain. On a graph that the terms name, the pairs that they couple."""
     if sample.lattice.kind != "chain":
         return [bond.ways[0] for bond in sample.lattice.bonds()]
-    supports = {x | z for total in sample.totals().values() for x, z in total.strings if (x | z).bit_count() == 2}
-    pairs = sorted(((support & -support).bit_length() - 1, support.bit_length() - 1) for support in supports)
+    pairs = sorted(sample.coupled_pairs)
     is_chain = sample.is_plain or all((second - first) % (sample.sites - 1) <= 1 for first, second in pairs)
     return None if is_chain or sample.cell > 1 else list(pairs)
 
 
 def _along_chain(sample: Sample) -> dict[str, PauliSum]:
     """Without translations the end spins are left out: they may keep their direction while the bulk heats."""
-    sites, cell = sample.sites, own_cell(sample, 0)
+    sites, cell = sample.sites, sample.symmetries.unit_cell(0)
     words = (word for word in _WORDS if len(word) <= sites)
-    operators = {word: PauliSum.collect((place(word, i, sites), 1.0) for i in range(sites)) for word in words}
+    operators = {
+        word: PauliSum.total(PauliSum.word(word, [(i + k) % sites for k in range(len(word))]) for i in range(sites))
+        for word in words
+    }
     return operators | _single_spins(range(1, sites - 1) if cell == sites else range(cell - 1))
 
 
 def _single_spins(sites: Iterable[int]) -> dict[str, PauliSum]:
-    return {f"{a} on site {site}": PauliSum({string_on(a, [site]): 1.0}) for site in sites for a in "xyz"}
+    return {f"{a} on site {site}": PauliSum.word(a, [site]) for site in sites for a in "xyz"}
 
 
 def _on_graph(sample: Sample, bonds: list[tuple[int, ...]], with_paths: bool) -> dict[str, PauliSum]:
     """Each is even under all symmetries, and named after its first place."""
-    symmetries, both_ways = lattice_symmetries(sample), {*bonds, *(bond[::-1] for bond in bonds)}
+    symmetries, both_ways = sample.symmetries.permutations, {*bonds, *(bond[::-1] for bond in bonds)}
     paths = sorted((a, b, c) for (a, b), (again, c) in itertools.product(both_ways, repeat=2) if again == b and a < c)
     spins = _single_spins(orbit[0] for orbit in site_orbits(symmetries, sample.sites))
     operators = {name: symmetrised(spin, symmetries) for name, spin in spins.items()}
@@ -87,7 +88,7 @@ def _on_graph(sample: Sample, bonds: list[tuple[int, ...]], with_paths: bool) ->
             kinds = {places[0]: set().union(*kinds.values())}
         for (first, alike), word in itertools.product(kinds.items(), _WORDS):
             if len(word) == len(first):
-                operator = PauliSum.collect((string_on(word, sites), 1 / len(alike)) for sites in alike)
+                operator = PauliSum.total(PauliSum.word(word, sites, 1 / len(alike)) for sites in alike)
                 if operator not in operators.values():
                     operators[f"{word} on sites {', '.join(map(str, first))}"] = operator
     return operators

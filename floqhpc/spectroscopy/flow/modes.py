@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 import scipy.special
 
-from floqhpc.spectroscopy.flow.frame import WINDOW, Frame
+from floqhpc.spectroscopy.flow.frame import WINDOW, FloquetBasis
 from floqhpc.spectroscopy.flow.local import LocalOperators
 from floqhpc.spectroscopy.linalg import without
 
@@ -33,7 +33,7 @@ def decay_rate(loss: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Modes:
+class SlowModes:
     """The time-averaged energy is Σ_k √weights[k] times an operator that loses the part losses[k] in a period."""
 
     losses: np.ndarray
@@ -43,7 +43,7 @@ class Modes:
 class SlowParts:
     """The entries of local operators that a time average keeps, with the functions of the `charges` projected out."""
 
-    def __init__(self, frame: Frame, local: LocalOperators, charges: Sequence[np.ndarray]) -> None:
+    def __init__(self, frame: FloquetBasis, local: LocalOperators, charges: Sequence[np.ndarray]) -> None:
         self._frame, self._local, self._charges = frame, local, charges
         self._band = abs(frame.differences) < _BAND
         self._differences = frame.differences[self._band]
@@ -60,7 +60,7 @@ class SlowParts:
         losses, vectors = np.linalg.eigh(self._losses(operator))
         return float(vectors[0] ** 2 @ (1 / decay_rate(np.maximum(losses, NO_LOSS))))
 
-    def modes(self, energy: np.ndarray) -> Modes:
+    def modes(self, energy: np.ndarray) -> SlowModes:
         """Heating upsets the slow operators, which in turn slow the heating.
 
         Fast ones are left out. Among them are time derivatives, which would only narrow the average.
@@ -70,7 +70,7 @@ class SlowParts:
         coupled = np.diag(np.append(matrix[0, 0], others))
         coupled[1:, 0] = matrix[0, 1:] @ vectors * np.interp(decay_rate(others), _SLOW, (1.0, 0.0))
         losses, vectors = np.linalg.eigh(coupled, "L")
-        return Modes(np.maximum(losses, NO_LOSS), vectors[0] ** 2)
+        return SlowModes(np.maximum(losses, NO_LOSS), vectors[0] ** 2)
 
     def _losses(self, first: np.ndarray) -> np.ndarray:
         """tr(A(B − U†BU)) among `first` and the local operators, all averaged and made orthonormal."""

@@ -5,19 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from floqhpc.hilbert.basis import Basis
+from floqhpc.hilbert.fields import total_spin
+from floqhpc.hilbert.group import Group
 from floqhpc.model.charges import Charges, charges
-from floqhpc.model.fields import total_spin
 from floqhpc.model.sample import Sample
-from floqhpc.sector.basis import Basis
 from floqhpc.sector.decomposition import all_sectors
-from floqhpc.sector.group import Group
 from floqhpc.spectroscopy.factored import make_propagator
-from floqhpc.spectroscopy.flow.energy import Clock, Levels, find_clock, levels_of, unfolded
-from floqhpc.spectroscopy.flow.frame import WINDOW, Frame
+from floqhpc.spectroscopy.flow.energy import Clock, EnergyLevels, find_clock, levels_of, unfolded
+from floqhpc.spectroscopy.flow.frame import WINDOW, FloquetBasis
 from floqhpc.spectroscopy.flow.local import LocalOperators
-from floqhpc.spectroscopy.flow.modes import Modes, SlowParts
+from floqhpc.spectroscopy.flow.modes import SlowModes, SlowParts
 from floqhpc.spectroscopy.linalg import column_products, dagger, shares, without
 
+GHOST_BOUND = 0.375
+"""A transition by less than this part of a quantum of the drive is no heating."""
 _AGAIN = 3.0
 """The unfolded energy is averaged again, over this many periods. Both averages together span WINDOW."""
 _FIRST = float(np.sqrt(WINDOW**2 - _AGAIN**2))
@@ -25,7 +27,7 @@ _UNFOLDING = np.log([30.0, 100.0])
 """Unfolding sets in between these lifetimes of G, in periods. Below them the eigenangles hold no local energy."""
 
 
-class Spectrum(NamedTuple):
+class LevelGains(NamedTuple):
     """One entry per level of Q. `copies` is 2 where a sector also stands for its mirror image.
 
     `spins` is the conserved Σσ, `observed` is ⟨H₀⟩ without its constant and its field along the charges, and
@@ -40,7 +42,7 @@ class Spectrum(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
+class FlowResult:
     """`modes` and `memory` are those of `SlowParts` in the first sector, and `fragments` and `lifetime` those of G
     there.
 
@@ -49,8 +51,8 @@ class Survey:
     where heating is too fast to tell.
     """
 
-    spectrum: Spectrum
-    modes: Modes
+    spectrum: LevelGains
+    modes: SlowModes
     memory: tuple[float, str]
     fragments: float
     lifetime: float
@@ -76,7 +78,7 @@ class _View:
     """A sector at one τ, in the eigenbasis of U."""
 
     def __init__(self, sector: _Sector, tau: float, found: Charges) -> None:
-        self.frame = frame = Frame(sector.propagator, tau)
+        self.frame = frame = FloquetBasis(sector.propagator, tau)
         self.charges = [frame.of(sector.spin(axis)) for axis in found.axes]
         self.spin = frame.of(sector.spin(found.axis)) if self.charges else None
         self.generator = frame.generator()
@@ -90,7 +92,7 @@ class _Recipe:
     clock: Clock
     unfolding: float
 
-    def energy(self, view: _View, guess: Levels | None = None) -> np.ndarray:
+    def energy(self, view: _View, guess: EnergyLevels | None = None) -> np.ndarray:
         frame, generator = view.frame, without(view.generator, view.charges, self.fields)
         if not self.unfolding:
             return frame.averaged(generator)
@@ -98,18 +100,18 @@ class _Recipe:
         better = frame.averaged(unfolded(frame, guess, self.clock), _AGAIN)
         return self.unfolding * better + (1 - self.unfolding) * self.clock.scale * frame.averaged(generator)
 
-    def flows(self, frame: Frame, levels: Levels) -> np.ndarray:
+    def flows(self, frame: FloquetBasis, levels: EnergyLevels) -> np.ndarray:
         """The chance of the step from level i to level j in a period, times the energy that it brings.
 
         A step of less than half a quantum is no heating: it only shows that Q is not quite the conserved energy.
         """
         chances = abs(dagger(levels.vectors) @ (np.exp(-1j * frame.angles)[:, None] * levels.vectors)) ** 2
         rises = levels.energies - levels.energies[:, None]
-        ghostly = np.interp(abs(rises) / self.clock.quantum, (0.375, 0.625), (1.0, 0.0))
+        ghostly = np.interp(abs(rises) / self.clock.quantum, (GHOST_BOUND, 1 - GHOST_BOUND), (1.0, 0.0))
         return (chances + chances.T) / 2 * rises * (1 - self.unfolding * ghostly)
 
 
-class Surveyor:
+class LevelFlow:
     """The steps are diagonalised once, for all τ up to `longest`."""
 
     def __init__(self, sample: Sample, longest: float) -> None:
@@ -119,7 +121,7 @@ class Surveyor:
         ]
         self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=self._sectors[0].copies > 1)
 
-    def at(self, tau: float) -> Survey:
+    def at(self, tau: float) -> FlowResult:
         sample, found = self._sample.heating_part, charges(self._sample, tau)
         view = _View(self._sectors[0], tau, found)
         slow = SlowParts(view.frame, self._local, view.charges)
@@ -139,10 +141,12 @@ class Surveyor:
             parts.append((weights, levels.energies, levels.spins, observed, flows.sum(axis=1)))
             total, squares = total + abs(flows).sum(), squares + (flows**2).sum()
             kept += copies * (abs(energy.diagonal()) ** 2).sum()
-        spectrum = Spectrum(*map(np.concatenate, zip(*parts, strict=True)))
+        spectrum = LevelGains(*map(np.concatenate, zip(*parts, strict=True)))
         plateau = kept / (spectrum.copies @ spectrum.energies**2 or 1.0)
         quantum = recipe.unfolding * recipe.clock.quantum / (abs(recipe.clock.scale) or np.inf)
-        return Survey(spectrum, modes, memory, fragments, lifetime, quantum, total**2 / (2 * squares or 1.0), plateau)
+        return FlowResult(
+            spectrum, modes, memory, fragments, lifetime, quantum, total**2 / (2 * squares or 1.0), plateau
+        )
 
 
 def _first_look(view: _View, slow: SlowParts) -> tuple[_Recipe, np.ndarray, float, float]:

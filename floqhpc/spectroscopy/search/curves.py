@@ -11,7 +11,7 @@ which is two orders higher.
 
 import numpy as np
 
-from floqhpc.compiled import kernel
+from floqhpc.base.compiled import kernel
 from floqhpc.spectroscopy.levels import TURN
 
 ERROR = 6

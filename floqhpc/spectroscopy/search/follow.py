@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from floqhpc.compiled import kernel
+from floqhpc.base.compiled import kernel
 from floqhpc.spectroscopy.levels import TURN, Levels
 from floqhpc.spectroscopy.linalg import dagger, thin_product
 from floqhpc.spectroscopy.newton import Guide

@@ -64,7 +64,10 @@ class _Sampler:
         size, speed = self._propagator.dimension, self._propagator.speed
         while index < end:
             apart = distances(angles := self._angles(tau := low + index * step))
-            widest, reach = int(apart.argmax()), min(apart.max() / (4 * speed), self._stop - tau) * (tau >= self._start)
+            widest, reach = (
+                int(apart.argmax()),
+                (min(apart.max() / (4 * speed), self._stop - tau) if tau >= self._start else 0.0),
+            )
             count = max(0, min(int(reach / step), _BLOCK // size**2, end - index - 1))
             yield apart[None]
             if count:

@@ -10,7 +10,7 @@ be trusted: an uncoupled pair stays clear of zero, and a couple's error is small
 
 import numpy as np
 
-from floqhpc.compiled import kernel
+from floqhpc.base.compiled import kernel
 from floqhpc.spectroscopy.levels import TURN
 from floqhpc.spectroscopy.search.curves import ERROR, SLOPE_ERROR, closest_approach, evaluate, interpolate
 

@@ -7,10 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.model import values
-from floqhpc.model.arguments import reads
 from floqhpc.model.drives import WEAK_KICK
-from floqhpc.model.observables import Definitions, definitions
+from floqhpc.model.observables import Definitions
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.spectroscopy.block import Block, checked_speed
 from floqhpc.spectroscopy.commensurate import confirmed
@@ -23,7 +21,6 @@ from floqhpc.spectroscopy.search.adaptive import search_piece
 from floqhpc.spectroscopy.search.effort import probes, splitting_rate
 from floqhpc.spectroscopy.search.grid import grid_piece
 from floqhpc.spectroscopy.search.pieces import Findings, Span, cut_by_effort, cut_into_cells, without_done
-from floqhpc.spectroscopy.system import System, as_system, block_of
 
 _COLUMNS = {
     "tau": float,
@@ -119,34 +116,20 @@ class Search:
         return tuple(references)
 
 
-@reads(
-    system=as_system,
-    tau_min=values.not_negative,
-    tau_max=values.positive,
-    references=values.optional(values.swept(values.not_negative, 0)),
-    observables=definitions,
-    points=values.optional(values.grid_points),
-)
-def find_crossings(
-    system: System,
+def all_crossings(
+    block: Block,
     tau_min: float,
     tau_max: float,
-    *,
-    references: Sequence[float] | None = None,
-    observables: Definitions | Iterable[str] = (),
-    points: int | None = None,
+    references: Sequence[float] | None,
+    observables: Definitions,
+    points: int | None,
 ) -> Crossings:
-    """Every avoided crossing in the range, refined to rounding; or on a uniform grid of `points`.
-
-    `references` are the τ that `backtrack` starts from: by default the commensurate points.
-    Each of `observables` adds a column `transfer_<name>`.
-    """
-    block = block_of(system)
+    """The whole search by one process, with the arguments of `floqhpc.find_crossings`."""
     checked_speed(block, tau_max, "crossings")
     if any(not tau_min <= tau <= tau_max for tau in references or ()):
         raise InputError(f"references: {references} must lie in the searched range {tau_min:g} to {tau_max:g}")
     with blas_threads(block.dimension):
-        search = Search(block, tau_min, tau_max, definitions(observables), points)
+        search = Search(block, tau_min, tau_max, observables, points)
         findings = [search.do(piece) for piece in search.pieces()]
         meetings = np.array([tau for found in findings for tau in found.meetings])
         labelled = search.references(references, meetings)

@@ -3,31 +3,64 @@
 import itertools
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from floqhpc.config.input import Input
-from floqhpc.dynamics.autocorrelation import Typical
+from floqhpc.base import values
+from floqhpc.base.keys import Key, Options
+from floqhpc.base.values import Words
+from floqhpc.dynamics.autocorrelation import FULL_SITES, Typicality
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
 from floqhpc.errors import Stopped
 from floqhpc.runner.autocorrelations import store_autocorrelations
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.storage.record import Change, Record, Table
 from floqhpc.tasks.evolve.resumable import Measured
-from floqhpc.tasks.evolve.runs import RunsTask, require_runs, run_keys, run_path
+from floqhpc.tasks.evolve.runs import RunKeys, RunKeywords, RunsTask, require_runs, run_keys, run_path
+
+
+class AutocorrelationKeywords(RunKeywords, total=False):
+    """The keys that `floqhpc.autocorrelation` takes by name. A new key belongs here."""
+
+    samples: Annotated[
+        int, Key(values.between(1, 5000), "The number of random states. The error falls as its root.", default=4)
+    ]
+    seed: Annotated[int, Key(values.between(0, 2**31), "The seed of the random states.", default=0)]
+    symmetric: Annotated[
+        bool | None,
+        Key(
+            values.flag,
+            "Whether the random states have the symmetries of the sites, which is faster but slightly biased. By "
+            f"default they do above {FULL_SITES} spins.",
+            default=None,
+        ),
+    ]
+
+
+class AutocorrelationKeys(AutocorrelationKeywords, RunKeys, total=False):
+    observables: Annotated[
+        Words, Key(values.sorted_set(values.each(values.word)), "The observables: words such as `z`, or names.")
+    ]
 
 
 class AutocorrelationTask(RunsTask):
     """The table `typical` holds ⟨O⟩/L of each run, and `autocorrelation` is derived from all that a file has."""
 
     name, stored = "autocorrelation", "typical"
+    help = "The autocorrelation tr(O(n)·O)/tr(O²) of observables at infinite temperature, from real-time runs."
+    keys = AutocorrelationKeys
+
+    @staticmethod
+    def check_keys(options: Options) -> None:
+        Marks(options.every, options.per_decade).require(options.periods)
 
     def __init__(self, given: Input) -> None:
         table, observables = given.tables[self.name], given.definitions(self.name)
         count = 2 * len(table.sites) * len(observables) * table.samples * len(table.tau)
-        require_runs(f"{self.name}: sites × observables × tau × twice the samples", count)
+        require_runs(given, f"{self.name}: sites × observables × tau × twice the samples", count)
         self._typical = {
-            (sites, name): Typical(given.model, sites, {name: terms}, table.symmetric)
+            (sites, name): Typicality(given.model, sites, {name: terms}, table.symmetric)
             for sites, (name, terms) in itertools.product(table.sites, observables.items())
         }
         marks, runs = Marks(table.every, table.per_decade), []
@@ -35,7 +68,7 @@ class AutocorrelationTask(RunsTask):
             runs += typical.pair(tau, table.periods, marks, table.seed, sample)
         super().__init__(given, runs)
 
-    def _typical_of(self, run: Evolution) -> Typical:
+    def _typical_of(self, run: Evolution) -> Typicality:
         return self._typical[run.sites, next(iter(run.readout.observables))]
 
     def run_settings(self, run: Evolution) -> dict[str, Any]:
@@ -53,7 +86,7 @@ class AutocorrelationTask(RunsTask):
         table = Table(
             {"period": found.periods, "value": found.columns[name]}, run_keys(run), self.run_settings(run), notes
         )
-        return [Change("put", run_path(self.stored, run), table)] * is_new
+        return [Change("put", run_path(self.stored, run), table)] if is_new else []
 
     def completion(self, record: Record) -> float:
         return super().completion(record) * (1 if record.under(self.name) or not self.runs else 0.99)

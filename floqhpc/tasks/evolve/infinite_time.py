@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from floqhpc.config.input import Input
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.errors import InputError
 from floqhpc.parallel.threads import blas_threads
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Change, Record, Table, together
+from floqhpc.tasks.evolve.planned import profile_columns, run_settings, runs_of
 from floqhpc.tasks.evolve.runs import run_keys, run_path
 from floqhpc.tasks.evolve.schedule import examples
-from floqhpc.tasks.evolve.task import profile_columns, run_settings, runs_of
 
 
 class InfiniteTimeTask(Task):
@@ -47,14 +47,15 @@ class InfiniteTimeTask(Task):
         lines = []
         for run, alike in examples(self.runs):
             try:
-                memory, seconds = run.infinite_time_cost()
+                cost = run.infinite_time_cost()
             except InputError as error:
                 raise InputError(f"{error} (for evolve.infinite_time)") from None
             busy, what = (
                 min(resources.ranks, len(self.runs)),
                 f"{run.state.name}; dimension {run.start.group.dimension}",
             )
-            lines.append(Forecast(self.name, run.sites, what, memory, busy, seconds * math.ceil(len(alike) / busy)))
+            seconds = cost.core_seconds * math.ceil(len(alike) / busy)
+            lines.append(Forecast(self.name, run.sites, what, cost.bytes_per_rank, busy, seconds))
         return lines
 
     def _missing(self, record: Record) -> list[int]:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.engines import family
-from floqhpc.dynamics.rows import Rows
+from floqhpc.dynamics.engines import holds_sparse_state
 from floqhpc.dynamics.running import Running
 from floqhpc.errors import InputError
+from floqhpc.hilbert.basis import Basis
+from floqhpc.hilbert.rows import Rows
 from floqhpc.parallel.world import Share
-from floqhpc.sector.basis import Basis
 from floqhpc.storage.checkpoint import Checkpoint, read_state
 
 
@@ -18,7 +18,7 @@ def restore(running: Running, saved: Checkpoint, path: Path, comm: Any) -> None:
     """Collective."""
     engine, group = running.engine, running.problem.group
     engine.position = saved.position
-    if saved.version == 1 and family(saved.engine) == "slepc":
+    if saved.version == 1 and holds_sparse_state(saved.engine):
         # These list the orbits by their smallest members, so each rank has to read all of them.
         whole, rows = np.empty(group.dimension, complex), Rows(group, comm)
         read_state(path, Share(whole, 0, len(whole)))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.dynamics.engines import ENGINES, family
+from floqhpc.dynamics.engines import ENGINES, holds_sparse_state
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.problem import Problem
@@ -27,10 +27,10 @@ from floqhpc.tasks.evolve.restore import restore
 
 
 @dataclass(frozen=True)
-class Crew:
+class RunGroup:
     """The ranks of one run. `memory` is per rank. `checkpoint_seconds` is a forecast, or None if they are off.
 
-    A `quiet` crew does not report on each run.
+    A `quiet` group does not report on each run.
     """
 
     task: str
@@ -42,7 +42,7 @@ class Crew:
 
     def say(self, line: str) -> None:
         if self.comm.rank == 0:
-            print(f"{line}\n", end="", file=sys.stderr, flush=True)  # one write, as other crews print too
+            print(f"{line}\n", end="", file=sys.stderr, flush=True)  # one write, as other groups print too
 
 
 class Measured(NamedTuple):
@@ -55,21 +55,21 @@ class Measured(NamedTuple):
 
 
 def run_with_checkpoints(
-    crew: Crew,
+    group: RunGroup,
     run: Evolution,
     prepared: Prepared,
     name: str,
-    path: Path,
+    path: Path | None,
     keep: Callable[[Measured], None],
     enough: Enough | None,
 ) -> str | None:
-    """Returns the reason if it stopped early.
+    """Returns the reason if it stopped early. `path` is that of the checkpoint, or None for a job in memory.
 
     The measurements go to `keep` before the last checkpoint, which is larger and may fail.
     """
-    job, comm, problem, marks = crew.job, crew.comm, run.problem(prepared.group), run.readout.marks
-    label = f"{crew.task} L={size.label(run.sites)} {run.state.name} tau={run.tau:g}"
-    saved, notes = on_root(comm, lambda: read_checkpoint(path)), run.notes(prepared)
+    job, comm, problem, marks = group.job, group.comm, run.problem(prepared.group), run.readout.marks
+    label = f"{group.task} L={size.label(run.sites)} {run.state.name} tau={run.tau:g}"
+    saved, notes = on_root(comm, lambda: path and read_checkpoint(path)), run.notes(prepared)
 
     reason: str | None = None
 
@@ -79,37 +79,37 @@ def run_with_checkpoints(
         keep(Measured(periods[kept], *run.columns(problem, rows[kept]), {"engine": engine} | notes | ended))
 
     if saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows):
-        crew.say(f"{label}: already finished in its checkpoint")
+        group.say(f"{label}: already finished in its checkpoint")
         hand_in(saved.periods, saved.rows, saved.engine)
         return None
     whole = replace(problem.group, down=None)
-    if saved and family(saved.engine) == "slepc" and saved.entries == whole.dimension:
+    if saved and holds_sparse_state(saved.engine) and saved.entries == whole.dimension:
         problem = replace(problem, group=whole)  # its writer made no use of the magnetisation
-    # The two solvers of the slepc engine hold the same state; other engines do not.
-    if saved and family(saved.engine) != family(name):
-        if on_root(comm, partial(_can_continue, crew, run, problem, saved.engine)):
-            crew.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
+    if saved and saved.engine != name and not (holds_sparse_state(saved.engine) and holds_sparse_state(name)):
+        if on_root(comm, partial(_can_continue, group, run, problem, saved.engine)):
+            group.say(f"{label}: continuing with the {saved.engine} engine, which wrote the checkpoint")
             name = saved.engine
         else:
-            crew.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
+            group.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
             saved = None
     running = run.begin(problem, prepared, name, comm)
     engine = running.engine
-    is_saved, pace = crew.checkpoint_seconds is not None, Pace(job.pace.interval, crew.checkpoint_seconds or 0.0)
+    is_saved, pace = group.checkpoint_seconds is not None, Pace(job.pace.interval, group.checkpoint_seconds or 0.0)
 
     def save_state() -> None:
         parts[:] = [joined(parts, marks)]
-        on_root(comm, job.ticket.confirm)
+        assert path is not None
+        on_root(comm, job.confirm_claim)
         try:
             with pace.saving():
                 write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)
         except InputError as error:
             if reason:  # the job would be resumed as if it had got somewhere
                 raise
-            crew.say(f"floqhpc: warning: {label} has no checkpoint at period {period}: {error}")
+            group.say(f"floqhpc: warning: {label} has no checkpoint at period {period}: {error}")
 
     try:
-        if saved:
+        if saved and path:
             restore(running, saved, path, comm)
             if saved.periods[-1] >= run.periods:
                 saved.rows[-1] = running.now()[0]
@@ -118,11 +118,12 @@ def run_with_checkpoints(
         # One measurement of the entanglement can take as long as thousands of periods.
         period, longest, began = int(parts[0][0][-1]), time.monotonic() - began, time.monotonic()
         shown = f"{label}, until heated or period {run.periods}" if enough else label
-        with progress(shown, run.periods, job.comm.rank == 0 and not crew.quiet, period) as advance:
+        with progress(shown, run.periods, job.comm.rank == 0 and not group.quiet, period) as advance:
             for period in running.extend(parts, marks, run.periods, comm, enough):
                 job.stop.worked = True
                 advance(period)
-                longest = max(time.monotonic() - began, longest * bool(run.readout.probes))
+                latest = time.monotonic() - began
+                longest = max(latest, longest) if run.readout.probes else latest
                 ahead = longest + MARGIN * pace.cost
                 if period == run.periods or (reason := job.stop.agreed(comm, ahead)):
                     break
@@ -136,8 +137,8 @@ def run_with_checkpoints(
             save_state()
     finally:
         engine.close()
-    if job.comm.rank >= comm.size and not (reason or crew.quiet):  # only the first group shows its progress
-        crew.say(f"{label}: done")
+    if job.comm.rank >= comm.size and not (reason or group.quiet):  # only the first group shows its progress
+        group.say(f"{label}: done")
     return reason
 
 
@@ -146,7 +147,7 @@ def _ends_briefly(rows: np.ndarray) -> bool:
     return bool(np.isnan(rows[-1]).any())
 
 
-def _can_continue(crew: Crew, run: Evolution, problem: Problem, engine: str) -> bool:
-    cost = run.cost(problem, ENGINES[engine], crew.comm.size)
-    fits = cost.bytes_per_rank <= crew.memory and (cost.entries > 0 or crew.comm.size == 1)
+def _can_continue(group: RunGroup, run: Evolution, problem: Problem, engine: str) -> bool:
+    cost = run.cost(problem, ENGINES[engine], group.comm.size)
+    fits = cost.bytes_per_rank <= group.memory and (cost.entries > 0 or group.comm.size == 1)
     return fits and ENGINES[engine].obstacle(problem) is None

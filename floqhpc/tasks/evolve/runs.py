@@ -2,32 +2,38 @@
 
 import warnings
 from abc import abstractmethod
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypedDict
 
 import numpy as np
 
-from floqhpc.config.input import Input
-from floqhpc.dynamics.engines import family
+from floqhpc.base import values
+from floqhpc.base.keys import Key
+from floqhpc.dynamics.engines import holds_sparse_state
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.initial.start import Solved
+from floqhpc.dynamics.marks import read_per_decade
 from floqhpc.dynamics.running import Enough
 from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError, Stopped
 from floqhpc.model.size import label, size_keys
+from floqhpc.parallel.groups import RankGroups
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.stop import MARGIN
 from floqhpc.parallel.world import any_text, on_root, planned_on_root, require_same
+from floqhpc.runner.common_keys import SizeAndTauKeys
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task
 from floqhpc.storage.checkpoint import checkpoint_path, read_checkpoint, writing_speed
 from floqhpc.storage.names import group_name
 from floqhpc.storage.record import Change, Record, Table
 from floqhpc.storage.writing import USUAL_SPEED, require_reachable
-from floqhpc.tasks.evolve.resumable import Crew, Measured, run_with_checkpoints
+from floqhpc.tasks.evolve.resumable import Measured, RunGroup, run_with_checkpoints
 from floqhpc.tasks.evolve.room import make_folder, require_room
 from floqhpc.tasks.evolve.schedule import Batch, examples, schedule
 
@@ -38,13 +44,53 @@ _LARGE = 2**24
 """Bytes. A checkpoint above this takes long enough to be worth a trial of the disk, and to save the trace before it."""
 
 
-def require_runs(what: str, count: int) -> None:
-    if count > MAX_RUNS:
+class RunKeywords(TypedDict, total=False):
+    """The optional keys of every task that makes real-time runs."""
+
+    every: Annotated[
+        int, Key(values.count, "The periods between two measurements. The last period is always measured.", default=1)
+    ]
+    per_decade: Annotated[
+        int | None,
+        Key(read_per_decade, "In place of `every`: so many measurements for each factor 10 in time.", default=None),
+    ]
+    engine: Annotated[
+        str,
+        Key(
+            values.word,
+            'The engine: `"kicked"`, `"gates"`, `"sparse"`, `"slepc"` or `"dense"`. `"auto"` takes the fastest that '
+            "applies.",
+            default="auto",
+        ),
+    ]
+    solver: Annotated[
+        str | None,
+        Key(
+            values.word,
+            'The exponential of the `slepc` engine: `"krylov"` or `"chebyshev"`. The default is the first if that '
+            'engine is named, and the second under `"auto"`.',
+            default=None,
+        ),
+    ]
+
+
+class RunKeys(SizeAndTauKeys, total=False):
+    periods: Annotated[int, Key(values.count, "The length of each run, in periods. Raising it later extends the runs.")]
+
+
+def require_runs(given: Input, what: str, count: int) -> None:
+    """Each run of an input file has a checkpoint. A Python call has none, and no such limit."""
+    if count > MAX_RUNS and not given.is_call:
         raise InputError(f"{what} is above the limit of {MAX_RUNS} runs")
 
 
+def path_of(name: str, sites: int, state: str, tau: float) -> str:
+    """Where the table `name` has the rows of one run."""
+    return f"{name}/L{label(sites)}/{group_name(state)}/tau={tau!r}"
+
+
 def run_path(name: str, run: Evolution) -> str:
-    return f"{name}/L{label(run.sites)}/{group_name(run.state.name)}/tau={run.tau!r}"
+    return path_of(name, run.sites, run.state.name, run.tau)
 
 
 def run_keys(run: Evolution) -> dict[str, Any]:
@@ -57,16 +103,18 @@ def _is_unsolved(run: Evolution) -> bool:
 
 
 class RunsTask(Task):
-    """Its table has `periods`, `engine` and `solver`. Work is done on copies of `runs`, which would keep it all."""
+    """Its keys include `RunKeys` and `RunKeywords`. Work is done on copies of `runs`, which would keep it all."""
 
     stored: ClassVar[str]
     """The table that says how far each run is."""
+    has_one_shape = False
 
     def __init__(self, given: Input, runs: list[Evolution]) -> None:
         super().__init__(given)
         self.runs, self._notes, self._got_on = runs, dict[tuple[int, str], dict[str, Any]](), False
         self.checkpoints: bool | Path = True
         self._cycles: set[int] = set()
+        self._planned: list[Batch] = []
         for run, _ in examples(runs):
             if run.start.is_small:
                 run.start.prepare(None)
@@ -93,7 +141,7 @@ class RunsTask(Task):
     def _held(self) -> float:
         """Bytes per rank, of the states that are solved for before the first run."""
         starts = [run.start for run, _ in examples(self.runs) if run.start.may_fail]
-        return sum(sorted(start.cost(self._resources.ranks)[1] for start in starts)[1:])
+        return sum(sorted(start.cost(self._resources.ranks).kept_bytes for start in starts)[1:])
 
     def _batches(self, runs: list[Evolution]) -> list[Batch]:
         ranks, memory = self._resources.ranks, self._resources.memory - BASE_MEMORY - self._held()
@@ -101,10 +149,11 @@ class RunsTask(Task):
 
     def forecasts(self, resources: Resources) -> list[Forecast]:
         self._resources, lines = resources, []
-        batches = self._batches(self.runs)
-        if batches and not any(family(batch.engine) == "slepc" for batch in batches):
-            for key in sorted(self.table.model_fields_set & {"solver", "tolerance"}):
-                message = f'{self.name}.{key} is not used by the {batches[0].engine} engine; it is for engine = "slepc"'
+        self._planned = batches = self._batches(self.runs)
+        if batches and not any(holds_sparse_state(batch.engine) for batch in batches):
+            for key in sorted(self.table.given & {"solver", "tolerance"}):
+                users = '"slepc"' if key == "solver" else '"sparse" or "slepc"'
+                message = f"{self.name}.{key} is not used by the {batches[0].engine} engine; it is for engine = {users}"
                 warnings.warn(message, FloqhpcWarning, stacklevel=1)
         for batch in batches:
             size = resources.ranks // batch.groups
@@ -134,12 +183,13 @@ class RunsTask(Task):
         return None
 
     def completion(self, record: Record) -> float:
-        reached = np.clip(self.reached(record), 0, self.table.periods)
-        return float(reached.mean() / self.table.periods) if self.runs else 1.0
+        if not (self.runs and self.table.periods):
+            return 1.0
+        return float(np.clip(self.reached(record), 0, self.table.periods).mean() / self.table.periods)
 
-    def _checkpoint(self, job: Job, run: Evolution) -> Path:
+    def _checkpoint(self, result: Path, run: Evolution) -> Path:
         size = size_keys(run.sites).get("shape", run.sites)
-        return checkpoint_path(job.path, [self.given.system, size, run.state.name, run.tau, self.run_settings(run)])
+        return checkpoint_path(result, [self.given.system, size, run.state.name, run.tau, self.run_settings(run)])
 
     def prepare(self, job: Job) -> None:
         """A damaged checkpoint, a full disk or a degenerate eigenstate must stop the job now, not after other tasks."""
@@ -147,28 +197,29 @@ class RunsTask(Task):
         reached = job.with_record(self.reached)
         self._stored = {run_path(self.stored, run): period for run, period in zip(self.runs, reached, strict=True)}
         runs = [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
-
-        on_root(job.comm, lambda: sum(bool(read_checkpoint(self._checkpoint(job, run))) for run in runs))
-        self._planned = planned_on_root(job.comm, lambda: self._batches(runs))
-        if runs and self.checkpoints:
-            self._prepare_disk(job)
+        if result := job.path:
+            on_root(job.comm, lambda: sum(bool(read_checkpoint(self._checkpoint(result, run))) for run in runs))
+        if len(runs) != sum(len(batch.runs) for batch in self._planned):  # the forecast planned for all of them
+            self._planned = planned_on_root(job.comm, lambda: self._batches(runs))
+        if runs and self.checkpoints and result:
+            self._prepare_disk(job, result)
         for run, _ in examples(runs):
             if on_root(job.comm, partial(_is_unsolved, run)):
                 self._solved.prepared(run.state_key, run.shared(job.comm).start, job.comm, keep=True)
 
-    def _prepare_disk(self, job: Job) -> None:
+    def _prepare_disk(self, job: Job, result: Path) -> None:
         at_once = max(batch.checkpoint_bytes * batch.groups for batch in self._planned)
 
         def make_room() -> Path:
-            folder = make_folder(job.path, self.checkpoints if isinstance(self.checkpoints, Path) else None)
-            sizes = {self._checkpoint(job, run): b.checkpoint_bytes for b in self._planned for run in b.runs}
+            folder = make_folder(result, self.checkpoints if isinstance(self.checkpoints, Path) else None)
+            sizes = {self._checkpoint(result, run): b.checkpoint_bytes for b in self._planned for run in b.runs}
             new = sum(size for path, size in sizes.items() if not path.exists())
             require_room(folder, new, max(sizes.values()), at_once)
             return folder
 
         require_reachable(on_root(job.comm, make_room), job.comm)
         if at_once > _LARGE:
-            self._speed = writing_speed(job.path, at_once, job.comm)
+            self._speed = writing_speed(result, at_once, job.comm)
 
     def run(self, job: Job) -> None:
         self._got_on = job.stop.worked
@@ -179,31 +230,20 @@ class RunsTask(Task):
 
     def _side_by_side(self, job: Job, batch: Batch) -> None:
         """The groups save on their own, so that none waits for another."""
-        comm = job.comm
-        colour = comm.rank * batch.groups // comm.size
-        first = -(-colour * comm.size // batch.groups)
-        working = comm.rank == first or batch.cost.entries > 0  # an engine without entries is not distributed
-        seconds = batch.checkpoint_bytes * batch.groups / self._speed if self.checkpoints else None
-        is_whole = batch.groups == 1 and (batch.cost.entries > 0 or comm.size == 1)  # it can use the solved states
-        group, reason = comm if is_whole else comm.Split(colour if working else batch.groups), None
-        runs = batch.runs[colour :: batch.groups] if working else []
-        quiet = len(batch.runs) > _FEW and batch.cost.seconds(comm.size // batch.groups) < _BRIEF
-        crew = Crew(self.name, job, group, self._resources.memory - BASE_MEMORY, seconds, quiet or job.is_quiet)
-        at_once = bool(self.checkpoints) and batch.checkpoint_bytes > _LARGE
-        try:
-            with progress(f"{self.name} L={label(batch.runs[0].sites)}", len(runs), quiet and job.speaks) as advance:
-                for number, run in enumerate(runs, 1):
-                    reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
-                    if reason := reason or self._one(crew, replace(run).shared(group), batch.engine, at_once):
-                        break
-                    advance(number)
-        except (InputError, ConvergenceError):
-            with suppress(InputError):
-                job.save_alone()
-            raise
-        if not is_whole:
-            group.Free()
-        reason = any_text(comm, reason or "")
+        comm, groups = job.comm, RankGroups(job.comm, batch.groups)
+        is_distributed = batch.cost.entries > 0
+        takes_part = is_distributed or comm.rank in groups.leaders
+        # The states that were solved for beforehand belong to the job's own communicator.
+        is_whole = batch.groups == 1 and (is_distributed or comm.size == 1)
+        with nullcontext(comm) if is_whole else groups.split(takes_part) as group:
+            try:
+                runs = groups.share(batch.runs) if takes_part else []
+                reason = job.apart(lambda: self._in_turn(job, batch, group, runs))
+            except (InputError, ConvergenceError):
+                with suppress(InputError):
+                    job.save_alone()
+                raise
+        reason = any_text(comm, reason)
         job.save()
         if reason and not self.checkpoints and not comm.allreduce(self._got_on):
             job.finish()
@@ -213,21 +253,38 @@ class RunsTask(Task):
         if reason:
             raise Stopped(reason)
 
-    def _one(self, crew: Crew, run: Evolution, engine: str, at_once: bool) -> str | None:
-        prepared = self._solved.prepared(run.state_key, run.start, crew.comm)
-        keep, path = partial(self._keep, crew, run, at_once), self._checkpoint(crew.job, run)
+    def _in_turn(self, job: Job, batch: Batch, group: Any, runs: Sequence[Evolution]) -> str:
+        """The `runs` of one group of ranks. Returns the reason if it stopped early."""
+        seconds = batch.checkpoint_bytes * batch.groups / self._speed if self.checkpoints else None
+        quiet = len(batch.runs) > _FEW and batch.cost.seconds(job.comm.size // batch.groups) < _BRIEF
+        runner = RunGroup(self.name, job, group, self._resources.memory - BASE_MEMORY, seconds, quiet or job.is_quiet)
+        at_once = bool(self.checkpoints) and batch.checkpoint_bytes > _LARGE
+        with progress(f"{self.name} L={label(batch.runs[0].sites)}", len(runs), quiet and job.speaks) as advance:
+            for number, run in enumerate(runs, 1):
+                reason = job.stop.agreed(group, MARGIN * (seconds or 0.0))
+                if reason := reason or self._one(runner, replace(run).shared(group), batch.engine, at_once):
+                    return reason
+                advance(number)
+        return ""
+
+    def _one(self, runner: RunGroup, run: Evolution, engine: str, at_once: bool) -> str | None:
+        prepared = self._solved.prepared(run.state_key, run.start, runner.comm)
+        keep, path = (
+            partial(self._keep, runner, run, at_once),
+            runner.job.path and self._checkpoint(runner.job.path, run),
+        )
         has_all, stored = self.enough(run, prepared), self._stored[run_path(self.stored, run)]
         # Without a checkpoint it starts again, and must not end as a shorter trace than the one it replaces.
         enough = (lambda periods, rows: periods[-1] >= stored and has_all(periods, rows)) if has_all else None
-        return run_with_checkpoints(crew, run, prepared, engine, path, keep, enough)
+        return run_with_checkpoints(runner, run, prepared, engine, path, keep, enough)
 
-    def _keep(self, crew: Crew, run: Evolution, at_once: bool, found: Measured) -> None:
+    def _keep(self, runner: RunGroup, run: Evolution, at_once: bool, found: Measured) -> None:
         def save() -> None:
             last, notes = found.periods[-1], found.notes | self._notes.get((run.sites, run.state.name), {})
             is_new = bool(last > self._stored[run_path(self.stored, run)]) or "heated" in notes
-            crew.job.keep(self.changes(run, found._replace(notes=notes), is_new))
+            runner.job.keep(self.changes(run, found._replace(notes=notes), is_new))
             self._got_on |= bool(last >= run.periods) or "heated" in notes
-            if at_once or crew.job.pace.is_due():
-                crew.job.save_alone()
+            if at_once or runner.job.pace.is_due():
+                runner.job.save_alone()
 
-        on_root(crew.comm, save)
+        on_root(runner.comm, save)

@@ -2,15 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+from floqhpc.base.cost import Cost, largest
+from floqhpc.base.text import counted
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.protocol import Cost
-from floqhpc.model.states import Tilted
-from floqhpc.sector.group import Group
+from floqhpc.hilbert.group import Group
+from floqhpc.model.states import TypicalState
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def examples(runs: list[Evolution]) -> Iterator[tuple[Evolution, list[Evolution]
     """The runs of each size and state, and a copy of the one that stands for them: the largest τ costs the most."""
 
     def kind(run: Evolution) -> tuple[Any, ...]:
-        return run.sites, tuple(run.readout.observables) if isinstance(run.state, Tilted) else run.state.name
+        return run.sites, tuple(run.readout.observables) if isinstance(run.state, TypicalState) else run.state.name
 
     for _, group in itertools.groupby(runs, kind):
         members = list(group)
@@ -65,8 +66,7 @@ def _batch(
     engine: str, runs: list[Evolution], tried: list[tuple[Evolution, Problem]], ranks: int, memory: float
 ) -> Batch:
     def cost_on(size: int) -> Cost:
-        costs = [astuple(run.cost(problem, ENGINES[engine], size)) for run, problem in tried]
-        return Cost(*map(max, zip(*costs, strict=True)))
+        return largest([run.cost(problem, ENGINES[engine], size) for run, problem in tried])
 
     useful = cost_on(ranks).useful_ranks(ranks)
     groups = max(1, min(len(runs), ranks // useful))
@@ -78,6 +78,6 @@ def _batch(
     for _, problem in tried if cost.bytes_per_rank <= memory or not cost.entries else ():
         ENGINES[engine].check_size(problem, ranks // groups)
     spaces = dict.fromkeys(_space(p.group, engine) for _, p in tried)
-    description = f"{engine} engine; {'; '.join(spaces)}; {len(runs)} run{'s' * (len(runs) > 1)}"
+    description = f"{engine} engine; {'; '.join(spaces)}; {counted(len(runs), 'run')}"
     columns = max(3 + len(problem.observables) + len(run.readout.probes) for run, problem in tried)
     return Batch(runs, engine, groups, cost, description, columns * (runs[0].readout.marks.count(runs[0].periods) + 1))

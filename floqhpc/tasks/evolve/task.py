@@ -1,67 +1,97 @@
 """`[evolve]`: the trace of each size, state and τ, its profiles and its fit."""
 
 import dataclasses
-import itertools
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from floqhpc.config.input import Input
+from floqhpc.base import values
+from floqhpc.base.keys import Key, Options
+from floqhpc.base.values import Number, Words
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.marks import Marks
-from floqhpc.dynamics.readout import Readout
+from floqhpc.dynamics.problem import read_tolerance
+from floqhpc.dynamics.readout import read_profile, read_subsystem
 from floqhpc.dynamics.running import Enough
+from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.heating.fit import fit_decay
 from floqhpc.heating.until import heated
 from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
 from floqhpc.model.charges import final_energy, knows_final, site_deviation
 from floqhpc.model.model import is_circuit
-from floqhpc.model.observables import local_operators
-from floqhpc.model.states import state_of
-from floqhpc.model.vectors import Vector
+from floqhpc.runner.common_keys import ObservablesKey, read_states
+from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
-from floqhpc.storage.record import Change, Record, Table, stacked
+from floqhpc.storage.record import Change, Record, Table
+from floqhpc.tasks.evolve.planned import profile_columns, run_settings, runs_of
 from floqhpc.tasks.evolve.resumable import Measured
-from floqhpc.tasks.evolve.runs import RunsTask, require_runs, run_keys, run_path
+from floqhpc.tasks.evolve.runs import RunKeys, RunKeywords, RunsTask, run_keys, run_path
 from floqhpc.tasks.evolve.schedule import Batch
 
 
-def runs_of(given: Input) -> list[Evolution]:
-    table = given.tables["evolve"]
-    require_runs("evolve: sites × states × tau", len(table.sites) * len(table.states) * len(table.tau))
-    observables, marks = {"energy": None, **given.definitions("evolve")}, Marks(table.every, table.per_decade)
-    readout = Readout(observables, marks, table.profile, table.subsystem, table.effective_order)
-    states = [state_of(name, given.folder) for name in table.states]
-    return [
-        Evolution(given.model, given.sector, sites, state, tau, table.periods, readout, table.tolerance)
-        for sites, state, tau in itertools.product(table.sites, states, table.tau)
+class EvolveKeywords(RunKeywords, total=False):
+    """The keys that `floqhpc.evolve` takes by name. A new key belongs here."""
+
+    profile: Annotated[
+        Words, Key(read_profile, "Words such as `z` or `zz` that are measured at every position.", default=[])
+    ]
+    subsystem: Annotated[
+        Sequence[int] | None,
+        Key(read_subsystem, "The sites whose entanglement is measured. By default the first half.", default=None),
+    ]
+    effective_order: Annotated[
+        int, Key(read_order, "The order in τ of `effective_energy` and of the state `effective_ground`.", USUAL_ORDER)
+    ]
+    infinite_time: Annotated[
+        bool,
+        Key(values.flag, "Also give the average over infinite time, which is the diagonal ensemble.", default=False),
+    ]
+    until: Annotated[
+        str | None,
+        Key(
+            values.one_of(("heated",)),
+            'With `"heated"`, a run ends once its fit has all that it needs. `periods` is then the most.',
+            default=None,
+        ),
+    ]
+    tolerance: Annotated[
+        Number | None,
+        Key(
+            read_tolerance,
+            "The error that the `sparse` or the `slepc` engine may add to the state in one period, up to 0.001. By "
+            "default it is 1e-13 for each step.",
+            default=None,
+        ),
+    ]
+    fit: Annotated[
+        Sequence[int] | None,
+        Key(
+            lambda value: list(values.pair(values.whole)(value)),
+            "The first and the last period of the fit, ends included. By default they are chosen from the trace.",
+            default=None,
+        ),
     ]
 
 
-def run_settings(run: Evolution) -> dict[str, Any]:
-    file = {f"hash of {run.state.name}": run.state.digest} if isinstance(run.state, Vector) else {}
-    return (
-        run.readout.settings(run.state_depends_on_tau) | file | ({"tolerance": run.tolerance} if run.tolerance else {})
-    )
-
-
-def profile_columns(run: Evolution, first: dict[str, np.ndarray], profiles: dict[str, np.ndarray]) -> Any:
-    """A row for each of `first`, word and position. Off the chain, `on` names the sites."""
-    parts = []
-    for word, found in profiles.items():
-        rows, positions = np.indices(found.shape).reshape(2, -1)
-        columns = {name: values[rows] for name, values in first.items()}
-        parts.append(columns | {"observable": word, "position": positions, "value": found.ravel()})
-        if run.model.lattice != "chain":
-            places = [" ".join(map(str, sites)) for sites in local_operators(run.model, run.sites, word)]
-            parts[-1]["on"] = np.array(places)[positions]
-    return stacked(parts)
+class EvolveKeys(EvolveKeywords, RunKeys, total=False):
+    states: Annotated[Words, Key(read_states, "The initial states. Each size, state and half period is one run.")]
+    observables: ObservablesKey
 
 
 class EvolveTask(RunsTask):
     name, stored = "evolve", "trace"
+    help = "Exact evolution in real time, with measurements after whole periods and a fit of the decay of the energy."
+    keys = EvolveKeys
+
+    @staticmethod
+    def check_keys(options: Options) -> None:
+        window, periods, span = options.fit, options.periods, 3 * options.every
+        Marks(options.every, options.per_decade).require(periods, options.until)
+        if window and not 0 <= window[0] <= window[1] - span <= periods - span:
+            raise ValueError(f"fit = {window} must span at least 4 measurements within 0 to periods = {periods}")
 
     def __init__(self, given: Input) -> None:
         super().__init__(given, runs_of(given))
@@ -74,7 +104,7 @@ class EvolveTask(RunsTask):
         return True
 
     def _described(self, batch: Batch) -> str:
-        return super()._described(batch) + ", ending early if heated" * bool(self.table.until)
+        return super()._described(batch) + (", ending early if heated" if self.table.until else "")
 
     def last_period(self, table: Table) -> int:
         """A run that has heated has gone as far as `until` asks, unless a window reaches further."""
@@ -92,7 +122,7 @@ class EvolveTask(RunsTask):
     def changes(self, run: Evolution, found: Measured, is_new: bool) -> list[Change]:
         keys, settings, last = run_keys(run), run_settings(run), found.periods[-1]
         trace = Table({"period": found.periods, **found.columns}, keys, settings, found.notes)
-        changes = [Change("put", run_path("trace", run), trace)] * is_new
+        changes = [Change("put", run_path("trace", run), trace)] if is_new else []
         if is_new and found.profiles:
             ended = {"heated": True} if "heated" in found.notes else {}
             profile = Table(profile_columns(run, {"period": found.periods}, found.profiles), keys, settings, ended)

@@ -1,0 +1,1 @@
+"""What every part needs, and no physics: reading values and keys, costs, and compiling."""

@@ -1,1 +1,0 @@
-"""The entanglement of a state that is spread over the ranks."""

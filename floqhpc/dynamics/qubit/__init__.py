@@ -1,0 +1,1 @@
+"""The fast kernels for spin ½, which work on the bits of a configuration."""

@@ -1,0 +1,1 @@
+"""The Hilbert space: its sites, operators, symmetries, bases and matrices."""

@@ -1,0 +1,1 @@
+"""From the tables of an input to the checked keys of its tasks."""

@@ -1,0 +1,421 @@
+"""The tables of a result: their columns, what those mean, and how each table behaves in sweeps and merges.
+
+docs/tables.md is made from this file. Merging, the means over disorder and the checks on resuming all read it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Schema:
+    """One table. `columns` has the meaning of each, in the order of an export, and `further` says what may follow."""
+
+    help: str
+    columns: Mapping[str, str]
+    further: str = ""
+    merging: Literal["whole", "rows", "derived", "log"] = "whole"
+    """How `merge` joins two copies: they must be equal as a whole, their rows are united, the table is derived again
+    from others, or it only logs the work."""
+    is_replaced: bool = False
+    """Whether an input with other keys replaces it. In a sweep, points that this input leaves out keep the old one."""
+    task: str = ""
+    same_settings: tuple[str, ...] = ()
+    """The keys of its `task` that decide what its columns mean. All its sizes, runs and points must agree on them."""
+    mean_by: tuple[str, ...] | None = None
+    """If it is averaged over disorder: the columns that tell its rows apart."""
+
+
+_SITES = {"sites": "The number of spins."}
+_TAU = {"tau": "The half period τ = T/2."}
+_STATE = {"state": "The initial state."}
+_PERIOD = {"period": "The number of periods that have passed."}
+_RUN = _SITES | _STATE | _TAU
+_TRUST = {"trusted": "1 if the row passed every guard.", "reason": "Why it is not trusted."}
+_GRID = {"points": "The number of points of the grid."}
+_PLACE = {
+    "observable": "The word that is measured.",
+    "position": "Its place, in the order of a list of couplings.",
+    "value": "Its expectation value there.",
+}
+_CROSSING = _TAU | {
+    "gap": "The least distance of the two eigenangles, in radians.",
+    "transfer": "The energy ΔE that the pair exchanges: the difference of the two eigenvalues of G within it.",
+    "resolved": "1 if the gap is larger than rounding, or than what the step of a grid allows.",
+    "angle": "The mean eigenangle of the two levels.",
+    "level": "The label of the lower level, as in `diagram`. The other is the next, modulo the dimension.",
+    "lower": "The multiplicity of the lower level just before the crossing.",
+    "upper": "The same for the upper level.",
+    "energy": "The mean of the two eigenvalues of G within the pair.",
+    "variance": "Var G at this τ, as the estimator `slope` uses it.",
+    "transfer_energy": "⟨H₀⟩ in the state of higher G minus that in the other. It parts from `transfer` where the "
+    "levels are far from eigenstates of H₀.",
+}
+_TRANSFERS = "`transfer_<name>` is the same as `transfer_energy` for each observable, summed over the system."
+_SEARCH = {
+    "start": "The τ at which the piece starts.",
+    "stop": "The τ at which it ends.",
+    "diagonalisations": "How many it took.",
+    "undecided": "The intervals in which further minima could not be ruled out.",
+}
+_EARLY_CURVE = _SITES | _TAU | _STATE | _PERIOD | {"energy": "⟨H₀⟩/L − ε∞."}
+_SLOW = {
+    "memory": "The part of the slowest other local quantity that is kept. It is 1 in an integrable system.",
+    "conserved": "The main word in that quantity.",
+}
+_GUARDED = {
+    "fragments": "The effective number of blocks of the Hilbert space: one over the mean share of a block.",
+    "lifetime": "The decay time of G or of Q, in periods.",
+    "quantum": "What the energy gains from the drive at a time.",
+    "resonances": "The number of pairs of levels that carry the heating. For the spreading it is (`rate`/`error`)².",
+    "plateau": "The part of Q that a system of just this size never loses. For the spreading it is an estimate.",
+}
+_READOUT = ("observables", "profile", "subsystem")
+
+SCHEMAS = {
+    "heating": Schema(
+        "The predicted half-life of each state.",
+        _TAU
+        | _STATE
+        | {
+            "half_life": "The periods until ⟨H₀⟩/L − ε∞ is at half its mean over the periods 1 to 10.",
+            "low": "The lower end of a band that is meant to hold the real half-life in 80% of cases.",
+            "high": "Its upper end.",
+            "heating_time": "The periods per e-fold of the late, exponential decay.",
+        }
+        | _TRUST
+        | {
+            "initial": "⟨H₀⟩/L at period 0.",
+            "plateau": "⟨H₀⟩/L where the slow decay starts.",
+            "rate": "The gain of ⟨H₀⟩/L in one period on the plateau.",
+            "sites": "The most spins that the row used.",
+        },
+        merging="derived",
+        is_replaced=True,
+    ),
+    "heating_curves": Schema(
+        "The predicted curve of each state. It has no rows where `half_life` is NaN.",
+        _TAU | _STATE | _PERIOD | {"energy": "⟨H₀⟩/L."},
+        merging="derived",
+        is_replaced=True,
+    ),
+    "estimate": Schema(
+        "The recommended heating time at high temperature, checked against the other estimators.",
+        _TAU
+        | {
+            "heating_time": "The periods per e-fold.",
+            "low": "The lower end of its 80% band.",
+            "high": "Its upper end.",
+            "method": "The method that gave the time. `flow` is the prediction of `[heating]`.",
+            "sites": "The most spins that this method used.",
+            "advice": "The run that would help most.",
+        }
+        | _TRUST,
+        merging="derived",
+        is_replaced=True,
+    ),
+    "rates": Schema(
+        "The heating time by each estimator and size. It keeps values that are not valid, for comparison.",
+        {"method": "The estimator."}
+        | _SITES
+        | _TAU
+        | {"heating_time": "The periods per e-fold.", "valid": "1 where the formula applies."},
+        merging="derived",
+        is_replaced=True,
+    ),
+    "absorption": Schema(
+        "How fast each observable of `[crossings]` changes at high temperature.",
+        {"observable": "Its name."}
+        | _SITES
+        | _TAU
+        | {"rate": "The change of ⟨O⟩/L in one period, divided by β.", "valid": "1 where the formula applies."},
+        merging="derived",
+        is_replaced=True,
+    ),
+    "trace": Schema(
+        "The measurements of each real-time run.",
+        _RUN | _PERIOD | {"energy": "⟨H₀⟩/L.", "norm": "The norm of the state, which shows the numerical error."},
+        "A column for each observable follows.",
+        task="evolve",
+        same_settings=(*_READOUT, "every", "per_decade"),
+        mean_by=("period",),
+    ),
+    "profile": Schema(
+        "The words of `profile` at each position, in each real-time run.",
+        _RUN | _PERIOD | _PLACE,
+        "Off the chain, `on` names the sites.",
+        mean_by=("period", "observable", "position", "on"),
+    ),
+    "fits": Schema(
+        "The decay of the energy in each real-time run.",
+        _RUN
+        | {
+            "heating_time": "The periods per e-fold, from a straight line through ln|⟨H₀⟩/L − ε∞|.",
+            "error": "Its error.",
+            "first": "The first period of the fit.",
+            "last": "The last one.",
+            "valid": "1 if the trace falls clearly further than it fluctuates.",
+            "verdict": "What the trace shows.",
+            "half_life": "As in `heating`. It needs no fit.",
+        },
+        is_replaced=True,
+    ),
+    "infinite_time": Schema(
+        "The measurements of each run, averaged over infinite time.",
+        _RUN | {"energy": "⟨H₀⟩/L."},
+        "A column for each observable follows.",
+        task="evolve",
+        same_settings=_READOUT,
+        mean_by=(),
+    ),
+    "infinite_profile": Schema(
+        "The same average for the profiles.",
+        _RUN | _PLACE,
+        "Off the chain, `on` names the sites.",
+        mean_by=("observable", "position", "on"),
+    ),
+    "autocorrelation": Schema(
+        "Autocorrelations at infinite temperature.",
+        _SITES
+        | _TAU
+        | _PERIOD
+        | {"observable": "Its name.", "value": "tr(O(n)·O)/tr(O²).", "error": "The statistical error."},
+        merging="derived",
+        mean_by=("period", "observable"),
+    ),
+    "crossings": Schema(
+        "Every avoided crossing, as a local minimum of the distance between two neighbouring eigenangles.",
+        _SITES | _CROSSING,
+        _TRANSFERS,
+        task="crossings",
+        same_settings=("observables", "method"),
+    ),
+    "grid_crossings": Schema(
+        "The crossings that each of `compare_grids` finds.",
+        _SITES | _GRID | _CROSSING,
+        _TRANSFERS,
+        task="crossings",
+        same_settings=("observables",),
+    ),
+    "diagram": Schema(
+        "The levels of U against τ.",
+        _SITES
+        | _TAU
+        | {"level": "A label that follows one level through τ.", "angle": "Its eigenangle.", "energy": "Its ⟨H₀⟩/L."},
+        "A column for each observable follows.",
+        task="diagram",
+        same_settings=("observables",),
+    ),
+    "matrix_elements": Schema(
+        "The crossings that perturbation theory predicts.",
+        _SITES
+        | _TAU
+        | {
+            "element": "The predicted gap, divided by the period T.",
+            "harmonic": "The harmonic of the drive that is resonant.",
+            "lower": "The lower of the two levels of H₀.",
+            "upper": "The upper one.",
+        },
+    ),
+    "rabi": Schema(
+        "The Rabi oscillation before, at and after one crossing.",
+        _SITES
+        | _TAU
+        | _PERIOD
+        | {"initial": "The probability of the initial eigenstate of H₀.", "partner": "That of the other one."},
+    ),
+    "commensurate": Schema(
+        "The τ at which a power of U is a multiple of the identity, with one row for each degenerate subspace.",
+        _SITES | _TAU | {"order": "That power.", "angle": "The subspace's eigenangle.", "dimension": "Its dimension."},
+    ),
+    "diagnostics": Schema(
+        "Measures of how far the levels of U have mixed.",
+        _SITES
+        | _TAU
+        | {
+            "spacing_ratio": "The mean ratio of neighbouring level spacings.",
+            "participation": "The participation ratio in the eigenstates of H₀.",
+        },
+    ),
+    "floquet_hamiltonian": Schema(
+        "The energy of product states under the exact Floquet Hamiltonian.",
+        _SITES | _TAU | _STATE | {"energy": "⟨H₀⟩/L.", "floquet_energy": "⟨H_Fl⟩/L."},
+    ),
+    "expansion": Schema(
+        "The effective Hamiltonian, as the sum of τ^order × coupling × term.",
+        _SITES
+        | {
+            "order": "The power of τ.",
+            "term": "The word.",
+            "position": "The site of its first letter.",
+            "coupling": "Its coefficient.",
+        },
+        "If the terms depend on τ in other ways, a column `tau` follows, and the sum is over the rows at one τ.",
+    ),
+    "expansion_norms": Schema(
+        "The size of each order of the effective Hamiltonian.",
+        _SITES
+        | _TAU
+        | {
+            "order": "The power of τ.",
+            "norm": "√(tr H²/(L·tr 1)) of that order, with its power of τ.",
+            "count": "The number of its terms.",
+            "cycle": "The periods after which the pulses repeat.",
+            "valid": "0 if the series has turned round, or is also one in a strong kick.",
+        },
+    ),
+    "couplings": Schema(
+        "The random couplings that were drawn.",
+        _SITES
+        | {
+            "realisation": "The number of the realisation.",
+            "term": "The word.",
+            "position": "Its place, in the order of a list of couplings.",
+            "coupling": "The real part of the coupling.",
+            "part": "The table of terms that it belongs to.",
+            "on": "The sites.",
+            "imaginary": "The imaginary part of the coupling.",
+        },
+    ),
+    "hot_rates": Schema(
+        "What each size of a prediction measured at high temperature. What it did not measure is NaN.",
+        _SITES
+        | _TAU
+        | {
+            "method": "`spreading`, or `levels` for a size that was diagonalised.",
+            "rate": "The heating rate Γ, in e-folds per period.",
+            "error": "Its error.",
+            "early_factor": "By how much other slow quantities lengthen the half-life. For the levels, this and the "
+            "next column include a fitted correction.",
+            "late_factor": "By how much they lengthen the late heating time.",
+            "dressing": "The part δ of Q that is not really conserved.",
+            "series_degree": "The highest degree of the Magnus series in Q.",
+            "last": "The last period of the window that gave the rate.",
+        }
+        | _SLOW
+        | {
+            "memory_time": "The decay time of that quantity, in periods.",
+            "spin_time": "The decay time of a slow magnetisation, if there is one besides.",
+        }
+        | _GUARDED
+        | {"energy_overlap": "The part of the variance of H₀ that lies along Q. The rest decays within a few periods."},
+        merging="rows",
+    ),
+    "ladder": Schema(
+        "The thermal states of each size of a prediction, with one row for each temperature and magnetisation.",
+        _SITES
+        | _TAU
+        | {
+            "mean_spin": "The conserved ⟨σ⟩.",
+            "distance": "⟨Q⟩/L from its value at infinite temperature, in standard deviations of one site.",
+            "energy": "⟨H₀⟩/L − ε∞.",
+            "relative_rate": "The heating rate, over that of `hot`.",
+            "entropy": "The entropy, over its greatest value.",
+        },
+        merging="rows",
+    ),
+    "short_runs": Schema(
+        "The short real-time run with which each predicted curve starts.", _EARLY_CURVE, merging="rows"
+    ),
+    "short_starts": Schema(
+        "What is known of the state in each of those runs.",
+        _SITES
+        | _TAU
+        | _STATE
+        | {
+            "final": "ε∞.",
+            "mean_spin": "The conserved ⟨σ⟩.",
+            "width": "√(Var H₀/L) at infinite temperature.",
+            "dimension": "The number of levels that the state can reach.",
+        },
+        merging="rows",
+    ),
+    "flow": Schema(
+        "The prediction of each size by itself, with the numbers that the guards test.",
+        _SITES
+        | _TAU
+        | _STATE
+        | {
+            "final": "ε∞.",
+            "half_life": "As in `heating`.",
+            "heating_time": "As in `heating`.",
+            "width": "√(Var H₀/L) at infinite temperature.",
+            "distance": "As in `ladder`, for the state in its first periods.",
+            "entropy": "As in `ladder`, for the state in its first periods.",
+            "own": "The state's rate in its short run, over that of a thermal state with its energy.",
+        }
+        | _SLOW
+        | _GUARDED,
+        merging="rows",
+    ),
+    "flow_curves": Schema("The predicted curve of each size by itself.", _EARLY_CURVE, merging="rows"),
+    "flow_order": Schema(
+        "What the prediction's state `effective_ground` stands for.",
+        {"order": "Its `effective_order`."},
+        task="heating",
+    ),
+    "state_files": Schema("The prediction's states from files. Their hashes are its settings.", _STATE, task="heating"),
+    "typical": Schema(
+        "The runs behind the autocorrelations.",
+        _RUN | {"state": "The observable, the sample and the sign."} | _PERIOD | {"value": "⟨O⟩/L."},
+        task="autocorrelation",
+        same_settings=("every", "per_decade", "seed"),
+    ),
+    "search": Schema("The finished pieces of the range of `[crossings]`.", _SITES | _SEARCH),
+    "grid_search": Schema("The same for each of `compare_grids`.", _SITES | _GRID | _SEARCH),
+    "meetings": Schema("Where three or more levels pass through one point.", _SITES | _TAU),
+    "references": Schema(
+        "The labels from which the estimator `backtrack` starts, with one row for each level.",
+        _SITES
+        | _TAU
+        | {
+            "offset": "How far to either side of τ the labels were taken.",
+            "trusted": "1 if `backtrack` may start there.",
+            "below": "⟨H₀⟩ of the level at τ − `offset`.",
+            "above": "⟨H₀⟩ at τ + `offset`.",
+        },
+    ),
+    "spectrum": Schema("The spectrum of H₀ in the sector.", _SITES | {"energy": "An eigenvalue."}),
+    "transitions": Schema(
+        "The transitions of the golden rule, in 16,384 bins. Empty bins after the first two are left out.",
+        _SITES | {"frequency": "The energy difference of the bin.", "count": "The transitions in it."},
+        "The columns `weight_k_l` follow. They are Re + Im of a matrix that is Hermitian in the parts of the drive.",
+    ),
+    "correlation": Schema(
+        "The autocorrelation C of G, from which the estimator `correlation` takes its rate.",
+        _SITES | _TAU | {"lag": "In periods.", "value": "C at that lag.", "plateau": "The mean of C over all time."},
+    ),
+    "points": Schema(
+        "The finished points of a sweep.", {"done": "Always 1.", "sector": "The sectors that it used."}, merging="log"
+    ),
+    "runs": Schema(
+        "One row for each job that changed the result.",
+        {
+            "started": "The date and time, in UTC.",
+            "seconds": "How long it ran.",
+            "ranks": "The number of MPI ranks.",
+            "parallel_hdf5": "1 if the ranks wrote in parallel.",
+            "versions": "Those of the libraries, as JSON.",
+            "input": "The text of its input.",
+        },
+        merging="log",
+    ),
+    "progress": Schema(
+        "How far the latest input got.", {"task": "Its name.", "done": "The fraction that is done."}, merging="log"
+    ),
+}
+
+
+def schema_at(path: str) -> Schema:
+    """Of the table that a path such as "crossings/L8" belongs to. Superseded tables and means get a plain one."""
+    return SCHEMAS.get(path.partition("/")[0], Schema("", {}))
+
+
+_ALWAYS_FREE = {*SCHEMAS["runs"].columns, "task", "cycle"}
+_ADDED = {"shape", "realisations", "row", "seed", "omega", "spin_flip"}
+COLUMN_NAMES = {name for schema in SCHEMAS.values() for name in schema.columns} - _ALWAYS_FREE | _ADDED
+"""A parameter of a sweep becomes a column of every table but the logs, so it cannot have one of these names.
+
+`cycle` is taken only if an input asks for its table.
+"""
