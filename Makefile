@@ -8,7 +8,7 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 BIN := $(VENV)/bin
 RANKS ?= 2
 
-.PHONY: demo setup test lint figures benchmark test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting test-values test-current
+.PHONY: demo setup quick test lint docs figures benchmark test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting test-values test-current
 
 demo: setup
 	env mpirun -n $(RANKS) $(BIN)/floqhpc run floqhpc/example.toml -o results/example.h5
@@ -20,6 +20,9 @@ $(VENV)/.ready: setup.cfg .ci/setup .ci/adopt.py
 	.ci/setup $(VENV)
 	touch $@
 
+quick: setup
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -m "not ranks and not slow" --numprocesses 2 --dist loadfile
+
 test: setup
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -m "not ranks" --numprocesses 2 --dist loadfile
 	$(BIN)/python -m pytest -m ranks
@@ -28,6 +31,15 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy floqhpc
+
+docs: $(VENV)/.docs-ready
+	$(BIN)/python docs/reference_pages.py
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
+
+$(VENV)/.docs-ready: $(VENV)/.ready
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/constraints.txt --editable '.[docs]'
+	touch $@
 
 figures: setup
 	$(BIN)/python analysis/paper_figures.py --ranks $(RANKS)
