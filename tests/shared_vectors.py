@@ -8,7 +8,7 @@ from launch import assert_same_tables, write_input
 
 import floqhpc
 from floqhpc.parallel.world import alone, world
-from floqhpc.runner import flows
+from floqhpc.runner import study
 
 MODELS = {
     "kicked": "[model]\naverage = { x = 0.5, z = 0.5, zz = 0.5 }\ndrive = { x = 0.5, z = -0.5, zz = -0.5 }\n",
@@ -19,7 +19,7 @@ MODELS = {
 if __name__ == "__main__":
     warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
     comm, folder = world(), Path(sys.argv[1])
-    flows._ALONE_BYTES = 0
+    study._ALONE_BYTES = 0
     for name, model in MODELS.items():
         task = '[heating]\nsites = 13\ntau = 1.3\nstates = ["bloch(1, 0)"]\n'
         source = comm.bcast(write_input(folder, task, model) if comm.rank == 0 else None)

@@ -16,11 +16,7 @@ from launch import assert_same_tables, write_input
 import floqhpc
 from floqhpc import Model
 from floqhpc.dynamics import evolution
-<<<<<<< HEAD
-from floqhpc.dynamics.kicked import program
-=======
 from floqhpc.dynamics.qubit.kicked import program
->>>>>>> redesign
 from floqhpc.dynamics.sparse import chebyshev
 from floqhpc.model.drives import Smooth
 from floqhpc.parallel.world import alone, world

@@ -14,24 +14,32 @@ from floqhpc.parallel.world import planned_on_root
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.run_log import RunLog
-from floqhpc.runner.task import Resources, Task, require_done
+from floqhpc.runner.task import BASE_MEMORY, Resources, Task, require_done
 from floqhpc.storage.record import Record, as_stored
 from floqhpc.tasks.plan import check_memory, plan
 
 
 def planned_tasks(
-    given: Input, part: tuple[int, int] | None, checkpoints: bool | Path, ranks: int, nodes: dict[int, float]
+    given: Input,
+    part: tuple[int, int] | None,
+    checkpoints: bool | Path,
+    ranks: int,
+    nodes: dict[int, float],
+    base: float = BASE_MEMORY,
 ) -> list[Task]:
-    """The tasks of this part. What does not fit in the memory of the `nodes` is refused."""
+    """The tasks of this part. What does not fit in the memory of the `nodes` is refused.
+
+    `base` is the memory that each rank has yet to spend on Python and the libraries.
+    """
     number, parts = part or (1, 1)
     if not 1 <= number <= parts:
         raise InputError(f"--part {number}/{parts}: parts count from 1 to {parts}")
     tasks = [task for task in plan(given) if task.select(number, parts, checkpoints)]
     warn_of_input(given)
-    resources = Resources(ranks, min(memory / sharing for sharing, memory in nodes.items()))
+    resources = Resources(ranks, min(memory / sharing for sharing, memory in nodes.items()) + BASE_MEMORY - base)
     forecasts = [line for task in tasks for line in task.forecasts(resources)]
     for sharing, memory in nodes.items():
-        check_memory(forecasts, sharing, memory)
+        check_memory(forecasts, sharing, memory, base)
     return tasks
 
 
@@ -55,7 +63,7 @@ def carry_out(job: Job, tasks: list[Task]) -> None:
 def prepared_in_memory(given: Input, comm: Any) -> tuple[Job, list[Task]]:
     """Collective. A job without a file or checkpoints, and its planned tasks."""
     nodes = node_memory(comm)
-    tasks = planned_on_root(comm, lambda: planned_tasks(given, None, False, comm.size, nodes))
+    tasks = planned_on_root(comm, lambda: planned_tasks(given, None, False, comm.size, nodes, base=0.0))
     record = Record(as_stored(given.system)) if comm.rank == 0 else None
     return Job(comm, record, Stop(None), Pace(math.inf), is_quiet=True), tasks
 

@@ -50,9 +50,10 @@ def plan(given: Input) -> list[Task]:
     return [task(given) for task in TASKS if task.is_wanted(given)]
 
 
-def check_memory(forecasts: list[Forecast], node_ranks: int, node_memory: float) -> None:
+def check_memory(forecasts: list[Forecast], node_ranks: int, node_memory: float, base: float = BASE_MEMORY) -> None:
+    """`base` is what each rank has yet to spend on Python and the libraries."""
     for line in forecasts:
-        needed = min(line.busy, node_ranks) * line.bytes_per_rank + node_ranks * BASE_MEMORY
+        needed = min(line.busy, node_ranks) * line.bytes_per_rank + node_ranks * base
         require_memory(needed, f"{line.task}.sites = {label(line.sites)} ({line.what})", node_memory)
 
 

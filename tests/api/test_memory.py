@@ -139,8 +139,8 @@ found = [
 warnings.simplefilter("error", floqhpc.FloqhpcWarning)
 found.append(caught(floqhpc.predict_heating, ISING, 0.3, sites=6))
 assert world().allgather(found) == [found, found]
-assert ["degenerate" in found[0], "degenerate" in found[1], found[2], "not trusted" in found[3]] == [1, 1, None, 1],
-found
+assert "degenerate" in found[0] and "degenerate" in found[1], found
+assert found[2] is None and "not trusted" in found[3], found
 """
 
 

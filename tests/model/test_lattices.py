@@ -33,7 +33,7 @@ def test_traces(name, engine):
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_traces_on_several_ranks(petsc, ranks):
     done = cli(python=("-m", "mpi4py", lattice_cases.__file__), ranks=ranks)
-    assert done.stdout.count("agrees") == 3 * len(CASES)
+    assert done.stdout.count("agrees") == 4 * len(CASES)
 
 
 @pytest.mark.slow
