@@ -54,7 +54,8 @@ def series_failed(row: Row) -> bool:
 
 
 def needs_levels(rows: Sequence[Row]) -> bool:
-    return any(map(series_failed, rows[:2])) and not with_conserved_quantity(rows)
+    """If the series failed, a quantity that seems conserved besides Q may be the true energy. The levels can tell."""
+    return any(map(series_failed, rows[:2]))
 
 
 def are_settled(rows: Sequence[Row]) -> bool:

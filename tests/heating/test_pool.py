@@ -2,7 +2,7 @@
 
 import pytest
 from launch import ROOT
-from reference import FREQUENCY
+from reference import FREQUENCY, ISING
 
 import floqhpc
 
@@ -25,3 +25,10 @@ def test_heating_that_a_transient_of_h0_hides_is_not_trusted():
     """At τ = 1.8 Rakcheev and Läuchli fit 12 to 19 periods to H₀, and the conserved energy lasts twice as long."""
     with pytest.warns(floqhpc.FloqhpcWarning, match="hidden by a transient"):
         assert floqhpc.estimate(FREQUENCY, [1.3, 1.8], sites=[10, 11])["trusted"].tolist() == [True, False]
+
+
+@pytest.mark.slow
+def test_the_true_energy_is_not_taken_for_a_second_conserved_quantity():
+    """Near the commensurate point τ = π the series fails, and the Ising chain heats very slowly."""
+    (row,) = floqhpc.predict_heating(ISING, 2.7).table("heating")
+    assert row["trusted"] and row["half_life"] > 1e10
