@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _LOGS = ("runs", "progress")
 _FIRST_KEYS = ("sites", "points", "state", "tau")
+_SHARED_WITH_KEYS = {*_FIRST_KEYS, "shape", "realisation"}
+"""A column of one of these names means the same as the key. Any other key is a parameter."""
 _CHANGES: dict[str, Any] = {"sigma": optional(positive), "tau": optional(swept(positive)), "beta": optional(real)}
 
 
@@ -308,7 +310,10 @@ def _stored_size(model: Model, sites: int | str) -> int:
 
 def _with_keys(table: Table) -> dict[str, Any]:
     """Keys that only some results have go last, so that the other columns keep their places."""
-    return {key: table.keys[key] for key in table.keys if key in _FIRST_KEYS} | _requested_rows(table) | table.keys
+    first = {key: value for key, value in table.keys.items() if key in _FIRST_KEYS}
+    own = table.columns.keys() - _SHARED_WITH_KEYS
+    last = {f"{key}_" if key in own else key: value for key, value in table.keys.items()}
+    return first | _requested_rows(table) | last
 
 
 def _requested_rows(table: Table) -> dict[str, np.ndarray]:

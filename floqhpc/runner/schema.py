@@ -410,12 +410,3 @@ SCHEMAS = {
 def schema_at(path: str) -> Schema:
     """Of the table that a path such as "crossings/L8" belongs to. Superseded tables and means get a plain one."""
     return SCHEMAS.get(path.partition("/")[0], Schema("", {}))
-
-
-_ALWAYS_FREE = {*SCHEMAS["runs"].columns, "task", "cycle"}
-_ADDED = {"shape", "realisations", "row", "seed", "omega", "spin_flip"}
-COLUMN_NAMES = {name for schema in SCHEMAS.values() for name in schema.columns} - _ALWAYS_FREE | _ADDED
-"""A parameter of a sweep becomes a column of every table but the logs, so it cannot have one of these names.
-
-`cycle` is taken only if an input asks for its table.
-"""

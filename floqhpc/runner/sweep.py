@@ -11,12 +11,28 @@ from floqhpc.base import values
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import NAME, NOT_NAMES
 from floqhpc.model.model import Model, seed_or_number
-from floqhpc.runner.schema import COLUMN_NAMES
 
 Point = dict[str, float]
 """A value for each parameter, and perhaps a `realisation`."""
 
 MAX_POINTS = 100_000
+# fmt: off
+_TAKEN_NAMES = (
+    "above", "advice", "angle", "below", "conserved", "count", "coupling", "diagonalisations", "dimension",
+    "distance", "done", "element", "energy", "entropy", "error", "final", "first", "floquet_energy", "fragments",
+    "frequency", "gap", "half_life", "harmonic", "heating_time", "high", "imaginary", "initial", "lag", "last",
+    "level", "lifetime", "low", "lower", "memory", "method", "norm", "observable", "offset", "omega", "on", "order",
+    "own", "part", "participation", "partner", "period", "plateau", "points", "position", "quantum", "rate",
+    "realisation", "realisations", "reason", "resolved", "resonances", "row", "sector", "seed", "shape", "sites",
+    "spacing_ratio", "spin_flip", "start", "state", "stop", "tau", "term", "transfer", "trusted", "undecided",
+    "upper", "valid", "value", "variance", "verdict", "width",
+)
+# fmt: on
+"""A parameter becomes a column of every table, so it cannot have these names.
+
+The list never grows, since that would refuse inputs that used to run. In a table that has another column of its name,
+a parameter gets an underscore at the end.
+"""
 
 
 @dataclass(frozen=True)
@@ -51,7 +67,7 @@ def checked_sweep(given: Mapping[str, Any], used: Collection[str], is_random: bo
     for name in table:
         if not re.fullmatch(NAME, name) or name.lower() in NOT_NAMES:
             raise InputError(f"parameters.{name}: a name has up to 40 letters, digits or _, and is not i or pi")
-        if name in (*COLUMN_NAMES, *observed) or re.fullmatch(r"(transfer|weight)_.*|.*_error", name):
+        if name in (*_TAKEN_NAMES, *observed) or re.fullmatch(r"(transfer|weight)_.*|.*_error", name):
             raise InputError(f"parameters.{name}: this name is taken by a column of the results; choose another")
         if name not in used:
             raise InputError(f"parameters.{name}: no term uses it")

@@ -301,3 +301,11 @@ def test_going_back_to_an_earlier_input_redoes_a_point_that_a_stopped_one_change
     with pytest.raises(Stopped):
         floqhpc.run(source, path, overrides=["evolve.fit=[2, 9]", "evolve.tau=[1, 2]"], time_limit=0)
     assert floqhpc.load(floqhpc.run(source, path)).table("fits")[["first", "last"]].tolist() == [(0, 5)]
+
+
+def test_a_parameter_may_have_the_name_of_a_column_that_came_later():
+    model = floqhpc.Model({"zz": 1.0, "x": 0.7, "z": "dressing"}, {"x": 0.5})
+    result = floqhpc.compute(model, parameters={"dressing": [0.3]}, heating={"tau": 1.2, "sites": 6})
+    assert result.table("heating")["dressing"].tolist() == [0.3]
+    assert result.table("hot_rates")["dressing_"].tolist() == [0.3]
+    assert np.isnan(result.table("hot_rates")["dressing"]).all()
