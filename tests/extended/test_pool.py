@@ -28,8 +28,13 @@ def test_no_row_is_trusted_where_the_chain_does_not_thermalise(name):
 
 
 def test_the_estimate_of_the_example_has_no_hole_and_no_jump(tmp_path):
-    table = floqhpc.load(floqhpc.run(ROOT / "floqhpc/example.toml", tmp_path / "example.h5")).table("estimate")
+    """The rate has real steps, where a further process becomes resonant. Two sizes then show the same one."""
+    result = floqhpc.load(floqhpc.run(ROOT / "floqhpc/example.toml", tmp_path / "example.h5"))
+    table, rates = result.table("estimate"), result.table("hot_rates")
     assert set(table["method"]) == {"flow"}
     assert table["trusted"].all()
     steps = abs(np.diff(np.log(table["heating_time"])))
-    assert (steps[1:-1] < 0.1 + 1.5 * np.maximum(steps[:-2], steps[2:])).all(), "a step stands out from its neighbours"
+    for k in 1 + np.flatnonzero(steps[1:-1] >= 0.1 + 1.5 * np.maximum(steps[:-2], steps[2:])):
+        for sites in (13, 14):
+            own = rates[(rates["sites"] == sites) & np.isin(rates["tau"], table["tau"][k : k + 2])]
+            assert abs(np.diff(np.log(own["rate"]))) == pytest.approx([steps[k]], abs=0.1)
