@@ -8,7 +8,7 @@ export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
 BIN := $(VENV)/bin
 RANKS ?= 2
 
-.PHONY: demo setup quick test lint docs figures benchmark test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting test-values test-current
+.PHONY: demo setup quick test lint docs figures benchmark test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting test-other-tools test-values test-current
 
 demo: setup
 	env mpirun -n $(RANKS) $(BIN)/floqhpc run floqhpc/example.toml -o results/example.h5
@@ -56,6 +56,13 @@ benchmark: setup .venv-peers/.ready
 
 test-combinations test-kills test-pool test-slurm test-install test-entanglement test-splitting: test-%: setup
 	$(BIN)/python -m pytest -s tests/extended/test_$*.py
+
+# QuSpin and Qiskit bring a newer NumPy than a system PETSc may have been built for.
+test-other-tools:
+	STACK=wheels .ci/setup .venv-other-tools
+	.venv-other-tools/bin/python -m pip install --quiet --upgrade pip
+	.venv-other-tools/bin/python -m pip install --quiet qiskit quspin
+	PATH=$(abspath .venv-other-tools)/bin:$$PATH python -m pytest tests/extended/test_other_tools.py
 
 test-values: setup
 	FLOQHPC_THOROUGH=1 $(BIN)/python -m pytest tests/model/test_arguments.py

@@ -25,6 +25,8 @@ _HOMES = {
     "evolve": "api.real_time",
     "autocorrelation": "api.real_time",
     "compute": "api.compute",
+    "from_quspin": "api.other_tools",
+    "from_qiskit": "api.other_tools",
     "effective_hamiltonian": "effective.terms",
     "fit_decay": "heating.fit",
     "load": "results",
@@ -45,6 +47,7 @@ _HOMES = {
 
 if TYPE_CHECKING:  # editors and type checkers cannot follow an import on first use
     from floqhpc.api.compute import compute as compute
+    from floqhpc.api.other_tools import from_qiskit as from_qiskit, from_quspin as from_quspin
     from floqhpc.api.prediction import estimate as estimate, predict_heating as predict_heating
     from floqhpc.api.real_time import autocorrelation as autocorrelation, evolve as evolve
     from floqhpc.api.spectroscopy import (

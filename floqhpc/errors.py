@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 _OTHER_QUANTITIES = {
-    r"t|w|frequency": ("tau", "the drive is set by tau, period or omega, and tau is half the period: T/2 = pi/omega"),
+    r"t|w|f|freq": ("tau", "the drive is set by tau, period or omega, and tau is half the period: T/2 = pi/omega"),
     r"t_?(min|max)": ("tau_max", "tau_min and tau_max are half periods: tau = T/2"),
     r".*(entangle|neumann|renyi).*|s_?ent": (
         "entanglement",

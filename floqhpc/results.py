@@ -17,9 +17,11 @@ from floqhpc.errors import FloqhpcWarning, InputError, unknown
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, has_disorder_on_named_sites, size_reader
 from floqhpc.model.size import any_size, label
+from floqhpc.model.timebase import Timebase
 from floqhpc.runner.meanings import OLD_DRAWS, mixed_meanings
 from floqhpc.runner.points import by_point, point_keys, record_at
-from floqhpc.runner.schema import SCHEMAS
+from floqhpc.runner.schema import SCHEMAS, schema_at
+from floqhpc.runner.sweep import Point
 from floqhpc.storage.claim import Claim
 from floqhpc.storage.record import Record, Table, differences, stacked
 from floqhpc.storage.saves import fold, read_result
@@ -104,7 +106,7 @@ class Result:
         if changes := [line for other in settings for line in differences(settings[0], other, name)]:
             message = f"the points were made by different inputs: {min(changes)}; run one input with all of them"
             warnings.warn(message, FloqhpcWarning, stacklevel=3)
-        return structured(stacked(map(_with_keys, found)))
+        return in_input_terms(name, stacked(map(_with_keys, found)), timebase_in(self))
 
     def at(self, /, **point: float) -> Result:
         """One point of a sweep, as if it had been run alone.
@@ -135,7 +137,7 @@ class Result:
             if not len(near):
                 raise InputError(f"{name}: this result has only {reprlib.repr(known.tolist())} there")
             stored = [item for item in stored if item[0][name] == near[0]]  # type: ignore[assignment]
-        return Result(record_at(self._record, *next(iter(stored))), self._logs)
+        return point_of(self, *next(iter(stored)))
 
     @reads(sites=any_size)
     def crossings(self, sites: int | str) -> Crossings:
@@ -167,17 +169,19 @@ class Result:
         *,
         omega: Numbers | None = None,
         period: Numbers | None = None,
+        frequency: Numbers | None = None,
     ) -> np.ndarray:
         """The table `rates` at another broadening, τ or temperature. Nothing is diagonalised again.
 
         Args:
             sigma: The standard deviation in ω of the Gaussian that broadens each resonance. None keeps the stored
                 choice, as it does for the other arguments.
-            tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+            tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
                 such as `{"start": 1, "stop": 2, "points": 11}`.
             beta: The inverse temperature of the state. 0 is the limit of high temperature.
             omega: The angular frequencies 2π/T of the drive, in place of `tau`.
             period: The periods T, in place of `tau`.
+            frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
 
         Returns:
             A structured array.
@@ -196,16 +200,18 @@ class Result:
         *,
         omega: Numbers | None = None,
         period: Numbers | None = None,
+        frequency: Numbers | None = None,
     ) -> np.ndarray:
         """The table `estimate` at another broadening or τ. Far from the stored half periods it is not trusted.
 
         Args:
             sigma: The standard deviation in ω of the Gaussian that broadens each resonance. None keeps the stored
                 choice, as it does for the other arguments.
-            tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+            tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
                 such as `{"start": 1, "stop": 2, "points": 11}`.
             omega: The angular frequencies 2π/T of the drive, in place of `tau`.
             period: The periods T, in place of `tau`.
+            frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
 
         Returns:
             A structured array.
@@ -257,18 +263,20 @@ class Result:
             raise InputError(f"this result has no finished crossings or correlations to give {name}")
         if name == "estimate":
             warn_untrusted(name, tables[name].columns)
-        return structured(tables[name].columns)
+        return in_input_terms(name, tables[name].columns, timebase_in(self))
 
 
 class Traces(dict[str, np.ndarray]):
     """The columns of real-time runs, as a dict from names to arrays.
 
-    Its attribute `result` has the same numbers as a `Result`. `draw`, `plot`, `show` and `export` take either.
+    Attributes:
+        result: The same numbers as a `Result`. `draw`, `plot`, `show` and `export` take either.
+        final_state: What `evolve` gives for `final_state=True`, or else None.
     """
 
-    def __init__(self, columns: Mapping[str, np.ndarray], result: Result) -> None:
+    def __init__(self, columns: Mapping[str, np.ndarray], result: Result, final_state: Any = None) -> None:
         super().__init__(columns)
-        self.result = result
+        self.result, self.final_state = result, final_state
 
 
 ResultLike = Result | Traces | str | Path
@@ -297,10 +305,21 @@ def record_of(result: Result) -> Record:
     return result._record
 
 
+def timebase_in(result: Result) -> Timebase:
+    """That of the result's latest input."""
+    notes = result._logs["progress"].notes if "progress" in result._logs else {}
+    return Timebase(notes.get("variable", "tau"), notes.get("is_reversed", False), result.model.units)
+
+
+def point_of(result: Result, point: Point, tables: dict[str, Table]) -> Result:
+    """From an item of `by_point`."""
+    return Result(record_at(result._record, point, tables), result._logs)
+
+
 def first_point(result: Result) -> Result:
     """The result itself, if it has no sweep."""
     record = record_of(result)
-    return next((Result(record_at(record, *found)) for found in by_point(record).values()), result)
+    return next((point_of(result, *found) for found in by_point(record).values()), result)
 
 
 def _stored_size(model: Model, sites: int | str) -> int:
@@ -322,6 +341,21 @@ def _requested_rows(table: Table) -> dict[str, np.ndarray]:
         return table.columns
     inside = (table["tau"] >= table.notes["tau_min"]) & (table["tau"] <= table.notes["tau_max"])
     return {name: values[inside] for name, values in table.columns.items()}
+
+
+def in_input_terms(name: str, columns: Mapping[str, np.ndarray], timebase: Timebase) -> np.ndarray:
+    """The table of that name with the columns that the `timebase` adds.
+
+    With units, the rows of predictions and of runs come in the input's order. Without them τ always rises.
+    """
+    if "tau" not in columns:
+        return structured(columns)
+    schema, is_answer = schema_at(name), name.partition("/")[0] == "longest_period"
+    rows = structured({**columns, **timebase.columns(columns, schema.counts, is_answer)})
+    follows_input = (
+        timebase.units and not is_answer and (schema.task or schema.is_replaced or schema.merging == "derived")
+    )
+    return rows[timebase.order(rows["tau"])] if follows_input else rows
 
 
 def structured(columns: Mapping[str, np.ndarray]) -> np.ndarray:

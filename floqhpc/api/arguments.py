@@ -7,10 +7,13 @@ from typing import Any
 import tomli_w
 
 from floqhpc.base.keys import REQUIRED, Options, keys_of
+from floqhpc.errors import InputError
 from floqhpc.input.parse import checked_table
-from floqhpc.model.model import Model, stored_model
+from floqhpc.model.model import Model, fixed_length, is_cluster, stored_model
 from floqhpc.model.observables import Definitions
+from floqhpc.model.period import VARIABLES, variable_in
 from floqhpc.model.size import Size, label
+from floqhpc.model.timebase import Timebase
 from floqhpc.runner.input import Input
 from floqhpc.sector.choice import Sector, stored_sector
 from floqhpc.tasks.plan import TABLES
@@ -38,7 +41,7 @@ def call_input(
 ) -> Input:
     """The input of a call that stands for one task. `others` are further attributes of it."""
     defined = {name: terms for name, terms in observables.items() if terms is not None}
-    return with_text(Input("", model, sector, defined, {task: options}, is_call=True, **others))
+    return with_text(Input("", model, sector, defined, {task: options}, is_call=True, **others).timed())
 
 
 def with_text(given: Input) -> Input:
@@ -48,6 +51,7 @@ def with_text(given: Input) -> Input:
     tables: dict[str, Any] = {
         "model": {key: value for key, value in model.items() if value != defaults[key] and key not in unused}
     }
+    tables |= {"units": tables["model"].pop("units")} if given.model.units else {}
     if given.sector is not None:
         tables["sector"] = {key: value for key, value in stored_sector(given.sector).items() if value is not None}
     tables |= {"observables": given.observables} if given.observables else {}
@@ -55,7 +59,9 @@ def with_text(given: Input) -> Input:
     if given.sweep.seed is not None:
         tables["disorder"] = {"seed": given.sweep.seed, "realisations": given.sweep.realisations}
     for name, options in given.tables.items():
-        tables[name] = {key: value for key, value in options.values().items() if key in options.given}
+        tables[name] = {key: value for key, value in options.values().items() if key in options.given and value != []}
+        if "tau" in tables[name]:
+            tables[name] |= replace(given.timebase, units=given.model.units).as_written(tables[name].pop("tau"))
     return replace(given, text=tomli_w.dumps(_as_toml(tables)))
 
 
@@ -67,3 +73,16 @@ def _as_toml(value: Any) -> Any:
     if isinstance(value, Size):
         return label(value)
     return "none" if value is None else value
+
+
+def timebase_of(tau: Any, omega: Any, period: Any, frequency: Any) -> Timebase:
+    """Of a call with these arguments. `tau` holds the half periods, however they were given."""
+    given = (name for name, value in zip(VARIABLES, (omega, period, frequency), strict=True) if value is not None)
+    return Timebase.of(variable_in(given), tau)
+
+
+def own_size(model: Model, sites: Any) -> Any:
+    """A model with `positions` or `bonds` needs no `sites`."""
+    if sites is None and not is_cluster(model):
+        raise InputError("sites: missing; only a model with positions or bonds has a size of its own")
+    return fixed_length(model) if sites is None else sites

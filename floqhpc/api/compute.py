@@ -26,6 +26,7 @@ def compute(
     model: ModelLike,
     *,
     sector: SectorLike = None,
+    units: Mapping[str, str] | None = None,
     observables: Mapping[str, Terms] | None = None,
     parameters: Mapping[str, Numbers] | None = None,
     disorder: Mapping[str, int] | None = None,
@@ -39,6 +40,7 @@ def compute(
     Args:
         model: A `Model`, or a dict of its arguments.
         sector: A `Sector`, or a dict of its arguments. By default it is the most symmetric one.
+        units: The units of `energy` and `time`, unless the model has them.
         observables: Your own observables, as a dict from names to terms. The tasks can then name them.
         parameters: The values of each parameter that the terms name. Every task is run at each combination.
         disorder: The number of `realisations` and the `seed`, if the model has random couplings.
@@ -57,7 +59,7 @@ def compute(
     """
     for name in tasks.keys() - TABLES.keys():
         raise InputError(unknown("task", name, TABLES))
-    optional = {"observables": observables, "parameters": parameters, "disorder": disorder}
+    optional = {"units": units, "observables": observables, "parameters": parameters, "disorder": disorder}
     named = dict(tasks) | {name: table for name, table in optional.items() if table is not None}
     comm = alone() if comm is None else comm
 

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from floqhpc.api.arguments import call_input, options_of
+from floqhpc.api.arguments import call_input, options_of, timebase_of
 from floqhpc.base import values
 from floqhpc.base.keys import REQUIRED
 from floqhpc.base.values import Numbers, Sizes, Words
@@ -20,9 +20,10 @@ from floqhpc.heating.unbiased import slope_reading
 from floqhpc.input.work import prepared_in_memory, run_in_memory
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model, size_reader
+from floqhpc.model.observables import Definitions, definitions
 from floqhpc.model.size import any_size
 from floqhpc.parallel.world import all_or_none, alone, require_same
-from floqhpc.results import Result, structured
+from floqhpc.results import Result, in_input_terms
 from floqhpc.runner.input import Input
 from floqhpc.runner.predicted import known_rates
 from floqhpc.runner.study import run_study
@@ -32,7 +33,7 @@ from floqhpc.spectroscopy.crossings import Crossings, as_crossings
 from floqhpc.tasks.heating import HeatingKeywords, HeatingTask
 
 
-@reads(model=as_model, tau=values.swept(values.positive), sector=as_sector)
+@reads(model=as_model, tau=values.swept(values.positive), observables=definitions, sector=as_sector)
 def predict_heating(
     model: Model,
     tau: Numbers = REQUIRED,
@@ -40,6 +41,8 @@ def predict_heating(
     *,
     omega: Numbers | None = None,
     period: Numbers | None = None,
+    frequency: Numbers | None = None,
+    observables: Definitions | Words = (),
     sector: Sector | None = None,
     comm: Any = None,
     **keys: Unpack[HeatingKeywords],
@@ -48,12 +51,15 @@ def predict_heating(
 
     Args:
         model: A `Model`, or a dict of its arguments.
-        tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+        tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         states: The names of the initial states, such as `"x+"` or `"neel"`. The state `"hot"`, which is the limit of
             high temperature, is always predicted too.
         omega: The angular frequencies 2π/T of the drive, in place of `tau`.
         period: The periods T, in place of `tau`.
+        frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
+        observables: What to predict besides the energy. This is a list of words such as `"z"`, or a dict from your own
+            names to terms.
         sector: The `Sector` of the states `eigenstate(n)` and `thermal(beta, seed)`. Other states need none.
         comm: An MPI communicator whose ranks share the work. All of them must pass the same arguments, and all get
             the result.
@@ -61,7 +67,8 @@ def predict_heating(
 
     Returns:
         A `Result`. Its table `heating` has a half-life in periods for each τ and state, with a band and with the
-        column `trusted`. Its table `heating_curves` has ⟨H₀⟩/L against the period.
+        column `trusted`. Its table `heating_curves` has ⟨H₀⟩/L and the observables against the period, and
+        `lifetimes` says when they have fallen to each of the `fractions`.
 
     Example:
         >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
@@ -69,7 +76,8 @@ def predict_heating(
         [('hot', True), ('x+', True)]
     """
     comm = alone() if comm is None else comm
-    return Result(run_in_memory(_heating_input(model, sector, comm, tau=tau, states=states, **keys), comm))
+    given = _heating_input(model, sector, comm, definitions(observables), tau=tau, states=states, **keys)
+    return Result(run_in_memory(replace(given, timebase=timebase_of(tau, omega, period, frequency)), comm))
 
 
 @reads(
@@ -86,6 +94,7 @@ def estimate(
     *,
     omega: Numbers | None = None,
     period: Numbers | None = None,
+    frequency: Numbers | None = None,
     sites: Sizes | None = None,
     crossings: Crossings | Sequence[Crossings] = (),
     sigma: float | None = None,
@@ -99,10 +108,11 @@ def estimate(
 
     Args:
         model: A `Model`, or a dict of its arguments.
-        tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+        tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         omega: The angular frequencies 2π/T of the drive, in place of `tau`.
         period: The periods T, in place of `tau`.
+        frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
         sites: The sizes on which the heating rate is measured. By default they are chosen, as for `predict_heating`.
         crossings: What `find_crossings` gave for the same model, at one size or several.
         sigma: The standard deviation in ω of the Gaussian that broadens each resonance. By default it is 3% of ω.
@@ -128,7 +138,7 @@ def estimate(
         sites = size_plan(
             model, max(values.swept(values.positive)(tau)), like=[*checked, *(search.sites for search in searches)]
         ).first
-    given = _heating_input(model, sector, comm, tau=tau, sites=sites)
+    given = _heating_input(model, sector, comm, {}, tau=tau, sites=sites)
     grid = Grid.of(given.tables["heating"].tau, sigma)
     readings = values.read(
         "correlation_sites", values.each(lambda s: correlation_at(Block(model, s, sector), grid.tau), 0), checked
@@ -140,10 +150,14 @@ def estimate(
     readings = [*(slope_reading(search, grid, 0.0, flows) for search in searches), *readings]
     columns = rule.estimate(model, grid.tau, flows, readings, magnetisation=sector.magnetisation if sector else None)
     warn_untrusted("estimate", columns)
-    return structured(columns)
+    return in_input_terms("estimate", columns, replace(timebase_of(tau, omega, period, frequency), units=model.units))
 
 
-def _heating_input(model: Model, sector: Sector | None, comm: Any, **keys: Any) -> Input:
-    options = all_or_none(comm, lambda: options_of("heating", model, keys, {}))
-    require_same(comm, "heating", model=model, sector=sector, **options.values())
-    return call_input("heating", options, model, sector, {})
+def _heating_input(model: Model, sector: Sector | None, comm: Any, named: Definitions, **keys: Any) -> Input:
+    options = all_or_none(
+        comm, lambda: options_of("heating", model, keys, {"observables": list(named)} if named else {})
+    )
+    require_same(
+        comm, "heating", model=model, sector=sector, observables=list(named.items()), **options.values("observables")
+    )
+    return call_input("heating", options, model, sector, named)

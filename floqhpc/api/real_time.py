@@ -6,10 +6,11 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from floqhpc.api.arguments import call_input, options_of
+from floqhpc.api.arguments import call_input, options_of, own_size, timebase_of
 from floqhpc.base import values
 from floqhpc.base.keys import REQUIRED, Options
 from floqhpc.base.values import Number, Numbers, Sizes, Words
+from floqhpc.dynamics.inside import ARRAY_SITES, shifted_trace
 from floqhpc.errors import InputError
 from floqhpc.input.work import run_in_memory
 from floqhpc.model.arguments import reads
@@ -20,10 +21,12 @@ from floqhpc.model.states import state_name
 from floqhpc.model.vectors import Vector, as_vector
 from floqhpc.parallel.world import all_or_none, alone, require_same
 from floqhpc.results import Result, Traces
+from floqhpc.runner.input import Input
 from floqhpc.sector.choice import Sector, as_sector
-from floqhpc.storage.record import Record, stacked
+from floqhpc.storage.record import Record, Table, stacked
 from floqhpc.tasks.evolve.autocorrelation import AutocorrelationKeywords
-from floqhpc.tasks.evolve.runs import path_of
+from floqhpc.tasks.evolve.planned import runs_of
+from floqhpc.tasks.evolve.runs import path_of, run_keys, run_path
 from floqhpc.tasks.evolve.task import EvolveKeywords
 
 _KEYS = "sites", "state", "tau"
@@ -44,23 +47,28 @@ def _listed(value: Any) -> list[Any]:
 
 @reads(
     model=as_model,
-    sites=_as_given(values.each(any_size)),
+    sites=values.optional(_as_given(values.each(any_size))),
     state=_state,
     tau=_as_given(values.swept(values.not_negative)),
     periods=values.between(0, 10**15),
     observables=definitions,
+    per_period=values.between(1, 1000),
+    final_state=values.flag,
     sector=as_sector,
 )
 def evolve(
     model: Model,
-    sites: Sizes,
-    state: Words | np.ndarray,
+    sites: Sizes | None = None,
+    state: Words | np.ndarray = REQUIRED,
     tau: Numbers = REQUIRED,
     periods: int = REQUIRED,
     *,
     omega: Numbers | None = None,
     period: Numbers | None = None,
+    frequency: Numbers | None = None,
     observables: Definitions | Words = (),
+    per_period: int = 1,
+    final_state: bool = False,
     sector: Sector | None = None,
     comm: Any = None,
     **keys: Unpack[EvolveKeywords],
@@ -69,16 +77,23 @@ def evolve(
 
     Args:
         model: A `Model`, or a dict of its arguments.
-        sites: The number of spins, or a shape such as `"4x3"`, or a list of these.
+        sites: The number of spins, or a shape such as `"4x3"`, or a list of these. A model with `positions` or
+            `bonds` needs none.
         state: The name of the initial state, such as `"x+"`, `"neel"` or `"ground"`, or a list of names. It may also
             be an array of all 2^L amplitudes, in which bit i of the index is 0 where site i is up.
-        tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+        tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         periods: The length of the run, in periods.
         omega: The angular frequencies 2π/T of the drive, in place of `tau`.
         period: The periods T, in place of `tau`.
+        frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
         observables: What to measure besides the energy. This is a list of words such as `"zz"` and of built-in names
             such as `"entanglement"`, or a dict from your own names to terms. Sums are divided by the number of spins.
+        per_period: Measure at so many equally spaced times in each period that is measured, up to 1000. The column
+            `period` then holds fractions. A kick at such a time comes after the measurement. Each time costs as much as
+            the run itself.
+        final_state: Also give the last state, as the attribute `final_state`. It is an array like the one that `state`
+            takes, exact up to a global phase. For several runs it is a list of arrays, in their order.
         sector: The `Sector` of the states `eigenstate(n)` and `thermal(beta, seed)`. Other states need none.
         comm: An MPI communicator whose ranks share the work. All of them must pass the same arguments, and all get
             the result.
@@ -97,6 +112,7 @@ def evolve(
         (['period', 'energy', 'norm', 'z'], 0.25)
     """
     comm, named = alone() if comm is None else comm, definitions(observables)
+    sites, timebase = own_size(model, sites), timebase_of(tau, omega, period, frequency)
     is_sweep = any(isinstance(value, list) for value in (sites, state, tau))
     arrays: dict[str, Vector] = {state.name: state} if isinstance(state, Vector) else {}
     names = list(arrays) or _listed(state)
@@ -108,24 +124,56 @@ def evolve(
         for name in [*taken, *_KEYS] if is_sweep else taken:
             if named.get(name) is not None:
                 raise InputError(f"observables.{name}: this name is taken by a column of the trace; choose another")
+        if (final_state or per_period > 1) and max(options.sites) > ARRAY_SITES:
+            raise InputError(
+                f"sites: final_state and per_period hold the whole state, so they take up to {ARRAY_SITES}"
+            )
+        if per_period > 1 and (options.until or named.get("return", True) is None):
+            raise InputError("per_period: it cannot be combined with until, or with the observable return")
         return options
 
     options = all_or_none(comm, checked)
-    given = call_input("evolve", options, model, sector, named, arrays=arrays)
+    given = call_input(
+        "evolve", options, model, sector, named, arrays=arrays, timebase=timebase, wants_states=final_state
+    )
     digests = all_or_none(comm, lambda: [getattr(given.state(name), "digest", name) for name in names])
     compared = options.values("states", "observables") | {"state": digests, "observables": list(named.items())}
+    compared |= {"per_period": per_period, "final_state": final_state}
     require_same(comm, "evolve", model=model, sector=sector, **compared)
     record = run_in_memory(given, comm)
 
     runs = list(itertools.product(map(size_reader(model), _listed(sites)), names, _listed(tau)))
     traces = [_trace(record, *run) for run in runs]
+    if per_period > 1 and periods:
+        inside = _measure_inside(record, given, per_period, comm)
+        traces = [_in_time_order(trace, inside[run]) for trace, run in zip(traces, runs, strict=True)]
     columns = {name: _end_to_end(traces, name) for trace in traces for name in trace}
     if is_sweep:
         labels: dict[str, Any] = dict(zip(_KEYS, zip(*runs, strict=True), strict=True))
         labels |= {} if model.lattice == "chain" else {"shape": list(map(label, labels["sites"]))}
         lengths = [len(trace["period"]) for trace in traces]
         columns |= {name: np.repeat(column, lengths) for name, column in labels.items()}
-    return Traces(columns, Result(record))
+    tables = [record.tables[path_of("final_state", *run)] for run in runs if final_state]
+    states = [table["real"] + 1j * table["imaginary"] for table in tables]
+    return Traces(columns, Result(record), (states if is_sweep else states[0]) if states else None)
+
+
+def _measure_inside(record: Record, given: Input, count: int, comm: Any) -> dict[Any, dict[str, np.ndarray]]:
+    """Collective. For each size, state and τ: the columns between whole periods. They also go into the record."""
+    found = {}
+    for run in (run.shared(comm) for run in runs_of(given)):
+        prepared, parts = run.start.prepare(comm), []
+        for shift in np.arange(1, count) / count:
+            times, columns, profiles = shifted_trace(run, prepared, float(shift), comm)
+            parts.append({"period": times, **columns, **{f"profile_{word}": rows for word, rows in profiles.items()}})
+        found[run.sites, run.state.name, run.tau] = own = _in_time_order(*parts)
+        record.put(run_path("inside", run), Table({k: v for k, v in own.items() if v.ndim == 1}, run_keys(run)))
+    return found
+
+
+def _in_time_order(*parts: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    order = np.argsort(np.concatenate([part["period"] for part in parts]))
+    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
 
 
 def _trace(record: Record, sites: int, state: str, tau: float) -> dict[str, np.ndarray]:
@@ -156,17 +204,22 @@ def _end_to_end(traces: Sequence[Mapping[str, np.ndarray]], name: str) -> np.nda
 
 
 @reads(
-    model=as_model, sites=any_size, tau=values.not_negative, periods=values.between(0, 10**15), observables=definitions
+    model=as_model,
+    sites=values.optional(any_size),
+    tau=values.not_negative,
+    periods=values.between(0, 10**15),
+    observables=definitions,
 )
 def autocorrelation(
     model: Model,
-    sites: int | str,
+    sites: int | str | None = None,
     tau: Number = REQUIRED,
     periods: int = REQUIRED,
     observables: Definitions | Words = REQUIRED,
     *,
     omega: Number | None = None,
     period: Number | None = None,
+    frequency: Number | None = None,
     comm: Any = None,
     **keys: Unpack[AutocorrelationKeywords],
 ) -> Traces:
@@ -175,11 +228,12 @@ def autocorrelation(
     Args:
         model: A `Model`, or a dict of its arguments.
         sites: The number of spins, or a shape such as `"4x3"`.
-        tau: The half period τ = T/2, in the inverse unit of the couplings.
+        tau: The half period τ = T/2, in the model's unit of time.
         periods: The last period n.
         observables: The operators O. This is a list of words such as `"z"`, or a dict from your own names to terms.
         omega: The angular frequency 2π/T of the drive, in place of `tau`.
         period: The period T, in place of `tau`.
+        frequency: For a model with `units`, the frequency in the unit of the couplings, in place of `tau`.
         comm: An MPI communicator whose ranks share the work. All of them must pass the same arguments, and all get
             the result.
         **keys: The other keys of `[autocorrelation]`, such as `samples` and `every`.
@@ -201,10 +255,11 @@ def autocorrelation(
         if not named:
             raise InputError("observables: the list is empty")
         own = {"periods": periods, "observables": list(named)}
-        return options_of("autocorrelation", model, {"sites": sites, "tau": tau, **keys}, own)
+        return options_of("autocorrelation", model, {"sites": own_size(model, sites), "tau": tau, **keys}, own)
 
     options = all_or_none(comm, checked)
     require_same(comm, "autocorrelation", model=model, observables=list(named.items()), **options.values("observables"))
-    record = run_in_memory(call_input("autocorrelation", options, model, None, named), comm)
+    timebase = timebase_of(tau, omega, period, frequency)
+    record = run_in_memory(call_input("autocorrelation", options, model, None, named, timebase=timebase), comm)
     tables = {str(table["observable"][0]): table.columns for table in record.under("autocorrelation")}
     return Traces(stacked(tables[name] for name in named), Result(record))

@@ -44,6 +44,8 @@ def find_crossings(
     omega_max: Number | None = None,
     period_min: Number | None = None,
     period_max: Number | None = None,
+    frequency_min: Number | None = None,
+    frequency_max: Number | None = None,
     references: Sequence[float] | None = None,
     observables: Definitions | Words = (),
     points: int | None = None,
@@ -52,12 +54,14 @@ def find_crossings(
 
     Args:
         system: The `System`, which is a model at one size in one sector.
-        tau_min: The shortest half period τ = T/2, in the inverse unit of the couplings.
+        tau_min: The shortest half period τ = T/2, in the model's unit of time.
         tau_max: The longest one.
         omega_min: The lowest angular frequency 2π/T, in place of `tau_max`.
         omega_max: The highest one, in place of `tau_min`.
         period_min: The shortest period T, in place of `tau_min`.
         period_max: The longest one, in place of `tau_max`.
+        frequency_min: For a model with `units`, the lowest frequency in the unit of the couplings.
+        frequency_max: The highest one.
         references: The half periods that the estimator `backtrack` starts from. By default they are the commensurate
             points in the range.
         observables: Words such as `"z"`, or a dict from names to terms. Each adds a column `transfer_<name>`.
@@ -85,17 +89,21 @@ def commensurate_points(
     omega_max: Number | None = None,
     period_min: Number | None = None,
     period_max: Number | None = None,
+    frequency_min: Number | None = None,
+    frequency_max: Number | None = None,
 ) -> list[Commensurate]:
     """Find the half periods at which U^q is a multiple of the identity, for some q up to 8.
 
     Args:
         system: The `System`, which is a model at one size in one sector.
-        tau_min: The shortest half period τ = T/2, in the inverse unit of the couplings.
+        tau_min: The shortest half period τ = T/2, in the model's unit of time.
         tau_max: The longest one.
         omega_min: The lowest angular frequency 2π/T, in place of `tau_max`.
         omega_max: The highest one, in place of `tau_min`.
         period_min: The shortest period T, in place of `tau_min`.
         period_max: The longest one, in place of `tau_max`.
+        frequency_min: For a model with `units`, the lowest frequency in the unit of the couplings.
+        frequency_max: The highest one.
 
     Returns:
         A `Commensurate` for each point in the range, ends included. It has its `tau`, its `order` q, and the `angles`
@@ -109,7 +117,7 @@ def commensurate_points(
     if tau_min > tau_max:
         raise InputError(f"tau_max = {tau_max:g} is below tau_min = {tau_min:g}")
     for key, end in (("tau_min", tau_min), ("tau_max", tau_max)):
-        if end:
+        if end or block_of(system).sample.timing.shortest:
             checked_speed(block_of(system), abs(end), "commensurate", key)
     return scan_for_points(block_of(system), tau_min, tau_max)
 
@@ -122,6 +130,7 @@ def heating_times(
     *,
     omega: Numbers | None = None,
     period: Numbers | None = None,
+    frequency: Numbers | None = None,
     method: str = "slope",
     beta: float = 0.0,
 ) -> Curve:
@@ -129,11 +138,12 @@ def heating_times(
 
     Args:
         crossings: What `find_crossings` or `Result.crossings` returns.
-        tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+        tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         sigma: The standard deviation in ω of the Gaussian that broadens each resonance. By default it is 3% of ω.
         omega: The angular frequencies 2π/T of the drive, in place of `tau`.
         period: The periods T, in place of `tau`.
+        frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
         method: `"slope"` takes the energy of each crossing from the slopes of its levels. `"backtrack"` is the
             estimator of Rakcheev and Läuchli, which follows the levels from a reference point.
         beta: The inverse temperature of the state, in the inverse unit of the couplings. 0 is the high-temperature
@@ -163,6 +173,7 @@ def golden_rule(
     *,
     omega: Numbers | None = None,
     period: Numbers | None = None,
+    frequency: Numbers | None = None,
     harmonics: int | None = None,
     beta: float = 0.0,
 ) -> Curve:
@@ -170,11 +181,12 @@ def golden_rule(
 
     Args:
         system: The `System`, which is a model at one size in one sector.
-        tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+        tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         sigma: The standard deviation in ω of the Gaussian that broadens each resonance. By default it is 3% of ω.
         omega: The angular frequencies 2π/T of the drive, in place of `tau`.
         period: The periods T, in place of `tau`.
+        frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
         harmonics: The highest harmonic of the drive that counts. By default all do.
         beta: The inverse temperature of the state, in the inverse unit of the couplings. 0 is the high-temperature
             limit.
@@ -192,13 +204,21 @@ def golden_rule(
         4.0
     """
     block = block_of(system)
+    grid = Grid.of(tau, sigma)
+    for half_period in grid.tau:
+        block.sample.timing.require(half_period, "tau")
     data = GoldenRule(block.sites, transitions(block, beta), block.sample.heating_part.drive, harmonics)
-    return golden_rule_curve(data, Grid.of(tau, sigma))
+    return golden_rule_curve(data, grid)
 
 
 @reads(system=as_system, tau=values.swept(values.positive))
 def correlation(
-    system: System, tau: Numbers = REQUIRED, *, omega: Numbers | None = None, period: Numbers | None = None
+    system: System,
+    tau: Numbers = REQUIRED,
+    *,
+    omega: Numbers | None = None,
+    period: Numbers | None = None,
+    frequency: Numbers | None = None,
 ) -> Curve:
     """Heating times at high temperature, from the decay of the energy's autocorrelation in a small system.
 
@@ -206,10 +226,11 @@ def correlation(
 
     Args:
         system: The `System`, which is a model at one size in one sector.
-        tau: The half periods τ = T/2, in the inverse unit of the couplings. This is one number, a list, or a range
+        tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         omega: The angular frequencies 2π/T of the drive, in place of `tau`.
         period: The periods T, in place of `tau`.
+        frequency: For a model with `units`, the frequencies in the unit of the couplings, in place of `tau`.
 
     Returns:
         A `Curve`. Its arrays are `tau`, `heating_time` in periods per e-fold of the energy, and `valid`, which says

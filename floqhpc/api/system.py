@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from floqhpc.api.arguments import own_size
 from floqhpc.base import values
 from floqhpc.base.keys import REQUIRED
 from floqhpc.base.values import Number
+from floqhpc.errors import InputError
 from floqhpc.model.arguments import reads
 from floqhpc.model.model import Model, as_model
 from floqhpc.model.slips import warn_of_slips
@@ -36,8 +38,8 @@ class System:
     """
 
     @reads(model=as_model, sector=as_sector)
-    def __init__(self, model: Model, sites: int | str, sector: Sector | None = None) -> None:
-        self._block = block = Block(model, sites, sector)
+    def __init__(self, model: Model, sites: int | str | None = None, sector: Sector | None = None) -> None:
+        self._block = block = Block(model, own_size(model, sites), sector)
         self.model, self.sites, self.sector, self.dimension = model, block.sites, block.sector, block.dimension
         warn_of_slips(model, [block.sites])
 
@@ -55,20 +57,28 @@ class System:
             >>> system.operator({"z": 1.0}).diagonal().tolist()
             [1.0, 0.0, 0.0, -1.0]
         """
+        if terms is None and self._block.sample.fixed:
+            raise InputError("terms: missing; with durations H0 depends on the period, so name the operator")
         if terms is None:
             return self._block.average.toarray()
         return self._block.basis.dense(self.model.operator(terms, self.sites, "terms"))
 
     @reads(tau=values.not_negative)
     def propagator(
-        self, tau: float = REQUIRED, *, omega: Number | None = None, period: Number | None = None
+        self,
+        tau: float = REQUIRED,
+        *,
+        omega: Number | None = None,
+        period: Number | None = None,
+        frequency: Number | None = None,
     ) -> np.ndarray:
         """The propagator U over one whole period T = 2τ.
 
         Args:
-            tau: The half period τ = T/2, in the inverse unit of the couplings.
+            tau: The half period τ = T/2, in the model's unit of time.
             omega: The angular frequency 2π/T of the drive, in place of `tau`.
             period: The period T, in place of `tau`.
+            frequency: For a model with `units`, the frequency in the unit of the couplings, in place of `tau`.
 
         Returns:
             A unitary array of shape (dimension, dimension).
@@ -80,13 +90,21 @@ class System:
         return self._block.propagator(tau).unitary(tau) * np.exp(-1j * self._block.sample.global_angle(tau))
 
     @reads(tau=values.not_negative)
-    def spectrum(self, tau: float = REQUIRED, *, omega: Number | None = None, period: Number | None = None) -> Spectrum:
+    def spectrum(
+        self,
+        tau: float = REQUIRED,
+        *,
+        omega: Number | None = None,
+        period: Number | None = None,
+        frequency: Number | None = None,
+    ) -> Spectrum:
         """The levels of U. Where they are degenerate, the vectors are those that diagonalise H₀ among them.
 
         Args:
-            tau: The half period τ = T/2, in the inverse unit of the couplings.
+            tau: The half period τ = T/2, in the model's unit of time.
             omega: The angular frequency 2π/T of the drive, in place of `tau`.
             period: The period T, in place of `tau`.
+            frequency: For a model with `units`, the frequency in the unit of the couplings, in place of `tau`.
 
         Returns:
             A `Spectrum`, with the `angles` θ in (−π, π] of the eigenvalues exp(−iθ), the `vectors` as columns, and
@@ -102,14 +120,20 @@ class System:
 
     @reads(tau=values.positive)
     def floquet_hamiltonian(
-        self, tau: float = REQUIRED, *, omega: Number | None = None, period: Number | None = None
+        self,
+        tau: float = REQUIRED,
+        *,
+        omega: Number | None = None,
+        period: Number | None = None,
+        frequency: Number | None = None,
     ) -> np.ndarray:
         """The exact Floquet Hamiltonian H_Fl, with U = exp(−iT·H_Fl) and eigenangles in (−π, π].
 
         Args:
-            tau: The half period τ = T/2, in the inverse unit of the couplings.
+            tau: The half period τ = T/2, in the model's unit of time.
             omega: The angular frequency 2π/T of the drive, in place of `tau`.
             period: The period T, in place of `tau`.
+            frequency: For a model with `units`, the frequency in the unit of the couplings, in place of `tau`.
 
         Returns:
             A Hermitian array of shape (dimension, dimension), in the unit of the couplings.
@@ -122,7 +146,7 @@ class System:
             True
         """
         spectrum = self.spectrum(tau)
-        return (spectrum.vectors * (spectrum.angles / (2 * tau))) @ dagger(spectrum.vectors)
+        return (spectrum.vectors * (spectrum.angles / (2 * tau * self._block.sample.unit))) @ dagger(spectrum.vectors)
 
 
 as_system = values.instance(System, "a System(model, sites)")

@@ -1,12 +1,15 @@
-"""Numbers as people type them: 1.5, "2 pi", "π/2", "1/3". The text is matched, never evaluated."""
+"""Numbers as people type them: 1.5, "2 pi", "π/2", "2*pi*0.01". The text is matched, never evaluated."""
 
 import math
 import re
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _FACTOR = rf"(?:{_NUMBER}|pi)"
-_PRODUCT = rf"({_FACTOR})(?:\s*\*\s*({_FACTOR})|\s*(pi))?"
-_FORM = re.compile(rf"([+-]?)\s*{_PRODUCT}(?:\s*/\s*({_FACTOR})(?:\s*\*\s*({_FACTOR}))?)?", re.ASCII)
+# A space may stand for * before pi, but not after a division, since "1/2 pi" could mean two things.
+_FORM = re.compile(
+    rf"[+-]?\s*{_FACTOR}(?:\s*\*\s*{_FACTOR}|\s*pi)*(?:\s*/\s*{_FACTOR}(?:\s*[*/]\s*{_FACTOR})*)?", re.ASCII
+)
+_STEP = re.compile(rf"(/?)\s*({_FACTOR})", re.ASCII)
 _SPELLINGS = str.maketrans({"π": "pi", "−": "-", "–": "-", "×": "*", "·": "*", "\xa0": " ", "\u202f": " "})
 
 
@@ -17,11 +20,10 @@ def parse_number(text: str) -> float:
         if re.search(r"\d,\d", text):
             raise ValueError(f"{text!r} has a comma; write decimals with a point, and several values as a list")
         raise ValueError(f'{text!r} is not a number; forms such as 1.5, "pi/2" and "2*pi" are understood')
-    first, second, bare_pi, divisor, last = (
-        1.0 if part is None else math.pi if part == "pi" else float(part.replace("d", "e"))
-        for part in match.groups()[1:]
-    )
-    value = first * second * bare_pi / divisor * last if divisor else math.inf
+    value = 1.0
+    for divides, written in _STEP.findall(match[0]):
+        factor = math.pi if written == "pi" else float(written.replace("d", "e"))
+        value = (value / factor if factor else math.inf) if divides else value * factor
     if not abs(value) < 1e100:
         raise ValueError(f"{text!r} is not finite, or too large")
-    return -value if match[1] == "-" else value
+    return -value if match[0].startswith("-") else value

@@ -129,6 +129,16 @@ def path(value: Any) -> Path:
     return Path(os.path.expanduser(name))
 
 
+def file_from(folder: Path, value: Any) -> Path:
+    """An existing file. A relative path starts at `folder`, or else at the current one."""
+    found = [place.resolve() for place in (folder / path(value), path(value)) if os.path.isfile(place)]
+    if not found:
+        raise ValueError(f"there is no file {os.path.abspath(folder / path(value))}")
+    if not found[0].samefile(found[-1]):
+        raise ValueError(f"the file could be {found[0]} or {found[-1]}; give its whole path")
+    return found[0]
+
+
 def optional(reader: Callable[[Any], T]) -> Callable[[Any], T | None]:
     return lambda value: None if value is None else reader(value)
 

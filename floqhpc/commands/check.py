@@ -1,6 +1,7 @@
 """`floqhpc check`: validate an input and estimate its cost, without allocating anything large."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from floqhpc.base import values
@@ -10,6 +11,7 @@ from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.input.parse import parse_input
 from floqhpc.input.unused import warn_of_input
 from floqhpc.model.arguments import reads
+from floqhpc.model.description import drive_lines
 from floqhpc.model.size import label
 from floqhpc.model.symmetries import translation
 from floqhpc.parallel.memory import available_memory, size_text
@@ -84,7 +86,8 @@ def check(input: str | Path, *, ranks: int | None = None, overrides: Sequence[st
 def _system(given: Input, sites: int) -> list[str]:
     """The lattice, its group and the sector at one size. In a sweep, at the last point."""
     points = given.sweep.points()
-    sample = (given.at(points[-1]) if given.sweep else given).model.sample(sites)
+    last = given.at(points[-1]) if given.sweep else given
+    sample, timebase = last.model.sample(sites), replace(given.timebase, units=given.model.units)
     lattice, axes = sample.lattice, range(len(sample.lattice.shape))
     along = [
         (f" along {'xyz'[axis]}" if len(axes) > 1 else "") + (f" by {sample.cell}" if sample.cell > 1 else "")
@@ -101,6 +104,7 @@ def _system(given: Input, sites: int) -> list[str]:
     verdicts = "; ".join(f"{name} {f'broken by {term}' if term else 'conserved'}" for name, term in broken.items())
     return [
         *([f"Sweep: {len(points)} point(s). The next lines are for {point_name(points[-1])}."] if given.sweep else []),
+        *drive_lines(last.model, last.longest_tau, timebase),
         f"Lattice: {lattice}. The terms couple {len(sample.coupled_pairs)} pairs.",
         f"Group: {len(sample.symmetries.permutations)} permutation(s) of the sites are used.",
         f"Symmetries at L={label(sites)}: {verdicts}.",

@@ -14,6 +14,7 @@ from floqhpc.model.model import Model
 from floqhpc.runner.autocorrelations import store_autocorrelations
 from floqhpc.runner.derived import finished_sizes, store_derived, stored_choices
 from floqhpc.runner.disorder import store_means
+from floqhpc.runner.lifetimes import MEASURED_LIFETIMES, store_measured_lifetimes
 from floqhpc.runner.meanings import Meanings, contradictions, stored_meanings, system_differences, written_observables
 from floqhpc.runner.points import by_point, point_keys, record_at, relocated
 from floqhpc.runner.predicted import add_rows, join_predictions
@@ -62,7 +63,8 @@ def merge(output: str | Path, parts: Sequence[str | Path]) -> Path:
         _, rows = np.unique(np.char.add(runs["started"], runs["seconds"].astype(str)), return_index=True)
         merged.tables["runs"] = Table({name: values[rows] for name, values in runs.items()})
         tasks = list(dict.fromkeys(task for _, record in records for task in record.tables["progress"]["task"]))
-        merged.tables["progress"] = Table({"task": np.array(tasks, str), "done": np.ones(len(tasks))})
+        notes = {key: value for key, value in records[-1][1].tables["progress"].notes.items() if key != "part"}
+        merged.tables["progress"] = Table({"task": np.array(tasks, str), "done": np.ones(len(tasks))}, notes=notes)
         claim.ticket.confirm()
         fold(path.resolve(), merged)
         for source in sources:
@@ -104,6 +106,8 @@ def _joined(records: list[tuple[Path, Record]], output: Path) -> Record:
         _add(merged, record, source, keep_derived=source == output)
     store_autocorrelations(merged)
     join_predictions(merged, [record for _, record in records])
+    for table in [table for _, record in records for table in record.under(MEASURED_LIFETIMES)][-1:]:
+        store_measured_lifetimes(merged, model, table.settings["fractions"])
     if with_rates := [record for _, record in records if "tau" in stored_choices(record)]:
         store_derived(merged, model, stored_choices(with_rates[-1]) | finished_sizes(merged))
     return merged

@@ -85,7 +85,8 @@ def run(
     require_same(comm, "run", overrides=overrides)
     stop = Stop(time_limit)
     with stop.listening():
-        given = parse_input(_shared_text(Path(input), comm), overrides, comm.bcast(Path(input).parent))
+        text = _shared_text(Path(input), comm)
+        given = on_root(comm, lambda: parse_input(text, overrides, Path(input).parent))
         path = Path(Path(input).with_suffix(".h5").name if output is None else output)
         require_same(comm, "run", output=str(path), overwrite=overwrite, part=part, checkpoints=str(checkpoints))
         if on_root(comm, lambda: os.path.exists(path) and path.samefile(input)):

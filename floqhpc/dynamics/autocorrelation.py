@@ -50,11 +50,13 @@ class Ensemble:
 
 
 class Typicality:
-    """Makes the runs for one observable at one size."""
+    """Makes the runs for one observable at one size. The energy of steps with durations also needs `tau`."""
 
-    def __init__(self, model: Model, sites: int, observable: Definitions, symmetric: bool | None) -> None:
+    def __init__(
+        self, model: Model, sites: int, observable: Definitions, symmetric: bool | None, tau: float | None = None
+    ) -> None:
         self._model, self._sites, self._observable = model, sites, observable
-        ((name, operator),) = resolve(model, sites, observable, per_site=False).items()
+        ((name, operator),) = resolve(model, sites, observable, per_site=False, tau=tau).items()
         traceless = operator.traceless
         if not (deviation := math.sqrt(Hilbert(sites).variance(operator))):
             raise InputError(f"observables: {name} is a constant, so it has no autocorrelation")

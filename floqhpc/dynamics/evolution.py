@@ -25,7 +25,7 @@ from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.hilbert.group import Group
 from floqhpc.hilbert.pauli import ROUNDING, PauliSum
 from floqhpc.model.charges import charges
-from floqhpc.model.model import Model
+from floqhpc.model.model import Model, has_durations
 from floqhpc.model.observables import local_operators, resolve
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Ground, State, Thermal
@@ -53,7 +53,7 @@ class Evolution:
 
     @cached_property
     def _sample(self) -> Sample:
-        (sample := self.model.sample(self.sites)).require_phase(self.tau)
+        (sample := self.model.sample(self.sites, self.tau)).require_phase(self.tau)
         return sample
 
     def _of_expansion(self, work: Callable[[Sample, float, int], Any]) -> Any:
@@ -101,11 +101,12 @@ class Evolution:
     @property
     def state_key(self) -> Hashable:
         """The same for runs from the same state."""
-        return self.sites, self.state.name, self.tau * self.state_depends_on_tau
+        depends_on_tau = self.state_depends_on_tau or has_durations(self.model)  # since H₀ then does
+        return self.sites, self.state.name, self.tau if depends_on_tau else 0.0
 
     @cached_property
     def start(self) -> Start:
-        return start_of(self.model, self._sample, self.state, self.sector, lambda: self._effective)
+        return start_of(self.model, self._sample, self.state, self.sector, lambda: self._effective, self.tau)
 
     def checked_notes(self) -> dict[str, Any]:
         """The `cycle` and the `norms` of an effective Hamiltonian in use, and any `doubts`, which are also warnings."""
@@ -141,7 +142,7 @@ class Evolution:
             if name == "effective_energy" and terms is None:
                 operators[name] = self._effective * (1 / self.sites)
             elif terms is not None or name not in REAL_TIME:
-                operators[name] = resolve(self.model, self.sites, {name: terms}, True, REAL_TIME)[name]
+                operators[name] = resolve(self.model, self.sites, {name: terms}, True, REAL_TIME, self.tau)[name]
         for word in readout.profile:
             found = local_operators(self.model, self.sites, word).values()
             operators.update({(word, position): operator for position, operator in enumerate(found)})

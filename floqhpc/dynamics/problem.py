@@ -46,7 +46,10 @@ class Problem:
         """
         sample, tau, exponents = self.sample, self.tau, self.exponents
         if sample.drive.largest_angle(tau) > 2 * (rest := sample.heating_part.drive).largest_angle(tau):
-            exponents = [*(step.exponent(tau) for step in rest.steps(tau)), sample.commuting_field * (2 * tau)]
+            exponents = [
+                *(step.exponent(tau) for step in rest.steps(tau)),
+                sample.commuting_field * (2 * tau * sample.unit),
+            ]
         return [reduced for exponent in exponents if (reduced := without_whole_turns(exponent, sample.sites))]
 
     @cached_property

@@ -44,6 +44,8 @@ class Readout:
     profile: Sequence[str] = ()
     subsystem: Sequence[int] | None = None
     effective_order: int = USUAL_ORDER
+    has_state: bool = False
+    """Whether the run hands back its final state."""
 
     def __post_init__(self) -> None:
         if self.subsystem and not any(map(self.has, OF_THE_CUT)):

@@ -79,7 +79,8 @@ class Expansion:
 def expand(sample: Sample, tau: float, order: int) -> Expansion:
     series = _Series(sample.heating_part, tau, order)
     with np.errstate(all="ignore"):
-        parts = [_finite(part / (2 * series.tau * series.cycle) / series.tau**k) for k, part in enumerate(series.sum())]
+        time = 2 * series.tau * series.cycle * sample.unit
+        parts = [_finite(part / time / series.tau**k) for k, part in enumerate(series.sum())]
     orders = []
     for part in parts:
         kept = np.flatnonzero(part)
@@ -115,7 +116,9 @@ def _finite(numbers: np.ndarray) -> np.ndarray:
 class _Series:
     def __init__(self, sample: Sample, tau: float, order: int) -> None:
         # Without a kick any τ will do, and this one keeps all orders near 1.
-        self.tau = 0.5 / (max(part.local_strength for part in (sample.average, *sample.drive.parts)) or 1.0)
+        self.tau = 0.5 / (
+            max(part.local_strength for part in (sample.average * sample.unit, *sample.drive.parts)) or 1.0
+        )
         frame = frame_of(sample, self.tau, order)
         if frame.kick:
             if not tau:

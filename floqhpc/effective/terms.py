@@ -13,7 +13,7 @@ from floqhpc.effective.series import USUAL_ORDER, expand, read_order
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.hilbert.pauli import PauliSum, String, letter_at, support
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, as_model
+from floqhpc.model.model import Model, as_model, is_cluster
 from floqhpc.model.size import any_size
 
 
@@ -40,6 +40,7 @@ def effective_hamiltonian(
     *,
     omega: Number | None = None,
     period: Number | None = None,
+    frequency: Number | None = None,
 ) -> EffectiveHamiltonian:
     """The high-frequency expansion of the Floquet Hamiltonian, as terms that a model or an observable takes.
 
@@ -49,10 +50,11 @@ def effective_hamiltonian(
     Args:
         model: A `Model`, or a dict of its arguments.
         sites: The number of spins, or a shape such as `"4x3"`. No matrix is built, so it may be up to 62.
-        tau: The half period τ = T/2, in the inverse unit of the couplings.
+        tau: The half period τ = T/2, in the model's unit of time.
         order: The highest power of τ, up to 20.
         omega: The angular frequency 2π/T of the drive, in place of `tau`.
         period: The period T, in place of `tau`.
+        frequency: For a model with `units`, the frequency in the unit of the couplings, in place of `tau`.
 
     Returns:
         An `EffectiveHamiltonian`, with its `terms`, the same for each of its `orders`, their `norms` per site, and the
@@ -63,7 +65,7 @@ def effective_hamiltonian(
         >>> sorted(effective_hamiltonian(ising, 40, 0.5, order=1).orders[1])
         ['y', 'yz', 'zy']
     """
-    sample = model.sample(sites)
+    sample = model.sample(sites, tau)
     sample.require_phase(tau)
     try:
         expansion = expand(sample, tau, order)
@@ -95,7 +97,7 @@ def as_words(operator: PauliSum, model: Model, sites: int) -> dict[tuple[str, in
 
     On any lattice its letters stand on consecutive site numbers.
     """
-    terms, wraps = {}, model.boundary != "open" and model.lattice == "chain"
+    terms, wraps = {}, model.boundary != "open" and model.lattice == "chain" and not is_cluster(model)
     for string, value in operator.strings.items():
         starts, letters = support(string) or [0], ["i"] * sites
         for site in starts:

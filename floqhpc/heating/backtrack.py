@@ -3,7 +3,7 @@
 import numpy as np
 
 from floqhpc.heating.curve import Curve, Grid
-from floqhpc.heating.validity import curve_from_terms, exchanging, frequencies, overlapping, transition_weights
+from floqhpc.heating.validity import curve_from_terms, exchanging, overlapping, quanta, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings, Reference
 from floqhpc.spectroscopy.thermal import occupation_difference
 
@@ -36,7 +36,7 @@ def backtrack(crossings: Crossings, grid: Grid, beta: float) -> Curve:
         reference, mine = crossings.references[index], nearest == index
         low, high = backtracked_energies(crossings, reference)
         if crossings.floquet_variance:
-            absorbed = frequencies(crossings) * crossings.energies.var() / crossings.floquet_variance
+            absorbed = quanta(crossings) * crossings.energies.var() / crossings.floquet_variance
         else:
             absorbed = high - low
         terms = transition_weights(crossings) * absorbed * occupation_difference(crossings.energies, low, high, beta)

@@ -6,6 +6,7 @@ two sizes. The others are a weight from WEIGHTS times a measure of something tha
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,11 +22,15 @@ WEIGHTS = {"floor": 0.04, "run": 3.0, "levels": 0.1, "memory": 0.2, "cold": 0.4,
 """What each source of error adds that the runs do not measure. Fitted to the tuning half of analysis/pool."""
 _BLUR = 2.0
 """A heating time is blurred by about this many periods, which local operators take to settle."""
+_RUN_SIZE = 0.2
+"""How far the slow decay of an observable in one run usually is from that of a large system."""
+_PLATEAU, _COLD_PLATEAU = 0.02, 0.12
+"""The relative error of the plateau in one run: for a hot state, and what is added for one without entropy."""
 _ONE_SIZE = {"levels": 0.3, "spreading": 0.1}
 """Stands in for the spread between sizes."""
 
 
-def _unmeasured(model: Model, row: Row, **sizes: float) -> list[float]:
+def _unmeasured(model: Model, row: Row, **sizes: Any) -> list[Any]:
     sizes |= {"floor": 1.0, "range": _missing_range(model, row), "ends": has_ends(model)}
     return [WEIGHTS[name] * size for name, size in sizes.items()]
 
@@ -45,14 +50,31 @@ def hot_error(model: Model, rows: Sequence[Row]) -> float:
     return math.hypot(blur, *_rate_errors(model, rows, size_spread(rows)), *_unmeasured(model, rows[0]))
 
 
-def state_error(model: Model, rows: Sequence[Row], curve: StateCurve, sizes: float, dimension: int) -> float:
-    """The errors of the rate count as far as the run, in a sector of this `dimension`, leaves the half-life to it."""
-    beyond = 0.0 if curve.is_measured else 1 - curve.run_length / curve.half_life
-    rate = [beyond * error for error in _rate_errors(model, rows, sizes)] if beyond else []
-    cold = (1 - np.nan_to_num(curve.entropy, nan=1.0)) * min(curve.half_life / curve.run_length, 1.0) ** 0.5
-    return math.hypot(
-        *rate, *_unmeasured(model, rows[0], run=dimension**-0.5, cold=cold, own=beyond * abs(np.log(curve.own)))
-    )
+def state_error(
+    model: Model, rows: Sequence[Row], curve: StateCurve, sizes: float, dimension: int, periods: Any
+) -> Any:
+    """Of the time at which a curve passes a value that it has after so many `periods`, such as its half-life.
+
+    The errors of the rate count as far as the run, in a sector of this `dimension`, leaves that time to it.
+    """
+    runs = np.maximum(periods, 1) / curve.run_length
+    beyond = np.maximum(1 - 1 / runs, 0)
+    rate = np.where(beyond > 0, beyond * math.hypot(*_rate_errors(model, rows, sizes)), 0.0)
+    cold = (1 - np.nan_to_num(curve.entropy, nan=1.0)) * np.minimum(runs, 1.0) ** 0.5
+    others = _unmeasured(model, rows[0], run=dimension**-0.5, cold=cold, own=beyond * abs(np.log(curve.own)))
+    return np.sqrt(sum(error**2 for error in (rate, *others)))
+
+
+def run_error(model: Model, row: Row, dimension: int) -> float:
+    """Of a time that a run has measured, in a sector of this `dimension`. A finite model's run is the system itself."""
+    size = 0.0 if is_finite(model) else _RUN_SIZE
+    return math.hypot(size, *_unmeasured(model, row, run=dimension**-0.5))
+
+
+def plateau_error(model: Model, row: Row, curve: StateCurve) -> float:
+    """How far the plateau of a short run may be from that of a large system, as a part of its height."""
+    cold = _COLD_PLATEAU * (1 - np.nan_to_num(curve.entropy, nan=1.0))
+    return 0.0 if is_finite(model) else math.hypot(_PLATEAU, cold, WEIGHTS["range"] * _missing_range(model, row))
 
 
 def _missing_range(model: Model, row: Row) -> float:

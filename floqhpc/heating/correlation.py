@@ -82,6 +82,7 @@ def correlation_reading(correlation: Correlation, tau: np.ndarray) -> Reading:
 
 def correlation_at(block: Block, tau: np.ndarray) -> Reading:
     """The same without a stored table: one diagonalisation for each τ."""
+    block.sample.timing.require(tau.min(), "tau")
     propagator, points, lags = block.propagator(tau.max()), np.unique(tau), longest_lag(block.dimension) + 1
     with blas_threads(block.dimension):
         values, plateaus = zip(*(autocorrelation(block, propagator, point) for point in points), strict=True)

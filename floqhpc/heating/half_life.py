@@ -42,11 +42,15 @@ def half_life(period: np.ndarray, energy: np.ndarray) -> float:
     return float(np.ceil(_first_half(period, running_mean(period, energy), start)))
 
 
+def smooth_from_early(energy: np.ndarray) -> np.ndarray:
+    """A curve at the first of PERIODS holds the last early period as it was measured. This takes its running mean."""
+    return np.where(PERIODS[: len(energy)] == EARLY, energy[EARLY - 1 : EARLY + 2].sum() / 3, energy)
+
+
 def curve_half_life(energy: np.ndarray) -> float:
     """The same for a curve at the first of PERIODS that is smooth after the early ones. It is not rounded."""
     period = PERIODS[: len(energy)]
-    smooth = np.where(period == EARLY, energy[EARLY - 1 : EARLY + 2].sum() / 3, energy)
-    return _first_half(period, smooth, early_mean(period, energy))
+    return _first_half(period, smooth_from_early(energy), early_mean(period, energy))
 
 
 def late_time(energy: np.ndarray) -> float:

@@ -9,7 +9,7 @@ thermal as it heats obeys dx/dn = −Γ·γ(x)·x. So it comes from x₀ to x af
 This s is called the progress. It counts the e-folds that a hot state would have lost in the same time.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,14 +32,16 @@ def ladder_rows(
     """The columns of the table `ladder` for one magnetisation, from a value for each of COLDNESS.
 
     `conserved` is ⟨Q⟩/L over the standard deviation for one spin. `gains` is its change in a period, over the rate of
-    `hot`. `observed` is ⟨H₀⟩/L.
+    `hot`. `observed` has a row with ⟨H₀⟩/L, and one for each further observable. Those come back as `values`.
     """
     rungs = np.arange(len(COLDNESS)) != HOTTEST
     distances = (conserved - conserved[HOTTEST])[rungs]
+    excess = (observed - observed[:, [HOTTEST]])[:, rungs]
     return {
         "mean_spin": np.full(len(distances), spin),
         "distance": distances,
-        "energy": (observed - observed[HOTTEST])[rungs],
+        "energy": excess[0],
+        "values": excess[1:],
         "relative_rate": -gains[rungs] / np.where(distances, distances, np.inf),
         "entropy": entropies[rungs] / entropies[HOTTEST],
     }
@@ -67,26 +69,40 @@ class HeatingPath:
         return np.exp(np.interp(progress, self.progress, np.log(self.energies)))
 
 
-def heating_path(ladder: Mapping[str, np.ndarray], spin: float, sign: float) -> HeatingPath:
-    """The integral s(x) for one size and τ, at the magnetisation `spin`, and where the energy has this `sign`."""
+def _one_side(ladder: Mapping[str, np.ndarray], names: Sequence[str], spin: float, sign: float) -> list[np.ndarray]:
+    """Columns at the magnetisation `spin`, from the coldest rung on, and where the energy has this `sign`."""
     spins = np.unique(ladder["mean_spin"])
     weights = [np.interp(spin, spins, spins == value) for value in spins]
-    distances, energies, rates, entropies = (
-        weights @ ladder[name].reshape(len(spins), -1) for name in ("distance", "energy", "relative_rate", "entropy")
-    )
+    energies, *columns = (weights @ ladder[name].reshape(len(spins), -1) for name in ("energy", *names))
     side = slice(HOTTEST) if energies[HOTTEST - 1] * sign > 0 else slice(None, HOTTEST - 1, -1)
+    return [column[side] for column in columns]
+
+
+def thermal_values(ladder: Mapping[str, np.ndarray], spin: float, energies: np.ndarray) -> np.ndarray:
+    """The column `value` of a ladder in the thermal states that have these `energies`, both from β = 0."""
+    found = np.zeros(len(energies))
+    for sign in (1.0, -1.0):
+        rungs, values = (np.append(0, column[::-1]) for column in _one_side(ladder, ("energy", "value"), spin, sign))
+        found += np.interp(np.maximum(sign * energies, 0), np.maximum.accumulate(sign * rungs), values)
+    return found
+
+
+def heating_path(ladder: Mapping[str, np.ndarray], spin: float, sign: float) -> HeatingPath:
+    """The integral s(x) for one size and τ, at the magnetisation `spin`, and where the energy has this `sign`."""
+    names = "distance", "energy", "relative_rate", "entropy"
+    distances, energies, rates, entropies = _one_side(ladder, names, spin, sign)
     # H₀ may turn round at low temperatures, where it then says nothing about the rung.
     distances, energies = (
-        np.maximum.accumulate(np.maximum(v[::-1], 1e-30))[::-1] for v in (abs(distances[side]), sign * energies[side])
+        np.maximum.accumulate(np.maximum(v[::-1], 1e-30))[::-1] for v in (abs(distances), sign * energies)
     )
     rungs = np.log(distances[0] / distances)
     efolds = np.append(np.linspace(0, rungs[-1], 300), rungs[-1] + 100 * _END)
     # Past the last rung the state is hot: its rate is constant, and H₀ is proportional to Q.
-    inverse_rates = np.exp(-np.interp(efolds, rungs, np.log(np.maximum(rates[side], 1e-3))))
+    inverse_rates = np.exp(-np.interp(efolds, rungs, np.log(np.maximum(rates, 1e-3))))
     progress = np.append(0, np.cumsum(np.diff(efolds) * (inverse_rates[1:] + inverse_rates[:-1]) / 2))
     energy_left = np.exp(np.interp(efolds, rungs, np.log(energies) + rungs) - efolds)
     return HeatingPath(
-        efolds, progress, energy_left, distances[0] * np.exp(-efolds), np.interp(efolds, rungs, entropies[side])
+        efolds, progress, energy_left, distances[0] * np.exp(-efolds), np.interp(efolds, rungs, entropies)
     )
 
 

@@ -35,7 +35,7 @@ def from_levels(survey: FlowResult, sites: int) -> Measurement:
         hottest = _ensembles(spectrum, energies, np.zeros(1), spin * sites)
         conserved, gained = ((thermal - hottest) @ values / (deviation * sites) for values in (energies, gains / loss))
         entropies = scipy.special.entr(thermal / copies) @ copies
-        ladder.append(ladder_rows(spin, conserved, gained, thermal @ spectrum.observed / sites, entropies))
+        ladder.append(ladder_rows(spin, conserved, gained, (thermal @ spectrum.observed).T / sites, entropies))
     return Measurement(row, ladder)
 
 

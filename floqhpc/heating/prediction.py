@@ -1,18 +1,32 @@
 """The prediction at one half period: a row and a curve for `hot` and for each state, from all sizes and from each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from floqhpc.heating import trust
-from floqhpc.heating.bands import COVERAGE, hot_error, state_error
-from floqhpc.heating.half_life import PERIODS, late_time
-from floqhpc.heating.hot import DecayTimes, Row, joined_times, leading, shortest_half_life, size_times, spread
-from floqhpc.heating.ladder import HOTTEST
+from floqhpc.heating.bands import COVERAGE, hot_error, plateau_error, run_error, state_error
+from floqhpc.heating.decay import Decay
+from floqhpc.heating.half_life import PERIODS, late_time, smooth_from_early
+from floqhpc.heating.hot import (
+    DecayTimes,
+    Row,
+    is_resolved,
+    joined_times,
+    leading,
+    series_failed,
+    shortest_half_life,
+    size_times,
+    spread,
+)
+from floqhpc.heating.ladder import HOTTEST, thermal_values
+from floqhpc.heating.observed import Energy, level_error, observed_decay, of_two_sizes
 from floqhpc.heating.state_curve import StateCurve, hot_curve, plateau_and_rate, state_curve
-from floqhpc.model.model import Model
+from floqhpc.heating.state_trust import Limit, energy_doubt, is_transient, run_doubt, state_doubt, thermal_limits
+from floqhpc.heating.trust import FailedGuard
+from floqhpc.model.model import Model, is_finite
 from floqhpc.model.size import size_keys
 
 HOT = "hot"
@@ -20,29 +34,40 @@ Columns = Mapping[str, np.ndarray]
 
 _HOT_BETA = 0.01
 """The curve of `hot` starts at this β, over the standard deviation of Q."""
+_UNSEEN = 0.01
+"""Heating that is too slow to resolve does not matter until it could have cost this many e-folds."""
 _SHARED = "memory", "conserved", "fragments", "lifetime", "quantum", "resonances", "plateau"
 """The columns of `flow` that hold for every state."""
 
 
 class Run(NamedTuple):
-    """A short run: its row of `short_starts` with its `sites`, and its energies at the first of PERIODS."""
+    """A short run: its row of `short_starts` with its `sites`, and its energies at the first of PERIODS.
+
+    `observed` has the rows of `observed_runs` for each further observable.
+    """
 
     start: Mapping[str, Any]
     energy: np.ndarray
+    observed: Mapping[str, Columns]
 
 
 @dataclass(frozen=True)
 class Predicted:
-    """The rows of one state: in `heating` and `heating_curves`; and for each size, in `flow` and `flow_curves`."""
+    """The rows of one state: in `heating` and `heating_curves`; and for each size, in `flow` and `flow_curves`.
+
+    `decays` has the curve of the energy and of each further observable, by name.
+    """
 
     row: dict[str, Any]
     curve: dict[str, Any]
     sizes: dict[int, tuple[dict[str, Any], dict[str, Any]]]
+    decays: dict[str, Decay]
 
 
 class Prediction:
     """`rows` are those of `hot_rates` at one τ, the largest size first, and `ladders` those of `ladder` by size.
 
+    A ladder also has a column for each further observable, under the key "value of <name>".
     `final` and `width` are the mean and the standard deviation of H₀ for one site, at infinite temperature.
     """
 
@@ -63,9 +88,26 @@ class Prediction:
         found = _reported(times.half_life, times.late, error, doubt, curve, self._final, rows[0]["sites"])
         if doubt and doubt.reason.startswith(trust.TOO_SLOW):
             found[0].update(low=shortest_half_life(rows[0]), high=np.inf)
-        return Predicted(*found, sizes)
+        return Predicted(*found, sizes, {"energy": self._hot_decay(curve, error, doubt)})
 
-    def state(self, name: str, run: Run) -> Predicted:
+    def _hot_decay(self, curve: np.ndarray, error: float, doubt: FailedGuard | None) -> Decay:
+        """A hot state is thermal from the start, so it has no early loss."""
+        limits, bound_after = [Limit(doubt)] if doubt else [], np.inf
+        if doubt and doubt.reason.startswith(trust.TOO_SLOW) and np.isfinite((times := self._fastest()).early):
+            curve, error = hot_curve(times, _HOT_BETA), 0.0
+            limits, bound_after = [Limit(doubt, _UNSEEN * times.early)], 0.0
+        elif not (len(curve) and np.isfinite(curve).all()):
+            curve = np.array([_HOT_BETA])
+        errors, sites = (np.full(len(curve), error), np.zeros(len(curve))), self._rows[0]["sites"]
+        return Decay(curve, self._final, abs(curve[0]), *errors, limits, sites, bound_after, exact_until=0)
+
+    def _fastest(self) -> DecayTimes:
+        """The times of a hot state, or their lower bound if its rate is within the noise."""
+        times, bound = joined_times(self._rows), shortest_half_life(self._rows[0]) / np.log(2)
+        return times if np.isfinite(times.late) or series_failed(self._rows[0]) else DecayTimes(bound, bound)
+
+    def state(self, name: str, run: Run, second: Run | None = None) -> Predicted:
+        """The `second` run is at another size. It only serves the observables besides the energy."""
         rows, start, sizes = self._rows, run.start, {}
         for row in rows:
             own = state_curve(run.energy, start["mean_spin"], self._ladder(row), size_times(row, rows))
@@ -75,14 +117,47 @@ class Prediction:
         apart = spread(*half_lives[:2]) if len(rows) > 1 else np.nan
 
         curve = state_curve(run.energy, start["mean_spin"], self._mean_ladder(), times := joined_times(rows))
-        doubt = trust.state_doubt(self._model, rows, name, curve, start, apart)
-        late = times.late if trust.is_transient(curve, times) else late_time(curve.energy)
-        error, largest = (
-            state_error(self._model, rows, curve, apart, start["dimension"]),
-            max(rows[0]["sites"], start["sites"]),
-        )
+        doubt = state_doubt(self._model, rows, name, curve, start, apart)
+        late = times.late if is_transient(curve, times) else late_time(curve.energy)
+        error = float(state_error(self._model, rows, curve, apart, start["dimension"], curve.half_life))
+        largest = max(rows[0]["sites"], start["sites"])
         found = _reported(curve.half_life, late, error, doubt, curve.energy, start["final"], largest)
-        return Predicted(*found, sizes)
+        decays = self._decays(name, run, apart)
+        if second:
+            others = self._decays(name, second, apart)
+            decays |= {observable: of_two_sizes(decays[observable], others[observable]) for observable in run.observed}
+        return Predicted(*found, sizes, decays)
+
+    def _decays(self, state: str, run: Run, apart: float) -> dict[str, Decay]:
+        """`apart` is the spread of the state's half-life between the sizes."""
+        model, rows, start, ladder = self._model, self._rows, run.start, self._mean_ladder()
+        if ladder is not None and not is_resolved(rows[0]):  # the rates of its rungs are then noise too
+            ladder = {**ladder, "relative_rate": np.ones(len(ladder["relative_rate"]))}
+        curve = state_curve(run.energy, start["mean_spin"], ladder, times := self._fastest())
+        apart = apart if np.isfinite(curve.half_life) and is_resolved(rows[0]) else np.nan
+        always = [Limit(doubt)] if (doubt := run_doubt(model, rows, start["sites"])) else []
+        limits = [Limit(doubt, curve.run_length)] if (doubt := energy_doubt(state, curve, start["width"])) else []
+        is_bound = not is_resolved(rows[0]) and len(curve.energy) > curve.measured
+        if doubt := trust.rate_doubt(model, rows):
+            limits.append(Limit(doubt, max(curve.run_length, _UNSEEN * times.early if is_bound else 0)))
+        limits += thermal_limits(model, rows, state, curve, start, apart)
+        errors = state_error(model, rows, curve, apart, start["dimension"], PERIODS)
+
+        excess = smooth_from_early(curve.energy)
+        level = level_error(excess, curve.measured, plateau_error(model, rows[0], curve))
+        # A long run on few spins heats more slowly than a large system, but a finite model's run is the system itself.
+        handover = len(PERIODS) if is_finite(model) else curve.measured
+        energy = Energy(handover, errors, limits, curve.run_length if is_bound else np.inf)
+        own = Decay(excess, start["final"], start["width"], errors[: len(excess)], level, limits)
+        decays = {"energy": replace(own, bound_after=energy.bound_after)}
+        for name, observed in run.observed.items():
+            thermal = np.zeros(len(excess))
+            if ladder is not None:
+                thermal = thermal_values({**ladder, "value": ladder[f"value of {name}"]}, start["mean_spin"], excess)
+            own_error = run_error(model, rows[0], start["dimension"])
+            decays[name] = observed_decay(observed, thermal, energy, own_error)
+        sites = max(rows[0]["sites"], start["sites"])
+        return {name: replace(decay, limits=[*always, *decay.limits], sites=sites) for name, decay in decays.items()}
 
     def _ladder(self, row: Row) -> Columns | None:
         """Its own, or else that of the largest size that has one."""
@@ -115,13 +190,7 @@ def _curve_rows(energy: np.ndarray) -> dict[str, Any]:
 
 
 def _reported(
-    half_life: float,
-    late: float,
-    error: float,
-    doubt: trust.FailedGuard | None,
-    curve: np.ndarray,
-    final: float,
-    sites: int,
+    half_life: float, late: float, error: float, doubt: FailedGuard | None, curve: np.ndarray, final: float, sites: int
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The rows of `heating` and of `heating_curves`. `curve` is measured from the `final` energy."""
     initial, (plateau, rate) = (curve[0], plateau_and_rate(curve)) if len(curve) > 2 else (np.nan, (np.nan, np.nan))

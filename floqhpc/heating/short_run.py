@@ -1,7 +1,8 @@
 """The short real-time run of a state, which shows how it gets onto the ladder of thermal states."""
 
+import itertools
 import math
-from collections.abc import Collection, Generator, Hashable
+from collections.abc import Collection, Generator, Hashable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -18,19 +19,23 @@ from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.kicked.program import is_plain
 from floqhpc.errors import InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
-from floqhpc.heating.sizes import LEVEL_SITES, MOST_SITES, is_piece, shapes
+from floqhpc.heating.lifetime import smoothed
+from floqhpc.heating.sizes import LEVEL_SITES, MOST_SITES, is_piece, shapes, shortest_chain
 from floqhpc.hilbert.fields import total_spin
 from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, site_deviation
 from floqhpc.model.model import is_finite
-from floqhpc.model.sample import Sample
+from floqhpc.model.observables import resolve
 from floqhpc.model.size import cells_of, label
 from floqhpc.model.states import Neel, Product, State, Vector
 from floqhpc.parallel.world import on_root
 
 _PERIODS, _LEVELS_PER_PERIOD = 200, 25
 """A short run ends before it feels its finite size, which takes this many levels for each period."""
+_LONGEST, _LONG_SECONDS, _EXACT_SECONDS = 2000, 15.0, 60.0
+"""Other observables than the energy are followed for up to so many periods, or forecast seconds. A finite model gets
+the longer time, since its run is exact."""
 _BATCH, _TOLERANCE = 12, 1e-8
 _MORE = 10
 """After sizes small enough to be diagonalised, a run has at most this many spins more."""
@@ -45,6 +50,7 @@ class _Limits(NamedTuple):
 
 
 _CHAIN, _LATTICE = _Limits(20, 140_000, 35_000), _Limits(24, 1_100_000, 60_000)
+_SECOND = _Limits(24, 400_000, 35_000)
 
 
 def closes(sites: int, state: State) -> bool:
@@ -71,9 +77,7 @@ def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) ->
         return _size_of_vector(run, given or [])
     limits = _CHAIN if model.lattice in ("chain", "ladder") else _LATTICE
     most = min(limits.spins, top + _MORE) if top <= LEVEL_SITES else limits.spins
-    fitting = [size for size in shapes(model, MAX_SITES, top) if closes(size, state)]
-    fitting = [size for size in fitting if size in taken or int(size) not in map(int, taken)]
-    if not fitting:
+    if not (fitting := _closing_sizes(run, taken)):
         raise InputError(
             f"heating.states: the pattern {state.name!r} fills no {model.lattice} of up to {MAX_SITES} spins"
         )
@@ -85,11 +89,36 @@ def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) ->
     fewest = top if given is not None or top <= LEVEL_SITES else 0
     least = min(fitting, key=lambda size: (size < fewest, abs(size - top)))
     for size in [size for size in fitting[fitting.index(least) + 1 :] if least < size <= most][::-1]:
-        problem = run_problem(replace(run, sites=size))
-        is_quick = isinstance(state, Product) and is_plain(problem)
-        if problem.group.dimension <= (limits.kicked_levels if is_quick else limits.other_levels):
+        if _is_within(replace(run, sites=size), limits):
             return size
     return least
+
+
+def second_size(run: Evolution, taken: Collection[int], may_grow: bool) -> int | None:
+    """Of a second run beside the short `run`, whose difference from it shows how observables depend on the size.
+
+    It is larger if it `may_grow` and that is quick, or else smaller. Finite models and states from files have none.
+    """
+    if is_finite(run.model) or isinstance(run.state, Vector):
+        return None
+    sizes = [size for size in _closing_sizes(run, taken) if is_piece(run.model, size) and size <= _SECOND.spins]
+    sizes = [size for size in sizes if run.model.lattice != "chain" or size % 2 == run.sites % 2]
+    larger = (
+        size for size in sizes[::-1] if 0 < size - run.sites <= 4 and _is_within(replace(run, sites=size), _SECOND)
+    )
+    smaller = [size for size in sizes if max(run.sites / 2, shortest_chain(run.model)) < size < run.sites]
+    return next(itertools.chain(larger if may_grow else (), smaller[::-1]), None)
+
+
+def _closing_sizes(run: Evolution, taken: Collection[int]) -> list[int]:
+    sizes = [size for size in shapes(run.model, MAX_SITES, run.sites) if closes(size, run.state)]
+    return [size for size in sizes if size in taken or int(size) not in map(int, taken)]
+
+
+def _is_within(run: Evolution, limits: _Limits) -> bool:
+    problem = run_problem(run)
+    is_quick = isinstance(run.state, Product) and is_plain(problem)
+    return problem.group.dimension <= (limits.kicked_levels if is_quick else limits.other_levels)
 
 
 def _size_of_vector(run: Evolution, given: list[int]) -> int:
@@ -106,7 +135,7 @@ def _size_of_vector(run: Evolution, given: list[int]) -> int:
 
 def run_problem(run: Evolution, prepared: Prepared | None = None) -> Problem:
     """It measures the part of H₀ that heats."""
-    sample = run.model.sample(run.sites).heating_part
+    sample = run.model.sample(run.sites, run.tau).heating_part
     group = prepared.group if prepared else run.start.group
     return Problem(sample, run.tau, group, {"energy": sample.average * (1 / run.sites)}, tolerance=_TOLERANCE)
 
@@ -118,8 +147,8 @@ def sector_levels(problem: Problem) -> int:
 
 def run_cost(run: Evolution, ranks: int = 1) -> Cost:
     """Of a short run whose state so many `ranks` share."""
-    problem, start = run_problem(run), run.start.cost(ranks)
-    periods = _most_periods(problem)
+    (problem, most), start = _plan(run, run_problem(run)), run.start.cost(ranks)
+    periods = max(most)
     engine = quickest_engine(problem, periods, periods).cost(problem, periods, periods, ranks)
     return Cost(max(engine.bytes_per_rank + start.kept_bytes, start.bytes_per_rank), engine.core_seconds)
 
@@ -128,12 +157,12 @@ def _most_periods(problem: Problem) -> int:
     return min(_PERIODS, max(EARLY + 3, sector_levels(problem) // _LEVELS_PER_PERIOD))
 
 
-def short_run(run: Evolution, prepared: Prepared, comm: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Collective. The rows of the tables `short_starts` and `short_runs`.
+def short_run(run: Evolution, prepared: Prepared, comm: Any) -> dict[str, list[dict[str, Any]]]:
+    """Collective. Rows of the tables `short_starts` and `short_runs`, and of `observed_runs` for its observables.
 
     The energy is that above infinite temperature: as measured in the early periods, and then its running mean.
     """
-    whole = run.model.sample(run.sites)
+    whole = run.model.sample(run.sites, run.tau)
     problem, conserved = on_root(comm, lambda: (run_problem(run, prepared), charges(whole, run.tau)))
     spin, down = np.zeros(3), run.down_weights(prepared)
     if len(conserved.axes):
@@ -143,27 +172,80 @@ def short_run(run: Evolution, prepared: Prepared, comm: Any) -> tuple[dict[str, 
         with closing(_growing_trace(replace(problem, observables=spins), 1, prepared, comm)) as traces:
             spin = conserved.axes.T @ conserved.axes @ next(traces)[0]
 
-    def final(sample: Sample) -> float:
+    def final(operator: PauliSum) -> float:
+        """The value of ⟨operator⟩/L at infinite temperature."""
+        sample = replace(whole, average=operator)
         is_known = knows_final(sample, run.tau, run.state, down)
         return final_energy(sample, run.tau, run.state, down) if is_known else final_at_spin(sample, run.tau, spin)
 
-    periods, own_final = on_root(comm, lambda: (_most_periods(problem), final(problem.sample)))
-    with closing(_growing_trace(problem, periods, prepared, comm)) as traces:
-        for trace in traces:
-            energy = trace[: periods + 1, 0] - own_final
-            if len(trace) > periods or on_root(comm, partial(_has_faded, energy)):
-                break
+    observed = on_root(comm, lambda: _observed(run))
+    finals = on_root(comm, lambda: [final(each) for each in (problem.sample.average, *observed.values())])
+    energy, *others = _followed(*on_root(comm, lambda: _plan(run, problem)), finals, prepared, comm)
     prepared.confirm()
     period = np.arange(len(energy))
-    smooth = np.where(period <= EARLY, energy, running_mean(period, energy))
-    kept = PERIODS[period[np.isfinite(smooth)][-1] >= PERIODS]
+    kept = _at_periods(np.where(period <= EARLY, energy, running_mean(period, energy)))
     start = {
-        "final": final(whole),
+        "final": final(whole.average),
         "mean_spin": np.linalg.norm(spin) if len(conserved.axes) == 3 else conserved.axis @ spin,
         "width": site_deviation(problem.sample, run.tau),
         "dimension": sector_levels(problem),
     }
-    return start, {"period": kept, "energy": smooth[kept]}
+    rows = []
+    for (name, operator), excess, last in zip(observed.items(), others, finals[1:], strict=True):
+        mean, alternates = smoothed(np.arange(len(excess)), excess)
+        values = _at_periods(mean)
+        own = {"final": last, "width": math.sqrt(whole.hilbert.variance(operator) / run.sites), "envelope": alternates}
+        rows.append({"observable": name, "period": PERIODS[: len(values)], "value": values} | own)
+    trace = {"period": PERIODS[: len(kept)], "energy": kept}
+    return {"short_starts": [start], "short_runs": [trace], "observed_runs": rows}
+
+
+def _observed(run: Evolution) -> dict[str, PauliSum]:
+    """The observables of its readout besides the energy, as sums over the system."""
+    named = {name: terms for name, terms in run.readout.observables.items() if name != "energy"}
+    return resolve(run.model, run.sites, named, per_site=False)
+
+
+def _plan(run: Evolution, problem: Problem) -> tuple[Problem, list[int]]:
+    """From the `run_problem`: one that also has the observables, and the most periods for which each is followed.
+
+    An observable may decay by itself, at a rate that only a run can show. So it is followed for longer than the energy.
+    """
+    periods, observed = _most_periods(problem), _observed(run)
+    if not observed:
+        return problem, [periods]
+    seconds = quickest_engine(problem, _LONGEST, _LONGEST).cost(problem, _LONGEST, _LONGEST, 1).core_seconds
+    longest = int(_LONGEST * min((_EXACT_SECONDS if is_finite(run.model) else _LONG_SECONDS) / seconds, 1))
+    if not is_finite(run.model):
+        longest = min(longest, sector_levels(problem) // _LEVELS_PER_PERIOD)
+    operators = dict(problem.observables) | {name: each * (1 / run.sites) for name, each in observed.items()}
+    # A commuting field does not heat, but it does turn the observables.
+    problem = replace(problem, sample=run.model.sample(run.sites, run.tau), observables=operators)
+    return problem, [periods, *[max(longest, periods)] * len(observed)]
+
+
+def _followed(
+    problem: Problem, most: Sequence[int], finals: Sequence[float], prepared: Prepared, comm: Any
+) -> list[np.ndarray]:
+    """Each observable minus its final value, until it has faded or had its `most` periods. The energy comes first."""
+    ended: dict[int, np.ndarray] = {}
+    with closing(_growing_trace(problem, max(most), prepared, comm)) as traces:
+        while len(ended) < len(most):
+            for k, excess in enumerate((next(traces) - finals).T):
+                has_faded = partial(_is_gone if k else _has_faded, excess)
+                if k not in ended and (len(excess) > most[k] or on_root(comm, has_faded)):
+                    ended[k] = excess[: most[k] + 1]
+    return [ended[k] for k in range(len(most))]
+
+
+def _at_periods(curve: np.ndarray) -> np.ndarray:
+    """From a value for every period, of which the last may be NaN, to those at the first of PERIODS."""
+    return curve[PERIODS[np.count_nonzero(np.isfinite(curve)) > PERIODS]]
+
+
+def _is_gone(excess: np.ndarray) -> bool:
+    """Whether an observable has stayed below a tenth of its start throughout the second half of the run."""
+    return bool(len(excess) > 4 * EARLY and abs(excess[len(excess) // 2 :]).max() <= abs(excess[0]) / 10)
 
 
 def _has_faded(energy: np.ndarray) -> bool:

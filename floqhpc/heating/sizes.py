@@ -88,12 +88,14 @@ def levels_cost(sample: Sample, longest: float) -> Cost:
 
 def has_levels(model: Model, sites: int, longest: float) -> bool:
     """Whether it is diagonalised. That takes memory for each slice of a smooth drive, and the spreading takes none."""
-    return sites <= LEVEL_SITES and levels_cost(bulk_model(model).sample(sites), longest).bytes_per_rank <= _BYTES
+    return (
+        sites <= LEVEL_SITES and levels_cost(bulk_model(model).sample(sites, longest), longest).bytes_per_rank <= _BYTES
+    )
 
 
 def size_cost(model: Model, sites: int, longest: float, ranks: int = 1) -> Cost:
     """Of one size at one half period, by either method. `ranks` share the vectors of the spreading."""
-    (sample := bulk_model(model).sample(sites)).require_phase(longest, "heating.tau")
+    (sample := bulk_model(model).sample(sites, longest)).require_phase(longest, "heating.tau")
     if has_levels(model, sites, longest):
         return levels_cost(sample, longest)
     return spreading_cost(sample.heating_part, longest, is_thorough(model, sites), ranks)

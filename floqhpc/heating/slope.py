@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from floqhpc.heating.curve import FAR, Curve, Grid
-from floqhpc.heating.validity import curve_from_terms, exchanging, frequencies, transition_weights
+from floqhpc.heating.validity import curve_from_terms, exchanging, frequencies, quanta, transition_weights
 from floqhpc.spectroscopy.crossings import Crossings
 from floqhpc.spectroscopy.thermal import occupation_difference
 
@@ -13,7 +13,7 @@ from floqhpc.spectroscopy.thermal import occupation_difference
 def _flow(crossings: Crossings) -> np.ndarray:
     """The transition weights per unit of ω. The detuning changes by ΔE/ω_c for each unit of ω."""
     kept = exchanging(crossings)
-    jacobian = np.divide(np.pi, crossings["tau"] * crossings["transfer"], out=np.zeros(len(kept)), where=kept)
+    jacobian = np.divide(quanta(crossings), crossings["transfer"], out=np.zeros(len(kept)), where=kept)
     return transition_weights(crossings) * jacobian
 
 

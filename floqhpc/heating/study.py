@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from floqhpc.base.cost import Cost
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.start import Solved
@@ -15,14 +17,17 @@ from floqhpc.heating.hot import Row, are_settled, needs_levels
 from floqhpc.heating.ladder import energy_overlap
 from floqhpc.heating.levels import from_levels
 from floqhpc.heating.measurement import Measurement
-from floqhpc.heating.short_run import run_cost, run_size, short_run
+from floqhpc.heating.short_run import run_cost, run_size, second_size, short_run
 from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, bulk_model, has_levels, is_thorough, size_cost
 from floqhpc.heating.spreading.cost import spreading_group
 from floqhpc.heating.spreading.measure import Spreading
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.charges import site_deviation
-from floqhpc.model.model import Model, is_circuit, is_finite
+from floqhpc.model.model import Model, has_durations, is_circuit, is_finite, unit_cell
+from floqhpc.model.observables import Definitions, resolve
 from floqhpc.model.states import Eigenstate, state_of
+from floqhpc.model.terms import averaged_patterns
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector
@@ -64,6 +69,7 @@ class Study:
         order: int = USUAL_ORDER,
         given: list[int] | None = None,
         folder: Path = Path(),
+        observables: Definitions | None = None,
     ) -> None:
         require_energy(model)
         if min(plan.first, default=FEWEST_SITES) < FEWEST_SITES:
@@ -71,8 +77,10 @@ class Study:
                 f"heating.sites: {plan.first[0]} is below the {FEWEST_SITES} spins that a prediction needs"
             )
         self.model, self.plan, self.longest = model, plan, longest
+        self.observables = observables or {}
+        """Those besides the energy."""
         self._sector, self._order, self._solved = sector, order, Solved()
-        self._method: tuple[int, Any, LevelFlow | Spreading] | None = None
+        self._method: tuple[Any, Any, LevelFlow | Spreading] | None = None
         self._costs: dict[tuple[int, str | None, int], Cost] = {}
         self.states = {name: state_of(name, folder) for name in states}
         for name, state in self.states.items():
@@ -84,12 +92,25 @@ class Study:
             sizes[name] = run_size(self._run(Piece(plan.first[-1], longest, name)), given, sizes.values())
         self.runs = {name: sizes[name] for name in states}
         """The size of each state's short run."""
-        for name, sites in self.runs.items():
+        self.all_runs = list(self.runs.items())
+        """The state and the size of each run. With observables, a state has a second one."""
+        for name, sites in self.runs.items() if self.observables else ():
+            run, taken = self._run(Piece(sites, longest, name)), [size for _, size in self.all_runs]
+            if second := second_size(run, taken, may_grow=plan.first[-1] > LEVEL_SITES):
+                self.all_runs.append((name, second))
+        for name, sites in self.all_runs:
             run = self._run(Piece(sites, longest, name))
             run.start.checked_notes()
             run.checked_notes()
+            resolve(run.model, sites, self.observables, per_site=False)
         for sites in plan.first:
             self.cost(Piece(sites, longest))
+        for sites in plan.every if self.observables else ():
+            self._thermal_observables(sites)
+
+    @property
+    def run_sizes(self) -> list[int]:
+        return sorted({sites for _, sites in self.all_runs})
 
     def sizes_at(self, rows: Mapping[int, Row]) -> list[int]:
         """The sizes that one half period needs, as far as its `rows` of `hot_rates` can tell."""
@@ -117,7 +138,7 @@ class Study:
 
     def try_states(self) -> None:
         """A degenerate eigenstate must stop the job before any work."""
-        for name, sites in self.runs.items():
+        for name, sites in self.all_runs:
             if (run := self._run(Piece(sites, self.longest, name))).start.may_fail and sites <= _TRIED_SITES:
                 self._solved.prepared(run.state_key, run.start, alone(), keep=True)
 
@@ -131,13 +152,31 @@ class Study:
             if piece.state is None:
                 row, ladder = self._measurement(piece, comm)
                 if ladder:
-                    width = site_deviation(bulk_model(self.model).sample(piece.sites).heating_part, piece.tau)
+                    width = site_deviation(
+                        bulk_model(self.model).sample(piece.sites, piece.tau).heating_part, piece.tau
+                    )
                     row.energy_overlap = energy_overlap(ladder[len(ladder) // 2], width)
-                return {"hot_rates": [keys | vars(row)], "ladder": [keys | rungs for rungs in ladder]}
+                return {"hot_rates": [keys | vars(row)]} | self._ladder_rows(keys, ladder)
             run = self._run(piece).shared(comm)
-            start, trace = short_run(run, self._solved.prepared(run.state_key, run.start, comm), comm)
-            named = keys | {"state": piece.state}
-            return {"short_starts": [named | start], "short_runs": [named | trace]}
+            tables = short_run(run, self._solved.prepared(run.state_key, run.start, comm), comm)
+            return {name: [keys | {"state": piece.state} | row for row in rows] for name, rows in tables.items()}
+
+    def _ladder_rows(self, keys: dict[str, Any], ladder: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
+        values = [rungs.pop("values") for rungs in ladder]
+        observed = [
+            keys | {"observable": name, "value": np.concatenate([each[k] for each in values])}
+            for k, name in enumerate(self.observables if ladder else ())
+        ]
+        return {"ladder": [keys | rungs for rungs in ladder], "observed_ladder": observed}
+
+    def _thermal_observables(self, sites: int) -> list[PauliSum]:
+        """A thermal state repeats with the model's own cell, so any pattern in an observable may be averaged first."""
+        model = bulk_model(self.model)
+        is_uniform = not is_finite(model) and unit_cell(model) == 1
+        named = {
+            n: averaged_patterns(terms) if terms and is_uniform else terms for n, terms in self.observables.items()
+        }
+        return list(resolve(model, sites, named, per_site=False).values())
 
     def release(self) -> None:
         """Free the matrices and the states that pieces share."""
@@ -146,21 +185,24 @@ class Study:
     def _run(self, piece: Piece) -> Evolution:
         assert piece.state is not None
         model = dataclasses.replace(bulk_model(self.model), boundary=self.model.boundary)
-        readout = Readout(effective_order=self._order)
+        readout = Readout({"energy": None, **self.observables}, effective_order=self._order)
         return Evolution(model, self._sector, piece.sites, self.states[piece.state], piece.tau, 0, readout)
 
     def _measurement(self, piece: Piece, comm: Any) -> Measurement:
-        sites = piece.sites
+        sites, is_timed = piece.sites, has_durations(self.model)
+        key = sites, piece.tau if is_timed else 0.0  # with durations, each period has its own H₀
         # Ranks that worked alone meanwhile hold other sizes, and all must build a shared one together.
-        if comm.allreduce(self._method is None or self._method[:2] != (sites, comm)):
+        if comm.allreduce(self._method is None or self._method[:2] != (key, comm)):
             self._method = None  # so that the last size's memory is free first
-            sample = on_root(comm, lambda: bulk_model(self.model).sample(sites))
+            sample = on_root(comm, lambda: bulk_model(self.model).sample(sites, piece.tau))
+            observables = on_root(comm, lambda: self._thermal_observables(sites))
             if on_root(comm, lambda: self.has_levels(sites)):
-                self._method = sites, comm, LevelFlow(sample, self.longest)
+                self._method = key, comm, LevelFlow(sample, self.longest, observables)
             else:
-                thorough, other_frames = is_thorough(self.model, sites), not self.plan.fallback
+                thorough, other_frames = is_thorough(self.model, sites), is_timed or not self.plan.fallback
                 group = spreading_group(sample.heating_part)
-                self._method = sites, comm, Spreading(sample.heating_part, group, thorough, other_frames, comm)
+                spreading = Spreading(sample.heating_part, group, thorough, other_frames, comm, observables)
+                self._method = key, comm, spreading
         assert self._method is not None
         method = self._method[2]
         return from_levels(method.at(piece.tau), sites) if isinstance(method, LevelFlow) else method.at(piece.tau)

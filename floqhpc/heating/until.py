@@ -14,7 +14,7 @@ from floqhpc.model.charges import final_energy, knows_final
 def heated(run: Evolution, prepared: Prepared, window: Sequence[int] | None = None) -> Enough | None:
     """For rows that have the energy after the norm. None if there can be no fit."""
     down = run.start.notes.get("down", run.down_weights(prepared))
-    sample = run.model.sample(run.sites)
+    sample = run.model.sample(run.sites, run.tau)
     if not knows_final(sample, run.tau, run.state, down):
         return None
     final = final_energy(sample, run.tau, run.state, down)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from floqhpc.heating.curve import NEAR, Curve, Grid
+from floqhpc.model.units import radians_per_unit
 from floqhpc.spectroscopy.crossings import Crossings
 
 SATURATED = 0.2
@@ -17,9 +18,14 @@ def frequencies(crossings: Crossings) -> np.ndarray:
     return np.pi / crossings["tau"]
 
 
+def quanta(crossings: Crossings) -> np.ndarray:
+    """The frequencies as energies, in the unit of the couplings."""
+    return frequencies(crossings) / radians_per_unit(crossings.units)
+
+
 def _ghosts(crossings: Crossings) -> np.ndarray:
     """The paper's name for wiggles: minima that exchange no quantum of the drive."""
-    return crossings["transfer"] <= frequencies(crossings) / 4
+    return crossings["transfer"] <= quanta(crossings) / 4
 
 
 def exchanging(crossings: Crossings) -> np.ndarray:

@@ -2,25 +2,29 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from floqhpc.base.input_text import apply_overrides, parse_tables, stored_text
 from floqhpc.base.keys import Options, keys_of, read_options
-from floqhpc.base.values import each, read, sorted_set
+from floqhpc.base.values import each, read, real, sorted_set, swept
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import parameters_in
-from floqhpc.model.model import Model, as_model, has_disorder, size_reader
+from floqhpc.model.model import Model, as_model, fixed_length, has_disorder, is_cluster, size_reader
 from floqhpc.model.observables import BUILT_IN
-from floqhpc.model.period import with_tau
+from floqhpc.model.period import variable_in, with_tau
+from floqhpc.model.schedule import fixes_period
 from floqhpc.model.terms import Terms, checked_terms
+from floqhpc.model.timebase import Timebase
 from floqhpc.runner.input import Input
 from floqhpc.runner.sweep import checked_sweep
 from floqhpc.sector.choice import Sector, as_sector
 from floqhpc.tasks.plan import TABLES
 
-_NAMES = ("model", "observables", "sector", "parameters", "disorder", *TABLES)
+_NAMES = ("model", "units", "observables", "sector", "parameters", "disorder", *TABLES)
+_LEADING = ("heating", "evolve", "rates", *TABLES)
 _RESERVED = (*BUILT_IN, "entropy", "norm", "sites", "state", "tau", "period", "level", "angle", "row")
 
 
@@ -43,7 +47,11 @@ def parse_input(text: str, overrides: Sequence[str] = (), folder: Path = Path())
 
 def checked_input(given: Mapping[str, Any], text: str = "", folder: Path = Path()) -> Input:
     """`given` has the tables of an input by name. The model and the sector may also be objects already."""
-    model = as_model(given["model"])
+    model = as_model(given["model"], folder)
+    if "units" in given:
+        if model.units:
+            raise InputError("units: the model has them already; give them once")
+        model = replace(model, units=given["units"])
     tables = {name: checked_table(name, given[name], model, f"{name}.") for name in TABLES if name in given}
     sector = as_sector(given.get("sector"))
     if not tables:
@@ -61,7 +69,16 @@ def checked_input(given: Mapping[str, Any], text: str = "", folder: Path = Path(
         added |= {"realisation", "realisations", *(f"{name}_error" for name in ("energy", "norm", *observed))}
     for name in observed & added:
         raise InputError(f"observables.{name}: this name is taken; choose another")
-    return Input(text, model, sector, observables, tables, sweep, folder)
+    return Input(text, model, sector, observables, tables, sweep, folder, _timebase(given, model)).timed()
+
+
+def _timebase(given: Mapping[str, Any], model: Model) -> Timebase:
+    """That of the first task which sets the drive, in the order of _LEADING."""
+    for name in (name for name in _LEADING if name in given):
+        table = with_tau(given[name], keys_of(TABLES[name].keys), model.units)
+        if table.keys() & {"tau", "tau_max"}:
+            return Timebase.of(variable_in(given[name]), swept(real)(table.get("tau", 0)))
+    return Timebase("period" if model.units or fixes_period(model.steps) else "tau")
 
 
 def _observables(table: Mapping[str, Any]) -> dict[str, Terms]:
@@ -81,7 +98,12 @@ def checked_table(
 ) -> Options:
     """The keys of the task `name`, with the arguments of `read_options`."""
     task = TABLES[name]
-    options = read_options(task.keys, with_tau(table, keys_of(task.keys), prefix), name, prefix, checked)
+    keys, table = keys_of(task.keys), with_tau(table, keys_of(task.keys), model.units, prefix)
+    if is_cluster(model) and "sites" in keys:
+        table.setdefault("sites", fixed_length(model))
+    if fixes_period(model.steps) and "tau" in keys and "tau" not in table:
+        checked = {"tau": [], **checked}  # in a sweep, each point may have another
+    options = read_options(task.keys, table, name, prefix, checked)
     if "sites" in options.given:
         sizes = read(f"{prefix}sites", sorted_set(each(size_reader(model))), options.sites)
         if task.has_one_shape and len(sizes) > len(set(map(int, sizes))):

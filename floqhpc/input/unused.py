@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Iterator
 
 from floqhpc.errors import FloqhpcWarning
+from floqhpc.model.cluster import count_sites
 from floqhpc.model.model import Model, is_circuit, is_smooth, placer_of
 from floqhpc.model.slips import warn_of_slips
 from floqhpc.model.states import Eigenstate, Ground, Product, Random, Thermal, parse_state
@@ -84,6 +85,8 @@ def _other_magnetisations(given: Input) -> Iterator[str]:
 
 def _of_the_model(given: Input) -> Iterator[str]:
     model = given.model
+    if model.bonds and (unbound := set(range(count_sites(model.positions, model.bonds))).difference(*model.bonds)):
+        yield f"model.bonds: site {min(unbound)} has no bond; sites count from 0"
     if model.tolerance != Model.tolerance:
         if not is_smooth(model):
             yield "model.tolerance is not used, since only a smooth drive is sliced; for real time see evolve.tolerance"

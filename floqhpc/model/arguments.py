@@ -11,6 +11,7 @@ from floqhpc.base.keys import REQUIRED, keys_of
 from floqhpc.base.values import expected, read
 from floqhpc.errors import InputError
 from floqhpc.model.period import STAND_INS, with_tau
+from floqhpc.model.schedule import fixes_period, timing_of
 from floqhpc.parallel.world import all_or_none
 
 P = ParamSpec("P")
@@ -27,7 +28,7 @@ def _communicator(value: Any) -> Any:
 def reads(**readers: Callable[[Any], Any]) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """A decorator that passes the named arguments through their readers.
 
-    - `omega`, `period` and their like are turned into `tau`, so the function itself never looks at them.
+    - `omega`, `period` and `frequency` are turned into `tau`. So is the period that a model's durations fix.
     - An argument with the default REQUIRED must be given. Python has no other way to put one after an optional `tau`.
     - If the function ends in `**keys: Unpack[SomeKeys]`, its signature and its docstring show each of those keys.
     - With `comm`, a refusal on one rank is one on all.
@@ -38,17 +39,15 @@ def reads(**readers: Callable[[Any], Any]) -> Callable[[Callable[P, T]], Callabl
         shown, help_text = _with_keys(signature)
 
         def checked(given: dict[str, Any]) -> dict[str, Any]:
-            # A function without tau, such as fit_decay, may have a `period` of its own.
-            names = [name for name in given if STAND_INS.get(name) in signature.parameters]
-            stand_ins = {name: given.pop(name) for name in names}
-            if stand_ins := {name: value for name, value in stand_ins.items() if value is not None}:
-                others = {name: value for name, value in given.items() if value is not None}
-                given |= with_tau(others | stand_ins, signature.parameters)
+            first = next(iter(signature.parameters), "")  # it says which model is meant
+            if first in readers and first in given:
+                given[first] = read(first, readers[first], given[first])
+            _set_the_drive(given, signature, given.get(first))
             for name, parameter in signature.parameters.items():
                 if given.get(name, parameter.default) is REQUIRED:
                     hint = "; give it, or omega or period in its place" if name.startswith("tau") else ""
                     raise InputError(f"{name}: missing{hint}")
-            return given | {name: read(name, reader, given[name]) for name, reader in readers.items() if name in given}
+            return given | {n: read(n, readers[n], given[n]) for n in readers if n in given and n != first}
 
         @functools.wraps(function)
         def call(*positional: P.args, **named: P.kwargs) -> T:
@@ -65,6 +64,20 @@ def reads(**readers: Callable[[Any], Any]) -> Callable[[Callable[P, T]], Callabl
         return call
 
     return decorate
+
+
+def _set_the_drive(given: dict[str, Any], signature: inspect.Signature, subject: Any) -> None:
+    """Add `tau` or its limits, from what stands in their place. The `subject` is a model, or has one or its units."""
+    model = getattr(subject, "model", subject)
+    # A function without tau, such as fit_decay, may have a `period` of its own.
+    taken = signature.parameters
+    if any(given[name] is not None for name in given if STAND_INS.get(name) in taken):
+        found = with_tau({n: v for n, v in given.items() if v is not None}, taken, getattr(model, "units", None))
+        given |= {name: value for name, value in found.items() if name.startswith("tau")}
+    if "tau" in taken and given.get("tau", taken["tau"].default) is REQUIRED:
+        steps = getattr(model, "steps", ())
+        if fixes_period(steps) and not model.parameters:
+            given["tau"] = timing_of(steps).shortest / 2
 
 
 def _with_keys(signature: inspect.Signature) -> tuple[inspect.Signature, str]:

@@ -13,6 +13,8 @@ from floqhpc.base.numbers import parse_number
 from floqhpc.base.values import real
 
 Coupling = float | str
+REST = "rest"
+"""As a duration: what the other steps leave of the period."""
 NAME = r"[^\W\d]\w{0,39}"
 NOT_NAMES = ("i", "pi", "π", "nan", "inf")
 _COMPLEX = re.compile(r"(?:(.*?[^ed\s*/])\s*(?=[+-]))?([+-]?)\s*([^i]*?)\s*\*?\s*i")
@@ -78,17 +80,24 @@ def number(value: Coupling) -> complex:
     return _literal(value) if isinstance(value, str) else value
 
 
+def _is_text(key: str, value: Any) -> bool:
+    """Whether this entry of a term or a step is a word, and so no name of a parameter."""
+    return key == "operators" or (key, value) == ("duration", REST)
+
+
 def parameters_in(value: Any) -> set[str]:
     """Of all couplings within nested tables and lists."""
-    if isinstance(value, Mapping | list | tuple):
-        return set().union(*map(parameters_in, value.values() if isinstance(value, Mapping) else value))
+    if isinstance(value, Mapping):
+        value = [item for key, item in value.items() if not _is_text(key, item)]
+    if isinstance(value, list | tuple):
+        return set().union(*map(parameters_in, value))
     name = parse(value)[1] if isinstance(value, str) else None
     return {name} if name else set()
 
 
 def substituted(value: Any, parameters: Mapping[str, float]) -> Any:
     if isinstance(value, Mapping):
-        return {key: substituted(item, parameters) for key, item in value.items()}
+        return {key: item if _is_text(key, item) else substituted(item, parameters) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return tuple(substituted(item, parameters) for item in value)
     factor, name = parse(value) if isinstance(value, str) else (0, None)

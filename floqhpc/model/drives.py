@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
@@ -14,6 +15,8 @@ from floqhpc.hilbert.fields import commuting_axis, field_along
 from floqhpc.hilbert.pauli import PauliSum
 
 MAX_SLICES = 5000
+_MOMENT = 1e-11
+"""In periods. Times that differ by less are the same."""
 WEAK_KICK = 0.5
 """In radians. If the drive turns a spin further however short the period is, H₀ is not the conserved energy."""
 
@@ -48,6 +51,9 @@ class Drive(Protocol):
     def steps(self, longest: float) -> tuple[Step, ...]:
         """The factors of the propagator in time order, for half periods up to `longest`."""
 
+    def between(self, start: float, stop: float, tau: float) -> tuple[Step, ...]:
+        """The factors from one time to a later one, both in periods from 0 to 1. A kick at `start` is among them."""
+
     def harmonic(self, order: int, tau: float) -> np.ndarray:
         """Weights of `parts` in the coefficient of exp(−i·order·ωt) in H(t), for order ≥ 1."""
 
@@ -58,38 +64,67 @@ class Drive(Protocol):
         """Each Hamiltonian loses its uniform field along `axis`. Instantaneous kicks stay as they are."""
 
 
+def _overlaps(lengths: np.ndarray, start: float, stop: float) -> np.ndarray:
+    """How much of each of some consecutive `lengths` lies between `start` and `stop`. Whole ones are not rounded."""
+    ends = np.cumsum(lengths)
+    cut = np.maximum(start - (ends - lengths), 0) + np.maximum(ends - stop, 0)
+    return np.where(cut < _MOMENT, lengths, np.where(lengths - cut < _MOMENT, 0.0, lengths - cut))
+
+
 def _step(average: PauliSum, drive: PauliSum, scaled: bool) -> Step:
     return Step(average, drive) if scaled else Step(average + drive, PauliSum())
 
 
 @dataclass(frozen=True)
-class Square:
-    """H₀ + V, then H₀ − V. If `scaled`, V is divided by τ."""
+class Sampled:
+    """H₀ + f(t)·V, where f holds each of the `samples` for an equal part of the period. The square wave has 1 and −1.
+
+    If `scaled`, V is divided by τ.
+    """
 
     average: PauliSum
     drive: PauliSum
     scaled: bool
+    samples: tuple[float, ...]
 
     @property
     def parts(self) -> tuple[PauliSum, ...]:
         return (self.drive,)
 
     @property
+    def _mean_size(self) -> float:
+        return sum(map(abs, self.samples)) / len(self.samples)
+
+    @property
     def kick_angle(self) -> float:
-        return 2 * self.drive.local_strength * self.scaled
+        return 2 * self._mean_size * self.drive.local_strength if self.scaled else 0.0
 
     def steps(self, longest: float) -> tuple[Step, ...]:
-        return tuple(_step(self.average, self.drive * sign, self.scaled) for sign in (1.0, -1.0))
+        return self.between(0.0, 1.0, longest)
+
+    def between(self, start: float, stop: float, tau: float) -> tuple[Step, ...]:
+        """Equal samples in a row make one step."""
+        values, counts = zip(*((value, len(list(run))) for value, run in itertools.groupby(self.samples)), strict=True)
+        lengths = 2 * _overlaps(np.array(counts) / len(self.samples), start, stop)  # in half periods
+        held = zip(values, lengths.tolist(), strict=True)
+        return tuple(
+            _step(self.average * time, self.drive * (value * time), self.scaled) for value, time in held if time
+        )
 
     def harmonic(self, order: int, tau: float) -> np.ndarray:
-        return np.array([2j / (np.pi * order) * (order % 2) / (tau if self.scaled else 1.0)])
+        """Each jump of f, at the time t in periods, adds i·jump·exp(2πi·order·t)/(2π·order)."""
+        count, jumps = len(self.samples), self.samples - np.roll(self.samples, 1)
+        total = jumps @ np.exp(2j * np.pi * (order * np.arange(count) % count) / count)
+        total = total if abs(total) > 1e-14 * abs(jumps).sum() else 0.0
+        return np.array([1j * total / (2 * np.pi * order) / (tau if self.scaled else 1.0)])
 
     def largest_angle(self, tau: float) -> float:
-        return 2 * tau * self.average.norm_bound + 2 * (1.0 if self.scaled else tau) * self.drive.norm_bound
+        swing = self._mean_size * self.drive.norm_bound
+        return 2 * tau * self.average.norm_bound + 2 * (1.0 if self.scaled else tau) * swing
 
-    def without_field(self, axis: np.ndarray, sites: int) -> Square:
+    def without_field(self, axis: np.ndarray, sites: int) -> Sampled:
         average, drive = (part - field_along(axis, part, sites) for part in (self.average, self.drive))
-        return Square(average, drive, self.scaled)
+        return replace(self, average=average, drive=drive)
 
 
 class Tone(NamedTuple):
@@ -120,19 +155,25 @@ class Smooth:
 
     @property
     def kick_angle(self) -> float:
-        return 2 * sum(part.local_strength for part in self.parts) * self.scaled
+        return 2 * sum(part.local_strength for part in self.parts) if self.scaled else 0.0
 
     def steps(self, longest: float) -> tuple[Step, ...]:
-        if longest not in self._counts:
+        return self.between(0.0, 1.0, longest)
+
+    def between(self, start: float, stop: float, tau: float) -> tuple[Step, ...]:
+        if tau not in self._counts:
             axis = commuting_axis([self.average, *self.parts], self.sites)  # a field along it adds no error
-            self._counts[longest] = self.without_field(axis, self.sites)._slices(longest)
-        slices = self._counts[longest]
+            self._counts[tau] = self.without_field(axis, self.sites)._slices(tau)
+        length = stop - start
+        slices = math.ceil(self._counts[tau] * length)
         gauss = np.arange(slices)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)
-        values = self.weights(gauss / slices)
+        values = self.weights(start + length * gauss / slices)
         heavy, light = 0.25 + 1 / math.sqrt(12), 0.25 - 1 / math.sqrt(12)
-        weights = (values @ np.array([[heavy, light], [light, heavy]]) * 2 / slices).reshape(len(self.parts), -1)
+        weights = (values @ np.array([[heavy, light], [light, heavy]]) * 2 * length / slices).reshape(
+            len(self.parts), -1
+        )
         drives = (PauliSum.total(map(PauliSum.__mul__, self.parts, column)) for column in weights.T.tolist())
-        return tuple(_step(self.average * (1 / slices), drive, self.scaled) for drive in drives)
+        return tuple(_step(self.average * (length / slices), drive, self.scaled) for drive in drives)
 
     def weights(self, times: np.ndarray) -> np.ndarray:
         """Each f_j at these `times`, in periods."""
@@ -190,30 +231,61 @@ class Smooth:
 
 @dataclass(frozen=True)
 class Stepped:
-    """Each part acts for its share of the period. A share of zero marks a kick exp(−i·part)."""
+    """Each part acts for its share of the period, and for its offset in time besides. With neither it is a kick.
+
+    A kick is the factor exp(−i·part).
+    """
 
     parts: tuple[PauliSum, ...]
     shares: tuple[float, ...]
+    offsets: tuple[float, ...]
+
+    @property
+    def _is_kick(self) -> list[bool]:
+        return [not (share or offset) for share, offset in zip(self.shares, self.offsets, strict=True)]
+
+    def _shares_at(self, tau: float) -> np.ndarray:
+        return np.array(self.shares) + (np.array(self.offsets) / (2 * tau) if any(self.offsets) else 0.0)
 
     @property
     def kick_angle(self) -> float:
         return max(2 * step.kick.local_strength for step in self.steps(0.0))
 
     def steps(self, longest: float) -> tuple[Step, ...]:
-        return tuple(
-            Step(part * (2 * share), PauliSum() if share else part)
-            for part, share in zip(self.parts, self.shares, strict=True)
-        )
+        """A part with a share and an offset becomes two steps, so that the eigenvectors of neither depend on τ."""
+        steps = []
+        for part, share, offset in zip(self.parts, self.shares, self.offsets, strict=True):
+            if share:
+                steps.append(Step(part * (2 * share), PauliSum()))
+            if offset or not share:
+                steps.append(Step(PauliSum(), part * offset if offset else part))
+        return tuple(steps)
+
+    def between(self, start: float, stop: float, tau: float) -> tuple[Step, ...]:
+        """Kicks at the very end of the period count as before it."""
+        shares, steps = self._shares_at(tau), []
+        lengths, ends = _overlaps(shares, start, stop).tolist(), np.cumsum(shares).tolist()
+        for part, is_kick, length, end in zip(self.parts, self._is_kick, lengths, ends, strict=True):
+            if is_kick and start - _MOMENT < end and (end < stop - _MOMENT or stop == 1):
+                steps.append(Step(PauliSum(), part))
+            elif length:
+                steps.append(Step(part * (2 * length), PauliSum()))
+        return tuple(steps)
 
     def harmonic(self, order: int, tau: float) -> np.ndarray:
-        shares = np.array(self.shares)
+        shares = self._shares_at(tau)
         middles = np.cumsum(shares) - shares / 2
-        weights = np.where(shares > 0, shares * np.sinc(order * shares), 1 / (2 * tau))
+        weights = np.where(self._is_kick, 1 / (2 * tau), shares * np.sinc(order * shares))
         return weights * np.exp(2j * np.pi * order * middles)
 
     def largest_angle(self, tau: float) -> float:
         return sum(step.exponent(tau).norm_bound for step in self.steps(tau))
 
     def without_field(self, axis: np.ndarray, sites: int) -> Stepped:
-        steps = zip(self.parts, self.shares, strict=True)
-        return Stepped(tuple(p - field_along(axis, p, sites) if share else p for p, share in steps), self.shares)
+        steps = zip(self.parts, self._is_kick, strict=True)
+        return replace(self, parts=tuple(p if is_kick else p - field_along(axis, p, sites) for p, is_kick in steps))
+
+
+def as_stepped(steps: Sequence[Step], tau: float) -> Stepped:
+    """A drive that has these factors at the half period `tau`, each as a kick."""
+    return Stepped(tuple(step.exponent(tau) for step in steps), (0.0,) * len(steps), (0.0,) * len(steps))

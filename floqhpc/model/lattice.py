@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from floqhpc.errors import InputError
+
 
 class Geometry(NamedTuple):
     """The step along each axis and the spins of one cell, in units of the distance between neighbours."""
@@ -34,10 +36,14 @@ _DIGITS = 9
 
 
 class Place(NamedTuple):
-    """Where a term acts once. A pair that is as near one way round the lattice as another has several `ways`."""
+    """Where a term acts once. A pair that is as near one way round the lattice as another has several `ways`.
+
+    For a pair, `vectors` lead from the first site to the second, one for each way.
+    """
 
     ways: tuple[tuple[int, ...], ...]
     distance: float = 1.0
+    vectors: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,12 @@ class Lattice:
         last = np.subtract(self.shape, 1)
         return tuple(self.site(tuple(last - cell - (n == 1, n == 2)), n) for cell, n in self.spins())
 
+    def sublattices(self) -> list[int]:
+        """0 or 1 for each site, so that neighbours differ. Across the seam of an odd periodic axis they do not."""
+        if self.kind in ("triangular", "kagome"):
+            raise InputError(f"states: the {self.kind} lattice has no neel state, since its bonds form triangles")
+        return [number if self.kind == "honeycomb" else sum(cell) % 2 for cell, number in self.spins()]
+
     def pairs(self) -> tuple[Place, ...]:
         """Every pair once, the short way round. They are in the order of their first sites, and then x before y."""
         return _pairs(self)
@@ -112,14 +124,20 @@ class _Step(NamedTuple):
     second: int
     offset: tuple[int, ...]
     distance: float
+    vector: tuple[float, ...]
 
 
 @cache
 def _steps(geometry: Geometry, reach: tuple[int, ...]) -> list[_Step]:
     """One of two opposite steps: to a later spin of the cell, or else forwards along the first axis it moves on."""
     offsets = [offset[::-1] for offset in itertools.product(*(range(-n, n + 1) for n in reach[::-1]))]
+
+    def step(a: int, b: int, offset: tuple[int, ...]) -> _Step:
+        end = np.dot(offset, geometry.axes) + geometry.cell[b]
+        return _Step(a, b, offset, math.dist(end, geometry.cell[a]), tuple((end - geometry.cell[a]).tolist()))
+
     return [
-        _Step(a, b, offset, math.dist(np.dot(offset, geometry.axes) + geometry.cell[b], geometry.cell[a]))
+        step(a, b, offset)
         for a, b in itertools.combinations_with_replacement(range(len(geometry.cell)), 2)
         for offset in offsets
         if a < b or offset > (0,) * len(offset)
@@ -140,5 +158,6 @@ def _pairs(lattice: Lattice) -> tuple[Place, ...]:
     for ways in (ways for pair, ways in found.items() if len(pair) == 2):
         distance = min(ways)[0]
         shortest = [way[1:] for way in ways if round(way[0] - distance, _DIGITS) == 0]
-        nearest.append((min(shortest), Place(tuple((first, second) for first, _, second in shortest), distance)))
+        vectors = tuple(steps[order].vector for _, order, _ in shortest)
+        nearest.append((min(shortest), Place(tuple((a, b) for a, _, b in shortest), distance, vectors)))
     return tuple(place for _, place in sorted(nearest))

@@ -6,28 +6,34 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from floqhpc.base import values
 from floqhpc.base.values import read
 from floqhpc.errors import InputError, unknown
 from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.model.building import from_steps, from_waveform
+from floqhpc.model.cluster import Cluster, count_sites, read_bonds, read_positions
 from floqhpc.model.couplings import amount, parameters_in, substituted
-from floqhpc.model.drives import Drive, Smooth, Square, Stepped, Tone
 from floqhpc.model.lattice import GEOMETRIES, Lattice
 from floqhpc.model.placing import Placer
 from floqhpc.model.sample import Sample
-from floqhpc.model.schedule import checked_harmonics, checked_steps, read_waveform
+from floqhpc.model.schedule import checked_harmonics, checked_steps, timing_of
 from floqhpc.model.size import cells_of, size_on
-from floqhpc.model.terms import Terms, checked_terms, distribution_of, words_and_tables
+from floqhpc.model.terms import OPERATORS, Terms, checked_terms, distribution_of, words_and_tables
+from floqhpc.model.units import Units, checked_units, radians_per_unit
+from floqhpc.model.waveform import is_file, read_waveform, samples_of
 
-_CHOICES = {"drive_scaling": ("constant", "frequency"), "operators": ("spin", "pauli"), "lattice": tuple(GEOMETRIES)}
+_CHOICES = {"drive_scaling": ("constant", "frequency"), "operators": tuple(OPERATORS), "lattice": tuple(GEOMETRIES)}
 _EXCLUDED = {
     "steps": ("average", "drive", "drive_strength", "drive_scaling", "waveform", "harmonics"),
     "harmonics": ("drive", "waveform"),
+    "positions": ("lattice",),
+    "bonds": ("lattice",),
 }
 _WITH_COUPLINGS = ("average", "drive", "drive_strength", "steps", "harmonics")
-_STORED_IF_SET = ("lattice", "harmonics", "disorder")
+_STORED_IF_SET = ("lattice", "harmonics", "disorder", "units", "positions", "bonds")
 """Results and the names of checkpoints hold a model's keys, and must stay the same for a model without these."""
 seed_or_number = values.between(0, 2**63)
 
@@ -37,7 +43,7 @@ class Model:
     """A periodically driven spin system, as a formula for any size. The arguments are the keys of `[model]`.
 
     The Hamiltonian is H(t) = H₀ + f(t)·V, or H₀ with `harmonics`, or a list of `steps`. Its period is T = 2τ, and each
-    calculation chooses its own τ. Couplings are angular frequencies in any one unit, so ħ = 1.
+    calculation chooses its own τ. Without `units`, couplings are angular frequencies in any one unit, so ħ = 1.
 
     An operator is a dict from words to couplings, such as `{"zz": 1.0, "x": 0.5}`. A word is made of the letters x, y,
     z, i, +, - and n, and is summed over the sites or the bonds of the lattice. A coupling may also be a list, the name
@@ -51,14 +57,21 @@ class Model:
         boundary: `"periodic"` or `"open"`, or a list with one of these for each axis.
         operators: With `"spin"`, the letters x, y and z are spin-½ operators. With `"pauli"` they are Pauli matrices.
         waveform: The function f(t). `"square"` is +1 in the first half of the period and −1 in the second, `"sine"` is
-            sin(ωt), and a list holds the amplitudes of sin(ωt), sin(2ωt) and so on.
+            sin(ωt), and a list holds the amplitudes of sin(ωt), sin(2ωt) and so on. `{"samples": [...]}`, or the path
+            of a CSV file, gives values that are each held for an equal part of the period. It may also be a function
+            of t/T.
         tolerance: The bound on the error ‖U − U_exact‖ of one period that slicing a smooth drive causes.
         steps: The steps of one period in their order, in place of `average` and `drive`. Each is a dict with
-            `terms` and their `share` of the period, or with an instantaneous `kick`, which applies exp(−i·kick).
+            `terms` and their `share` of the period or their `duration`, or with an instantaneous `kick`, which applies
+            exp(−i·kick). The duration `"rest"` is what the other steps leave of the period.
         lattice: `"chain"`, `"ladder"`, `"square"`, `"triangular"`, `"honeycomb"`, `"kagome"` or `"cubic"`.
         harmonics: In place of `drive`, a list of dicts with `terms`, an `order` m and a `phase` φ. Each adds its terms
             times cos(mωt + φ).
         disorder: The seed and the number of one realisation of the random couplings. `at` sets it.
+        units: The units of the couplings and of all times, such as `{"energy": "kHz", "time": "us"}`. A coupling in a
+            multiple of Hz is a frequency, so that H is 2π times it.
+        positions: In place of a lattice, the coordinates of each site of one system, or the path of a CSV file.
+        bonds: In place of a lattice, the pairs of sites that are neighbours, or the path of a CSV file.
 
     Example:
         >>> ising = Model(average={"x": 0.5, "z": 0.5, "zz": 0.5}, drive={"x": 0.5, "z": -0.5, "zz": -0.5})
@@ -73,31 +86,40 @@ class Model:
     drive_scaling: str = "constant"
     boundary: str | Sequence[str] = "periodic"
     operators: str = "spin"
-    waveform: str | Sequence[float] = "square"
+    waveform: Any = "square"
     tolerance: float = 1e-5
     steps: Sequence[Mapping[str, Any]] = ()
     lattice: str = "chain"
     harmonics: Sequence[Mapping[str, Any]] = ()
     disorder: tuple[int, int] | None = None
+    units: Units | None = None
+    positions: Any = None
+    bonds: Any = None
 
     def __post_init__(self) -> None:
         for key, choices in _CHOICES.items():
             object.__setattr__(self, key, read(f"model.{key}", values.one_of(choices), getattr(self, key)))
+        tolerance = read("model.tolerance", values.real, self.tolerance)
+        if not 0 < tolerance <= 1e-2:
+            raise InputError(f"model.tolerance: {tolerance:g} must be above 0 and at most 0.01")
         checked = {
             "average": checked_terms(self.average, "model.average"),
             "drive": checked_terms(self.drive, "model.drive"),
             "drive_strength": read("model.drive_strength", amount, self.drive_strength),
             "boundary": read("model.boundary", self._boundary, self.boundary),
-            "waveform": read("model.waveform", read_waveform, self.waveform),
-            "tolerance": read("model.tolerance", values.real, self.tolerance),
+            "waveform": read("model.waveform", partial(read_waveform, tolerance), self.waveform),
+            "tolerance": tolerance,
+            "units": checked_units(self.units),
+            "positions": read("model.positions", values.optional(read_positions), self.positions),
+            "bonds": read("model.bonds", values.optional(read_bonds), self.bonds),
             "steps": checked_steps(self.steps),
             "harmonics": checked_harmonics(self.harmonics),
             "disorder": read("model.disorder", values.optional(values.pair(seed_or_number)), self.disorder),
         }
         for key, value in checked.items():
             object.__setattr__(self, key, value)
-        if not 0 < self.tolerance <= 1e-2:
-            raise InputError(f"model.tolerance: {self.tolerance:g} must be above 0 and at most 0.01")
+        if self.positions and (last := count_sites(None, self.bonds) - 1) >= len(self.positions):
+            raise InputError(f"model.bonds: site {last} has no position; the {len(self.positions)} sites count from 0")
         defaults = {item.name: item.default for item in fields(self)}
         for key, others in _EXCLUDED.items():
             for other in others if getattr(self, key) else ():
@@ -142,38 +164,29 @@ class Model:
             changes["disorder"] = read("seed", seed_or_number, seed), read("realisation", seed_or_number, realisation)
         return replace(self, **changes)
 
-    def sample(self, sites: int | str) -> Sample:
-        """The operators of this model at one size."""
+    def sample(self, sites: int | str, tau: float | None = None) -> Sample:
+        """The operators of this model at one size. Steps with durations need `tau` to have one H₀."""
         size, placer = read("sites", size_reader(self), sites), placer_of(self, sites)
         terms = {key: placer.operators(table, key) for key, table in tables_of(self).items()}
         for key in list(terms)[1:] if not self.steps else ():
             terms[key] = {word: term * self.drive_strength for word, term in terms[key].items()}
         tables = [PauliSum.total(table.values()) for table in terms.values()]
-        shares = [step.get("share", 0.0) for step in self.steps]
-        average = PauliSum.total(map(PauliSum.__mul__, tables, shares)) if self.steps else tables[0]
-        kick_constant = sum(table.constant for table, share in zip(tables, shares, strict=False) if not share)
-        drive = self._drive([table.traceless for table in tables], size)
+        unit, timing = radians_per_unit(self.units), timing_of(self.steps)
+        if timing.shortest and (tau is not None or timing.is_fixed):
+            timing.require(tau := timing.shortest / 2 if tau is None else read("tau", values.real, tau), "tau")
+            timing = timing.at(tau)
+        if self.steps:
+            built = from_steps(tables, self.steps, timing, unit)
+        else:
+            is_scaled = self.drive_scaling == "frequency"
+            built = from_waveform(tables, self.waveform, self.harmonics, is_scaled, unit, self.tolerance, size)
         terms = {key: {word: term.traceless for word, term in table.items()} for key, table in terms.items()}
-        parts = [part for _, part in terms_of(self)]
-        is_plain = self.lattice == "chain" and not any("on" in part or "repeat" in part for part in parts)
-        return Sample(size, placer.lattice, average, drive, terms, unit_cell(self), is_plain, kick_constant)
+        names_sites = any("on" in part or "repeat" in part for _, part in terms_of(self))
+        is_plain = placer.lattice.kind == "chain" and not names_sites
+        shape: dict[str, Any] = {"lattice": placer.lattice, "cell": unit_cell(self), "is_plain": is_plain}
+        return Sample(size, terms=terms, unit=unit, timing=timing, **shape, **built._asdict())
 
     chain = sample
-
-    def _drive(self, tables: list[PauliSum], sites: int) -> Drive:
-        """From the operators of `tables_of`."""
-        if self.steps:
-            return Stepped(tuple(tables), tuple(step.get("share", 0.0) for step in self.steps))
-        (average, *parts), scaled = tables, self.drive_scaling == "frequency"
-        if self.harmonics:
-            phases = [(k, item["order"], item["phase"]) for k, item in enumerate(self.harmonics)]
-            tones = [Tone(k, order, -math.sin(phase), math.cos(phase)) for k, order, phase in phases]
-        elif self.waveform == "square":
-            return Square(average, parts[0], scaled)
-        else:
-            amplitudes = (1.0,) if isinstance(self.waveform, str) else self.waveform
-            tones = [Tone(0, order, amplitude, 0.0) for order, amplitude in enumerate(amplitudes, 1)]
-        return Smooth(average, tuple(parts), scaled, tuple(tones), self.tolerance, sites)
 
     def operator(self, terms: Terms, sites: int | str, key: str = "operator") -> PauliSum:
         """Any sum of terms, with this model's lattice and spin convention."""
@@ -183,18 +196,26 @@ class Model:
         return PauliSum.total(replace(placer_of(self, sites), disorder=None).operators(checked, key).values())
 
 
-def as_model(value: Any) -> Model:
-    """A model, or the keys of `[model]`."""
+def as_model(value: Any, folder: Path = Path()) -> Model:
+    """A model, or the keys of `[model]`. The paths of its files start at `folder`."""
     if isinstance(value, Model):
         return value
     if not isinstance(value, Mapping):
         raise values.expected("a Model", value)
-    names = [item.name for item in fields(Model) if item.name != "disorder"]
-    values.refuse_unknown(value, names, "model")
+    values.refuse_unknown(value, [item.name for item in fields(Model) if item.name != "disorder"], "model")
     for key in ("average", "drive"):
         if key not in value and "steps" not in value and "harmonics" not in value:
             raise InputError(f"model.{key}: missing; give average and drive, or steps")
-    return Model(**value)
+
+    def located(key: str, given: Any) -> Any:
+        if key == "waveform" and isinstance(given, Mapping):
+            return {name: located(name, item) for name, item in given.items()}
+        is_path = isinstance(given, str) and (
+            key in ("positions", "bonds", "samples") or (key == "waveform" and is_file(given))
+        )
+        return read(f"model.{key}", partial(values.file_from, folder), given) if is_path else given
+
+    return Model(**{key: located(key, given) for key, given in value.items()})
 
 
 def stored_model(model: Model) -> dict[str, Any]:
@@ -203,7 +224,15 @@ def stored_model(model: Model) -> dict[str, Any]:
 
 
 def size_reader(model: Model) -> Any:
-    return partial(size_on, model.lattice)
+    count = count_sites(model.positions, model.bonds)
+
+    def reader(value: Any) -> int:
+        size = size_on(model.lattice, value)
+        if count and size != count:
+            raise ValueError(f"model.{'positions' if model.positions else 'bonds'} has {count} sites, and not {size}")
+        return size
+
+    return reader
 
 
 def placer_of(model: Model, sites: int | str) -> Placer:
@@ -217,7 +246,9 @@ def placer_of(model: Model, sites: int | str) -> Placer:
     if isinstance(ends, str):
         ends = (ends, "open") if model.lattice == "ladder" else (ends,) * len(cells)
     lattice = Lattice(model.lattice, cells, tuple(end == "periodic" for end in ends))
-    return Placer(lattice, 0.5 if model.operators == "spin" else 1.0, model.disorder)
+    if is_cluster(model):
+        lattice = Cluster.of(model.positions, model.bonds)
+    return Placer(lattice, OPERATORS[model.operators], model.disorder)
 
 
 def tables_of(model: Model) -> dict[str, Terms]:
@@ -243,7 +274,16 @@ def has_disorder_on_named_sites(model: Model) -> bool:
 
 
 def is_smooth(model: Model) -> bool:
-    return bool(model.harmonics) or model.waveform != "square"
+    return bool(model.harmonics) or not samples_of(model.waveform)
+
+
+def is_cluster(model: Model) -> bool:
+    """Whether its own `positions` or `bonds` stand in place of a lattice."""
+    return bool(model.positions or model.bonds)
+
+
+def has_durations(model: Model) -> bool:
+    return any("duration" in step for step in model.steps)
 
 
 def is_circuit(model: Model) -> bool:
@@ -254,11 +294,13 @@ def is_circuit(model: Model) -> bool:
 def is_finite(model: Model) -> bool:
     """Whether the terms are those of one particular system, and so no piece of a larger one."""
     listed = any("on" in part or isinstance(part.get("strength"), tuple) for _, part in terms_of(model))
-    return listed or has_disorder(model)
+    return listed or has_disorder(model) or is_cluster(model)
 
 
 def fixed_length(model: Model) -> int | None:
-    """The one length that a chain's list of couplings allows, if there is such a list."""
+    """The one number of sites that a cluster or a chain's list of couplings allows, if there is one."""
+    if is_cluster(model):
+        return count_sites(model.positions, model.bonds)
     for word, part in terms_of(model) if model.lattice == "chain" else ():
         if isinstance(part.get("strength"), tuple) and not part.keys() & {"on", "shell", "power"}:
             return len(part["strength"]) + (len(word) - 1 if model.boundary == "open" else 0)

@@ -31,14 +31,23 @@ def local_operators(model: Model, sites: int, word: str) -> dict[tuple[int, ...]
     placer, key = placer_of(model, sites), "profile"
     (term,) = placer.placed({word: 1.0}, key)
     return {
-        ways[0]: placer.operators({word: {"strength": 1 / len(ways), "on": ways}}, key)[word] for ways, _ in term.places
+        ways[0]: placer.operators({word: {"strength": 1 / len(ways), "on": ways}}, key)[word]
+        for ways, *_ in term.places
     }
 
 
 def resolve(
-    model: Model, sites: int, observables: Definitions, per_site: bool, others: Sequence[str] = ()
+    model: Model,
+    sites: int,
+    observables: Definitions,
+    per_site: bool,
+    others: Sequence[str] = (),
+    tau: float | None = None,
 ) -> dict[str, PauliSum]:
-    """Sums are divided by the sites if `per_site`; `spin_flip`, ∏σˣ, never is. An error also offers the `others`."""
+    """Sums are divided by the sites if `per_site`; `spin_flip`, ∏σˣ, never is. An error also offers the `others`.
+
+    The `energy` of steps with durations needs `tau`.
+    """
     scale = 1 / sites if per_site else 1.0
     operators = {}
     for name, terms in observables.items():
@@ -46,7 +55,7 @@ def resolve(
             operator = model.operator({name: 1.0} if terms is None else terms, sites, f"observables.{name}")
             operators[name] = operator * scale
         elif name == "energy":
-            operators[name] = model.sample(sites).average * scale
+            operators[name] = model.sample(sites, tau).average * scale
         elif name == "spin_flip":
             operators[name] = Hilbert(sites).product("x")
         else:

@@ -2,17 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from floqhpc.errors import InputError
 from floqhpc.hilbert.pauli import PauliSum, String, string_on
 from floqhpc.hilbert.site import SPIN_HALF
-from floqhpc.model.couplings import number
+from floqhpc.model.couplings import Coupling, number
 from floqhpc.model.draws import draws_in_order, draws_on_sites
 from floqhpc.model.lattice import Lattice, Place
-from floqhpc.model.terms import Terms, conjugate, distribution_of, parts_of, words_of
+from floqhpc.model.terms import OPERATORS, Terms, conjugate, distribution_of, parts_of, words_of
 
 _HERMITIAN = 1e-13
 
@@ -24,6 +26,8 @@ class Placed(NamedTuple):
     places: list[Place]
     couplings: list[complex]
     is_random: bool
+    spin: float
+    """The letters x, y and z stand for this times a Pauli matrix."""
 
 
 @dataclass(frozen=True)
@@ -47,14 +51,18 @@ class Placer:
                     couplings = [
                         c * math.pow(p.distance, -table["power"]) for c, p in zip(couplings, places, strict=True)
                     ]
-                yield Placed(word, places, couplings, kind is not None)
+                if "axis" in table:
+                    factors = _dipolar_factors(places, table["axis"], f"{key}.{name}.axis")
+                    couplings = [c * factor for c, factor in zip(couplings, factors, strict=True)]
+                spin = OPERATORS[table["operators"]] if "operators" in table else self.spin
+                yield Placed(word, places, couplings, kind is not None, spin)
 
     def operators(self, terms: Terms, key: str) -> dict[str, PauliSum]:
         """The Hermitian part of each word. The other parts must cancel."""
         strings: dict[str, list[tuple[String, complex]]] = {word: [] for name in terms for word in words_of(name)}
-        for word, places, couplings, _ in self.placed(terms, key):
-            for letters, factor in self._spelt(word):
-                for (ways, _), value in zip(places, couplings, strict=True):
+        for word, places, couplings, _, spin in self.placed(terms, key):
+            for letters, factor in _spelt(word, spin):
+                for (ways, *_), value in zip(places, couplings, strict=True):
                     strings[word] += [(string_on(letters, way), factor * (value / len(ways))) for way in ways]
         _require_hermitian(strings, key)
         return {word: PauliSum.collect((s, value.real) for s, value in found) for word, found in strings.items()}
@@ -65,12 +73,6 @@ class Placer:
             return self._places(word, {}, word)
         except InputError:
             return []
-
-    def _spelt(self, word: str) -> Iterator[tuple[str, complex]]:
-        """As words over i, x, y and z, each with its factor."""
-        scale = self.spin ** sum(map(word.count, "xyz"))
-        for chosen in itertools.product(*map(SPIN_HALF.in_pauli_matrices, word)):
-            yield "".join(letter for letter, _ in chosen), scale * math.prod(factor for _, factor in chosen)
 
     def _places(self, word: str, table: Mapping[str, Any], key: str) -> list[Place]:
         lattice, sites = self.lattice, self.lattice.sites
@@ -139,3 +141,26 @@ def _require_hermitian(strings: Mapping[str, list[tuple[String, complex]]], key:
         cure = f"it needs '{conjugate(word)}' on the same sites, with the conjugate coupling"
         cure = "its coupling must be real" if conjugate(word) == word else cure
         raise InputError(f"{key}.{word}: the sum is not Hermitian; {cure}")
+
+
+def _spelt(word: str, spin: float) -> Iterator[tuple[str, complex]]:
+    """As words over i, x, y and z, each with its factor."""
+    scale = spin ** sum(map(word.count, "xyz"))
+    for chosen in itertools.product(*map(SPIN_HALF.in_pauli_matrices, word)):
+        yield "".join(letter for letter, _ in chosen), scale * math.prod(factor for _, factor in chosen)
+
+
+def _dipolar_factors(places: list[Place], axis: Sequence[Coupling], key: str) -> list[float]:
+    """1 − 3 cos²θ, where θ is the angle between a pair and the axis. A pair with several ways gets their mean."""
+    direction = np.real(list(map(number, axis)))
+    if not direction.any():
+        raise InputError(f"{key}: the direction must not be zero")
+    if not all(place.vectors for place in places):
+        raise InputError(f"{key}: a graph has no directions; give model.positions too")
+
+    def factor(vector: tuple[float, ...]) -> float:
+        return 1 - 3 * np.dot(vector, direction[: len(vector)]) ** 2 / (
+            np.dot(vector, vector) * (direction @ direction)
+        )
+
+    return [float(np.mean(list(map(factor, place.vectors)))) for place in places]

@@ -16,7 +16,7 @@ from floqhpc.errors import InputError
 from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.lattice import Lattice
-from floqhpc.model.vectors import Vector, load_vector
+from floqhpc.model.vectors import ARRAY_NAME, Vector, load_vector
 
 _AXES = {
     "x+": (math.pi / 2, 0.0),
@@ -55,9 +55,7 @@ class Neel(Product):
     """Neighbours take turns, along every axis."""
 
     def _places(self, lattice: Lattice) -> list[int]:
-        if lattice.kind in ("triangular", "kagome"):
-            raise InputError(f"states: the {lattice.kind} lattice has no neel state, since its bonds form triangles")
-        return [number if lattice.kind == "honeycomb" else sum(cell) % 2 for cell, number in lattice.spins()]
+        return lattice.sublattices()
 
 
 class DomainWall(Product):
@@ -132,6 +130,11 @@ _NAMED: dict[str, State] = {
 
 def state_name(value: Any) -> str:
     return parse_state(values.text(value)).name
+
+
+def stored_state(name: str) -> State | File:
+    """What a result's name for a state says of it. An array is then as little known as a file that is not read."""
+    return File(name, Path()) if name == ARRAY_NAME else parse_state(name)
 
 
 def state_of(name: str, folder: Path = Path()) -> State:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import Any
 
-from floqhpc.base.values import MAX_SITES, between, each, is_many, read, refuse_unknown
+from floqhpc.base.values import MAX_SITES, between, each, expected, is_many, one_of, read, refuse_unknown
 from floqhpc.errors import InputError
 from floqhpc.model.couplings import Coupling, amount, coupling
 
@@ -19,8 +19,10 @@ _MOST_SPLIT = 10
 """Letters +, - and n in one word. Each doubles its Pauli strings."""
 _NAME_THE_SITES = (
     "for a coupling list as in QuSpin, or a matrix of couplings, give the sites with `on`, "
-    "as in zz = { strength = [1.0, 0.5], on = [[0, 1], [1, 2]] }"
+    "as in zz = { strength = [1.0, 0.5], on = [[0, 1], [1, 2]] }; in Python, floqhpc.from_quspin does that"
 )
+OPERATORS = {"spin": 0.5, "pauli": 1.0}
+"""What the letters x, y and z stand for, as a multiple of the Pauli matrices."""
 DISORDER = ("uniform", "normal")
 _EXCLUSIVE = ("strength", "repeat"), ("shell", "power", "on"), DISORDER
 
@@ -55,6 +57,16 @@ def parts_of(value: Any) -> list[Mapping[str, Any]]:
 def words_and_tables(terms: Terms) -> list[tuple[str, Mapping[str, Any]]]:
     """Every word of checked terms, with each of its tables."""
     return [(word, table) for key, value in terms.items() for word in words_of(key) for table in parts_of(value)]
+
+
+def averaged_patterns(terms: Terms) -> Terms:
+    """Checked terms in which the mean of each `repeat` stands in its place."""
+
+    def averaged(table: Mapping[str, Any]) -> dict[str, Any]:
+        mean = {"strength": sum(table["repeat"]) / len(table["repeat"])} if "repeat" in table else {}
+        return {key: value for key, value in table.items() if key != "repeat"} | mean
+
+    return {key: list(map(averaged, parts_of(value))) for key, value in terms.items()}
 
 
 def checked_terms(terms: Terms, key: str) -> Terms:
@@ -120,6 +132,12 @@ def _not_negative(value: Any) -> Coupling:
     return found
 
 
+def _axis(value: Any) -> tuple[Coupling, ...]:
+    if len(axis := each(amount)(value)) != 3:
+        raise expected("a direction [x, y, z]", value)
+    return tuple(axis)
+
+
 def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, Any]:
     def sites(value: Any) -> tuple[int, ...]:
         if len(given := each(lambda item: item)(value)) != len(word):
@@ -137,6 +155,8 @@ def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, A
         "repeat": lambda value: tuple(each(coupling)(value)),
         "shell": between(1, MAX_SITES),
         "on": lambda value: tuple(each(sites)(value)),
+        "axis": _axis,
+        "operators": one_of(OPERATORS),
         **dict.fromkeys(("power", *DISORDER), _not_negative),
     }
     refuse_unknown(table, readers, key)
@@ -147,6 +167,8 @@ def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, A
         raise InputError(f"{key}.strength: missing")
     if table.keys() & {"shell", "power"} and (len(word) != 2 or "i" in word):
         raise InputError(f"{key}: a shell or a power law couples two spins, so its word has two letters, and no i")
+    if "axis" in table and not table.keys() & {"power", "shell"}:
+        raise InputError(f"{key}.axis: it is for pairs at a distance, so give power or shell too")
     if "repeat" in table and table.keys() & {"on", "power"}:
         raise InputError(f"{key}: repeat follows the chain, so it takes neither on nor power")
     return {name: read(f"{key}.{name}", reader, table[name]) for name, reader in readers.items() if name in table}

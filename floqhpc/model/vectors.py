@@ -1,7 +1,6 @@
 """The user's own amplitudes, from an array or from a .npy file."""
 
 import hashlib
-import os
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Number
@@ -19,6 +18,8 @@ _NORM_TOLERANCE = 1e-3
 _CHUNK_SITES = 16
 
 Stamp = tuple[int, ...]
+ARRAY_NAME = "the array"
+"""Of a state that a Python call gives as its amplitudes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,20 +61,16 @@ def as_vector(value: Any) -> Vector | None:
     is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "iufc"
     if not (is_numeric or (isinstance(value, list | tuple) and any(isinstance(item, Number) for item in value))):
         return None
-    state = _checked("the array", values.column(np.squeeze(value) if is_numeric else value, "iufc"))
+    state = _checked(ARRAY_NAME, values.column(np.squeeze(value) if is_numeric else value, "iufc"))
     _ARRAYS[state.digest] = state
     return state
 
 
 def load_vector(name: str, path: Path, folder: Path) -> Vector:
     """A relative `path` starts at `folder`, or else at the current one."""
-    found = [place.resolve() for place in (folder / path, path) if os.path.isfile(place)]
-    if not found:
-        raise InputError(f"state: in {name}, there is no file {os.path.abspath(folder / path)}")
-    if not found[0].samefile(found[-1]):
-        raise InputError(f"state: {name} could be {found[0]} or {found[-1]}; give its whole path")
     try:
-        return _loaded(name, found[0], _stamp(found[0]))
+        found = values.file_from(folder, path)
+        return _loaded(name, found, _stamp(found))
     except ValueError as error:
         raise InputError(f"state: in {name}, {error}") from None
 

@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from floqhpc.model.model import has_durations
 from floqhpc.model.size import Size, label, size_in
-from floqhpc.plots import gaps, heating, lattice, levels, measurements, predictions, sweeps, traces
+from floqhpc.plots import drive, gaps, heating, lattice, levels, lifetimes, measurements, predictions, sweeps, traces
 from floqhpc.results import Result, record_of
 from floqhpc.runner.points import point_keys
 from floqhpc.storage.record import Table
@@ -68,6 +69,61 @@ def _curve_files(result: Result) -> Files:
 
 def _every_curve(result: Result, options: Mapping[str, Any]) -> Panels:
     return [{"tau": tau} for tau in _values(result, "heating", "tau")] if "tau" in options else []
+
+
+def _observable_curve_files(result: Result) -> Files:
+    names = [name for table in _stored(result, "heating") for name in table.settings.get("observables", ())]
+    return {
+        f"heating_curves_{name}": [{"tau": tau, "observable": name} for tau in predictions.curve_taus(result)]
+        for name in names
+    }
+
+
+def _every_observable_curve(result: Result, options: Mapping[str, Any]) -> Panels:
+    names = {panel["observable"] for panels in _observable_curve_files(result).values() for panel in panels}
+    return [panel | {"observable": name} for panel in _every_curve(result, options) for name in sorted(names)]
+
+
+def _observables_in(result: Result, name: str) -> list[str]:
+    rows = lifetimes.shown_rows(result, name) if name in result.tables else None
+    return [] if rows is None else np.unique(rows["observable"]).tolist()
+
+
+def _answer_files(name: str, result: Result) -> Files:
+    """For the table `lifetimes` or `remaining`."""
+    return {_with_observable(name, found): [{"observable": found}] for found in _observables_in(result, name)}
+
+
+def _in_either_unit(result: Result, options: Mapping[str, Any]) -> Panels:
+    names = _observables_in(result, "lifetimes") if "in_time" in options else []
+    return [{"observable": name, "in_time": options["in_time"]} for name in names]
+
+
+def _longest_files(result: Result) -> Files:
+    swept = [
+        name for name in sweeps.parameters_of(result) if len({t.keys[name] for t in _stored(result, "heating")}) > 1
+    ]
+    return {
+        _with_observable("longest_period", name): [{"observable": name, "parameter": key} for key in swept]
+        for name in _observables_in(result, "longest_period")
+    }
+
+
+def _has_longest(result: Result, panels: Panels) -> bool:
+    return bool(np.isfinite(lifetimes.shown_rows(result, "longest_period", panels[0]["observable"])["tau"]).any())
+
+
+def _has_units(result: Result, panels: Panels) -> bool:
+    return bool(result.model.units)
+
+
+def _is_shaped(result: Result, panels: Panels) -> bool:
+    """Whether its drive has durations, samples, or a shape from a function."""
+    return has_durations(result.model) or isinstance(result.model.waveform, Mapping)
+
+
+def _rate_files(result: Result) -> Files:
+    return {"heating_rate": [{}]} if any("rate" in table.columns for table in _stored(result, "heating")) else {}
 
 
 def _estimator_files(result: Result) -> Files:
@@ -168,6 +224,13 @@ PLOTS = {
     ),
     "half_lives": Plot(predictions.half_lives, _if_any("half_lives", ["heating"], {})),
     "heating_curves": Plot(predictions.heating_curves, _curve_files, further_panels=_every_curve),
+    "observable_curves": Plot(
+        predictions.observable_curves, _observable_curve_files, further_panels=_every_observable_curve
+    ),
+    "lifetimes": Plot(lifetimes.lifetimes, partial(_answer_files, "lifetimes"), "either", _in_either_unit),
+    "remaining": Plot(lifetimes.remaining, partial(_answer_files, "remaining"), "either"),
+    "heating_rate": Plot(lifetimes.heating_rate, _rate_files, "either", is_worth_a_file=_has_units),
+    "longest_period": Plot(lifetimes.longest_period, _longest_files, "sweep", is_worth_a_file=_has_longest),
     "estimator": Plot(heating.estimator, _estimator_files),
     "absorption": Plot(heating.absorption, _absorption_files),
     "gaps": Plot(gaps.gaps, _gap_files),
@@ -203,6 +266,7 @@ PLOTS = {
         partial(_correlation_files, "mean_spectrum", "mean_autocorrelation"),
         "sweep",
     ),
+    "drive": Plot(drive.drive, lambda result: {"drive": [{}]}, "either", is_worth_a_file=_is_shaped),
     "lattice": Plot(lattice.lattice, _lattice_files, "either", _any_lattice),
 }
 

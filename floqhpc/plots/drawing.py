@@ -16,15 +16,16 @@ from floqhpc.model.model import size_reader
 from floqhpc.model.period import with_tau
 from floqhpc.model.size import any_size
 from floqhpc.plots.catalogue import PLOTS, available
-from floqhpc.plots.style import STYLE
-from floqhpc.results import Result, ResultLike, as_result, record_of
-from floqhpc.runner.points import by_point, point_keys, record_at
+from floqhpc.plots.style import STYLE, name_units
+from floqhpc.results import Result, ResultLike, as_result, point_of, record_of, timebase_in
+from floqhpc.runner.points import by_point, point_keys
 
 _OPTIONS: dict[str, Callable[[Any], Any]] = {
     "sites": any_size,
     "points": values.whole,
     "side": values.whole,
     "tau": values.real,
+    "in_time": values.flag,
 }
 """The readers of the options of a plot. The others are text."""
 _MOST_PROFILES = 9
@@ -61,7 +62,7 @@ def draw(result: ResultLike, name: str, axes: Axes | None = None, **options: Any
     if plot.scope == "point":
         result = result.at(**{key: options.pop(key) for key in point_keys(record_of(result).system) if key in options})
     readers = _OPTIONS | dict.fromkeys(point_keys(record_of(result).system), values.real)
-    options = with_tau(options, ["tau"])
+    options = with_tau(options, ["tau"], result.model.units)
     options = {key: values.read(key, values.optional(readers.get(key, values.text)), options[key]) for key in options}
     offered = plot.further_panels(result, options)
     if not offered:
@@ -83,6 +84,7 @@ def draw(result: ResultLike, name: str, axes: Axes | None = None, **options: Any
         if axes is None:
             axes = pyplot.subplots(figsize=(7, 4.5))[1]
         plot.draw(result, axes, **(plain or matching)[-1])
+    name_units(axes, timebase_in(result))
     return axes
 
 
@@ -99,7 +101,7 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
     """File names and figures. A sweep also gets those of its first and its last point, in folders."""
     points = list(by_point(record_of(result)).items())
     for folder, found in points[:1] + points[1:][-1:]:
-        own = figures(Result(record_at(record_of(result), *found)))
+        own = figures(point_of(result, *found))
         yield from ((f"{folder}/{file}", figure) for file, figure in own if file != "lattice")
     for file, name, panels in available(result):
         if not panels or not PLOTS[name].is_worth_a_file(result, panels):
@@ -111,4 +113,5 @@ def figures(result: Result) -> Iterator[tuple[str, Figure]]:
         with mpl.rc_context(STYLE):
             for axes, options in zip(grid, panels, strict=True):
                 PLOTS[name].draw(result, axes, **options)
+                name_units(axes, timebase_in(result))
         yield file, figure

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from floqhpc.plots.style import GAP, TAU, colour, colour_bar, legend, literal, point_size, signed_scale
-from floqhpc.results import Result, record_of
+from floqhpc.model.units import radians_per_unit
+from floqhpc.plots.style import GAP, colour, colour_bar, legend, literal, point_size, signed_scale
+from floqhpc.results import Result, record_of, timebase_in
 
 _FLOOR = 1e-13
 """Unresolved gaps are drawn here."""
@@ -25,12 +26,23 @@ def gaps(result: Result, axes: Axes, sites: int, colour_by: str | None = None) -
         values, label = resolved[f"transfer_{colour_by}"], f"transfer of {literal(colour_by)}"
         scale = signed_scale(values) if values.min(initial=0) < -0.02 * values.max(initial=0) else {"vmin": 0}
     points = axes.scatter(
-        resolved["tau"], resolved["gap"], point_size(len(rows)), values, linewidths=0, rasterized=True, **scale
+        timebase_in(result).value(resolved["tau"]),
+        resolved["gap"],
+        point_size(len(rows)),
+        values,
+        linewidths=0,
+        rasterized=True,
+        **scale,
     )
     colour_bar(axes, points, label)
     if len(exact):
         axes.plot(
-            exact["tau"], np.full(len(exact), _FLOOR), "|", color="0.3", markersize=4, label="exact or unresolved"
+            timebase_in(result).value(exact["tau"]),
+            np.full(len(exact), _FLOOR),
+            "|",
+            color="0.3",
+            markersize=4,
+            label="exact or unresolved",
         )
     dimension = record_of(result).tables[f"crossings/L{sites}"].notes["dimension"]
     axes.axhline(2 * np.pi / dimension, color="black", linestyle="--", linewidth=0.9, label="mean spacing 2π/D")
@@ -44,8 +56,10 @@ def gaps(result: Result, axes: Axes, sites: int, colour_by: str | None = None) -
                 "zorder": 0,
                 "transform": axes.get_xaxis_transform(),
             }
-            axes.fill_between(tau, 0, 1, invalid.tolist(), label="crossings overlap", **shade)
-    axes.set(xlabel=TAU, ylabel=GAP, yscale="log", title=f"L={sites}: {len(rows)} crossings")
+            axes.fill_between(
+                timebase_in(result).value(tau), 0, 1, invalid.tolist(), label="crossings overlap", **shade
+            )
+    axes.set(xlabel=timebase_in(result).label, ylabel=GAP, yscale="log", title=f"L={sites}: {len(rows)} crossings")
     legend(axes, loc="lower right", bbox_to_anchor=(1, 0.06))
 
 
@@ -57,9 +71,17 @@ def grid_gaps(result: Result, axes: Axes, sites: int, points: int) -> None:
     dots: dict[str, Any] = {"s": size / 2, "color": colour(1), "linewidths": 0}
     for rows, name, look in ((refined, "refined", rings), (grid, "grid", dots)):
         label = f"{name} ({len(rows)})"
-        axes.scatter(rows["tau"], np.maximum(rows["gap"], _FLOOR), label=label, rasterized=True, **look)
+        axes.scatter(
+            timebase_in(result).value(rows["tau"]),
+            np.maximum(rows["gap"], _FLOOR),
+            label=label,
+            rasterized=True,
+            **look,
+        )
     axes.axhline(_FLOOR, color="0.8", linewidth=0.5, zorder=0)
-    axes.set(xlabel=TAU, ylabel=GAP, yscale="log", title=f"L={sites}: a grid of {points:,} points")
+    axes.set(
+        xlabel=timebase_in(result).label, ylabel=GAP, yscale="log", title=f"L={sites}: a grid of {points:,} points"
+    )
     legend(axes, loc="lower right", bbox_to_anchor=(1, 0.08))
 
 
@@ -71,7 +93,7 @@ def matrix_elements(result: Result, axes: Axes, sites: int) -> None:
         rows = predicted[(predicted["harmonic"] == 1) == first]
         if len(rows):
             axes.scatter(
-                rows["tau"],
+                timebase_in(result).value(rows["tau"]),
                 rows["element"],
                 size,
                 facecolors="none",
@@ -82,11 +104,12 @@ def matrix_elements(result: Result, axes: Axes, sites: int) -> None:
     if f"crossings/L{sites}" in record_of(result).tables:
         rows = result.table(f"crossings/L{sites}")
         rows = rows[rows["resolved"]]
+        elements = rows["gap"] / (2 * rows["tau"] * radians_per_unit(result.model.units))
         axes.scatter(
-            rows["tau"], rows["gap"] / (2 * rows["tau"]), size / 4, color=colour(1), linewidths=0, label="gaps Δ/T"
+            timebase_in(result).value(rows["tau"]), elements, size / 4, color=colour(1), linewidths=0, label="gaps Δ/T"
         )
     axes.set(
-        xlabel=TAU,
+        xlabel=timebase_in(result).label,
         ylabel="matrix element (coupling units)",
         title=f"L={sites}, drive strength {result.model.drive_strength:g}",
     )

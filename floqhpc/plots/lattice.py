@@ -19,7 +19,7 @@ _STUB, _APART = 0.42, 0.045
 
 def _segments(lattice: Lattice, spins: np.ndarray, first: int, second: int) -> list[np.ndarray]:
     """One line, or two stubs if the bond goes round the edge."""
-    if lattice.kind == "chain":
+    if lattice.kind in ("chain", "cluster"):
         return [spins[[first, second]]]
     turns = itertools.product(*((0, -1, 1) if wraps else (0,) for wraps in lattice.periodic))
     ways = [spins[second] - spins[first] + np.multiply(turn, lattice.shape) @ lattice.geometry.axes for turn in turns]
@@ -36,7 +36,9 @@ def lattice(result: Result, axes: Axes, sites: int | str) -> None:
     model = first_point(result).model
     placer = placer_of(model, sites)
     spins, count = placer.lattice.positions, placer.lattice.sites
-    if model.lattice == "chain":
+    if model.positions:  # they are drawn with the nearest two spins a unit apart, as on a lattice
+        spins = spins / min((pair.distance for pair in placer.lattice.pairs()), default=1.0)
+    elif placer.lattice.kind == "chain":
         angles = 2 * np.pi * np.arange(count) / (count + (not placer.lattice.periodic[0]))
         spins = max(count / (2 * np.pi), 0.6) * np.column_stack((np.sin(angles), np.cos(angles)))
     view = _VIEW[: spins.shape[1]]

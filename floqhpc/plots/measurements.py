@@ -20,7 +20,7 @@ from floqhpc.plots.style import (
     thinned,
     time_axis,
 )
-from floqhpc.results import Result, record_of
+from floqhpc.results import Result, record_of, timebase_in
 from floqhpc.storage.record import Table
 
 _RESOLVED_ROWS = 200
@@ -43,10 +43,10 @@ def profile(result: Result, axes: Axes, observable: str, mean: bool = False, **k
     colour_bar(axes, drawn, f"⟨{literal(observable)}⟩" + (", mean of the realisations" if mean else ""))
     axes.set(
         ylabel="site" if len(observable) == 1 else "position",
-        title=run_name(run.keys) + (", even periods" if is_doubled else ""),
+        title=run_name(run.keys, timebase_in(result)) + (", even periods" if is_doubled else ""),
     )
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    time_axis(axes, [run], first=edges[0])
+    time_axis(axes, [run], timebase_in(result), first=edges[0])
 
 
 def _correlations(result: Result, axes: Axes, observable: str, mean: bool) -> Iterator[tuple[Table, str, str]]:
@@ -54,7 +54,7 @@ def _correlations(result: Result, axes: Axes, observable: str, mean: bool) -> It
     stored = record_of(result).under(("mean_" if mean else "") + "autocorrelation")
     runs = [table for table in stored if table["observable"][0] == observable]
     runs, share = thinned(runs, "runs")
-    common, labels = run_labels(runs)
+    common, labels = run_labels(runs, timebase_in(result))
     axes.set_title(joined(f"O = {literal(observable)}", common, ("mean of the realisations" if mean else ""), share))
     yield from ((run, label, colour(index)) for index, (run, label) in enumerate(zip(runs, labels, strict=True)))
     legend(axes)
@@ -68,7 +68,7 @@ def autocorrelation(result: Result, axes: Axes, observable: str, mean: bool = Fa
         for number, rows in enumerate([period % 2 == 0, period % 2 == 1] if alternates else [period >= 0]):
             axes.plot(period[rows], value[rows], color=shade, linewidth=1, label=None if number else label or None)
             axes.fill_between(period[rows], *(value + [[-1], [1]] * error)[:, rows], color=shade, alpha=0.25, lw=0)
-        time_axis(axes, [run])
+        time_axis(axes, [run], timebase_in(result))
     axes.axhline(0, color="black", linewidth=0.5)
     axes.set_ylabel("tr(O(n)·O) / tr(O²)")
 
@@ -104,7 +104,9 @@ def expansion_norms(result: Result, axes: Axes, sites: int) -> None:
     taus, share = thinned(np.unique(rows["tau"]).tolist(), "τ")
     for index, tau in enumerate(taus):
         mine = rows[(rows["tau"] == tau) & (rows["norm"] > 0)]
-        axes.plot(mine["order"], mine["norm"], "o-", color=colour(index), markersize=4, label=f"τ={tau:.6g}")
+        axes.plot(
+            mine["order"], mine["norm"], "o-", color=colour(index), markersize=4, label=timebase_in(result).text(tau)
+        )
     frame = f", cycle of {rows['cycle'][0]} periods" if rows["cycle"][0] > 1 else ""
     title = joined(f"effective Hamiltonian, L={sites}{frame}", share)
     axes.set(xlabel="order", ylabel="norm per site (coupling units)", title=title)

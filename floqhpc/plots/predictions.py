@@ -6,21 +6,24 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.heating.half_life import EARLY, running_mean
+from floqhpc.heating.lifetime import smoothed
 from floqhpc.heating.prediction import HOT
 from floqhpc.plots.style import (
+    BEFORE_FIRST,
     ENERGY,
     MARKERS,
-    TAU,
     TIME,
     distinct_colours,
     joined,
+    laboratory_time,
     legend,
     literal,
     log_axis,
     trusted_line,
 )
-from floqhpc.results import Result, record_of
+from floqhpc.results import Result, record_of, structured, timebase_in
 from floqhpc.runner.comparisons import NOTABLE_LOSS, early_losses, real_time_remarks
+from floqhpc.runner.predicted import by_key
 
 _MOST_PANELS = 6
 
@@ -57,7 +60,7 @@ def heating_curves(result: Result, axes: Axes, tau: float) -> None:
     for row in rows:
         state = row["state"]
         look: dict[str, Any] = {"color": colours[state]}
-        curve = curves[(curves["tau"] == tau) & (curves["state"] == state)]
+        curve = curves[(curves["tau"] == tau) & (curves["state"] == state) & np.isfinite(curves["energy"])]
         if run := runs.get(state):
             period, energy = run["period"], run["energy"]
             axes.plot(period, energy, linewidth=0.6, alpha=0.3, rasterized=True, **look)
@@ -79,12 +82,42 @@ def heating_curves(result: Result, axes: Axes, tau: float) -> None:
             level = np.interp(row["half_life"], curve["period"], curve["energy"])
             axes.plot([row["low"], row["high"]], [level, level], "|-", markersize=7, linewidth=1, **look)
     notes = {"bars: the half-life's band": rows["trusted"].any(), "dotted: not trusted": not rows["trusted"].all()}
-    title = f"τ = {tau:.6g} ({joined(*(note for note, applies in notes.items() if applies))})"
+    title = f"{timebase_in(result).text(tau)} ({joined(*(note for note, applies in notes.items() if applies))})"
     axes.set(xlabel=TIME, ylabel=ENERGY, title=title)
-    axes.set_xscale("symlog", linthresh=1, linscale=0.4)  # so that period 0 has a place
+    _from_period_zero(result, axes, tau)
+
+
+def _from_period_zero(result: Result, axes: Axes, tau: float) -> None:
+    """Finish a plot of curves. Its axis is logarithmic from period 1 on, so that period 0 has a place."""
+    axes.set_xscale("symlog", linthresh=1, linscale=BEFORE_FIRST)
     axes.set_xlim(left=-0.2)
     axes.grid(alpha=0.25)
+    laboratory_time(axes, [tau], timebase_in(result))
     legend(axes)
+
+
+def observable_curves(result: Result, axes: Axes, tau: float, observable: str) -> None:
+    """Each state's predicted curve of one observable within its band, over the largest real-time run."""
+    curves, runs = result.table("heating_curves"), {run.keys["state"]: run for run in _runs(result, tau)}
+    for state, shade in _colours(result).items():
+        curve = curves[(curves["tau"] == tau) & (curves["state"] == state) & np.isfinite(curves[observable])]
+        if (run := runs.get(state)) and observable in run.columns:
+            final = _final_value(result, tau, state, observable)
+            mean, _ = smoothed(run["period"], run[observable] - final)
+            label = f"{literal(state)}, real time, L={run.keys['sites']}"
+            axes.plot(run["period"][: len(mean)], mean + final, linewidth=4, alpha=0.35, color=shade, label=label)
+        if len(curve):
+            names = {"value": "", "low": "_low", "high": "_high", "trusted": "_trusted"}
+            rows = structured({name: curve[observable + suffix] for name, suffix in names.items()})
+            trusted_line(axes, curve["period"], rows, "value", f"{literal(state)}, predicted", shade, marks=False)
+    title = f"{timebase_in(result).text(tau)} (dotted: not trusted)"
+    axes.set(xlabel=TIME, ylabel=f"⟨{literal(observable)}⟩/L, or its envelope", title=title)
+    _from_period_zero(result, axes, tau)
+
+
+def _final_value(result: Result, tau: float, state: str, observable: str) -> float:
+    stored = by_key(record_of(result), "observed_runs")[tau, state, observable]
+    return next((float(columns["final"][0]) for columns in stored.values()), 0.0)
 
 
 def half_lives(result: Result, axes: Axes) -> None:
@@ -99,7 +132,7 @@ def half_lives(result: Result, axes: Axes) -> None:
             loss := max((losses.get((tau, state), 0.0) for tau in rows["tau"][rows["trusted"]]), default=0.0)
         ) > NOTABLE_LOSS:
             label += f", from a plateau with up to {_change(loss)}"
-        trusted_line(axes, rows, "half_life", label, shade)
+        trusted_line(axes, timebase_in(result).value(rows["tau"]), rows, "half_life", label, shade)
     fits = result.table("fits") if "fits" in result.tables else None
     if fits is not None and "half_life" in (fits.dtype.names or ()):
         if remarks := real_time_remarks(record_of(result), result.model):
@@ -109,10 +142,18 @@ def half_lives(result: Result, axes: Axes) -> None:
             mine = fits[(sizes == sites) & np.isfinite(fits["half_life"])]
             shades = [colours.get(state, "white") for state in mine["state"]]
             edges = ["silver" if key in remarks else "black" for key in mine[["sites", "state", "tau"]].tolist()]
-            axes.scatter(mine["tau"], mine["half_life"], 30, shades, marker=marker, edgecolors=edges, zorder=5)
+            axes.scatter(
+                timebase_in(result).value(mine["tau"]),
+                mine["half_life"],
+                30,
+                shades,
+                marker=marker,
+                edgecolors=edges,
+                zorder=5,
+            )
             axes.scatter([], [], 30, "white", marker=marker, edgecolors="black", label=f"real time, L={sites}")
     axes.set(
-        xlabel=TAU,
+        xlabel=timebase_in(result).label,
         ylabel="half-life (periods)",
         title="Half-life of the energy" + (" (dotted: not trusted)" if not times["trusted"].all() else ""),
     )

@@ -1,13 +1,14 @@
 """One look for all plots."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 
+from floqhpc.model.timebase import Timebase
 from floqhpc.storage.record import Table
 
 STYLE: Any = {
@@ -24,9 +25,10 @@ STYLE: Any = {
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
 """Mostly the palette of Okabe and Ito, which colour-blind readers can tell apart."""
 MARKERS = "osD^v<>P"
-TAU = "half period τ (ħ / coupling unit)"
 HEATING_TIME = "heating time (periods)"
 TIME = "time (periods)"
+BEFORE_FIRST = 0.4
+"""On a logarithmic axis of time that also shows period 0: the room before period 1, in decades."""
 ANGLE = "eigenangle θ (rad)"
 GAP = "gap Δ (rad)"
 ENERGY = "⟨H₀⟩/L (coupling units)"
@@ -68,26 +70,45 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$").lstrip("_")
 
 
-def run_name(keys: Mapping[str, Any]) -> str:
-    forms = {"shape" if "shape" in keys else "sites": "L={}", "state": "{}", "tau": "τ={:.6g}"}
-    texts = [form.format(keys[key]) for key, form in forms.items() if key in keys]
+def run_name(keys: Mapping[str, Any], timebase: Timebase) -> str:
+    forms: dict[str, Any] = {"shape" if "shape" in keys else "sites": "L={}".format, "state": str, "tau": timebase.text}
+    texts = [form(keys[key]) for key, form in forms.items() if key in keys]
     return literal(", ".join(texts + [f"{key}={keys[key]:.6g}" for key in keys if key not in (*forms, "sites")]))
 
 
-def run_labels(runs: Sequence[Table]) -> tuple[str, list[str]]:
+def run_labels(runs: Sequence[Table], timebase: Timebase) -> tuple[str, list[str]]:
     """What all have in common, and what tells each from the others."""
     varying = {key for key in runs[0].keys if len({run.keys[key] for run in runs}) > 1}
     hidden = {"sites"} if "shape" in runs[0].keys else set()
-    common = run_name({key: value for key, value in runs[0].keys.items() if key not in varying | hidden})
-    return common, [run_name({key: run.keys[key] for key in run.keys if key in varying - hidden}) for run in runs]
+    common = run_name({key: value for key, value in runs[0].keys.items() if key not in varying | hidden}, timebase)
+    return common, [
+        run_name({key: run.keys[key] for key in run.keys if key in varying - hidden}, timebase) for run in runs
+    ]
 
 
-def time_axis(axes: Axes, runs: Sequence[Table], first: float = 1.0) -> None:
+def laboratory_time(axes: Axes, taus: Collection[float], timebase: Timebase) -> None:
+    """Above an axis of periods, the same as a time. That needs units, and that all lines have one period."""
+    if timebase.units and len(set(taus)) == 1 and (period := 2 * max(taus)):
+        above, scale = axes.twiny(), axes.get_xscale()
+        above.set_xscale(scale, **({"linthresh": period, "linscale": BEFORE_FIRST} if scale == "symlog" else {}))
+        above.set(xlim=np.multiply(axes.get_xlim(), period), xlabel=f"time ({timebase.time_unit})")
+        if scale == "symlog":  # its linear part has no room for ticks
+            above.set_xticks([tick for tick in above.get_xticks() if period <= tick <= above.get_xlim()[1]])
+
+
+def name_units(axes: Axes, timebase: Timebase) -> None:
+    """The labels of a finished plot and of its colour bar get the model's unit of energy, if it has one."""
+    for each in axes.figure.axes if timebase.units else ():
+        each.set_ylabel(each.get_ylabel().replace("coupling units", timebase.energy_unit))
+
+
+def time_axis(axes: Axes, runs: Sequence[Table], timebase: Timebase, first: float = 1.0) -> None:
     """Logarithmic from the `first` period on, if the runs were measured that way."""
     axes.set_xlabel(TIME)
     if any("per_decade" in run.settings for run in runs):
         axes.set_xscale("log")
         axes.set_xlim(left=max(first, 1.0))
+    laboratory_time(axes, [run.keys["tau"] for run in runs], timebase)
 
 
 def observable_label(run: Table, observable: str) -> str:
@@ -113,29 +134,44 @@ def colour_bar(axes: Axes, points: Any, label: str) -> None:
     axes.figure.colorbar(points, ax=axes, label=label, pad=0.02)
 
 
-def angle_axis(axes: Axes) -> None:
+def angle_axis(axes: Axes, timebase: Timebase) -> None:
     axes.set_yticks(np.pi * np.array([-1, -0.5, 0, 0.5, 1]), ["−π", "−π/2", "0", "π/2", "π"])
-    axes.set(xlabel=TAU, ylabel=ANGLE, ylim=(-3.3, 3.3))
+    axes.set(xlabel=timebase.label, ylabel=ANGLE, ylim=(-3.3, 3.3))
 
 
 def legend(axes: Axes, **options: Any) -> None:
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(**options)
+    """With each label once."""
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        axes.legend(entries.values(), entries.keys(), **options)
 
 
-def trusted_line(axes: Axes, rows: np.ndarray, column: str, label: str, shade: str) -> None:
-    """Against τ: solid within its band where trusted, and dotted with crosses and no band elsewhere."""
-    tau, trusted = rows["tau"], rows["trusted"] if "trusted" in (rows.dtype.names or ()) else np.zeros(len(rows), bool)
+def trusted_line(
+    axes: Axes, along: np.ndarray, rows: np.ndarray, column: str, label: str, shade: str, marks: bool = True
+) -> None:
+    """Solid within its band where trusted, and dotted with no band elsewhere. With `marks` those points get crosses."""
+    trusted = rows["trusted"] if "trusted" in (rows.dtype.names or ()) else np.zeros(len(rows), bool)
     alone = trusted & ~np.append(False, trusted[:-1]) & ~np.append(trusted[1:], False)
-    axes.fill_between(tau, rows["low"], rows["high"], where=trusted.tolist(), color=shade, alpha=0.15, linewidth=0)
-    axes.vlines(tau[alone], rows["low"][alone], rows["high"][alone], color=shade, alpha=0.4, linewidth=3)
-    axes.plot(tau, np.where(trusted, rows[column], np.nan), ".-", markevery=alone.tolist(), color=shade, label=label)
-    axes.plot(tau, rows[column], ":x", markevery=(~trusted).tolist(), markersize=4, linewidth=0.9, color=shade)
+    axes.fill_between(along, rows["low"], rows["high"], where=trusted.tolist(), color=shade, alpha=0.15, linewidth=0)
+    axes.vlines(along[alone], rows["low"][alone], rows["high"][alone], color=shade, alpha=0.4, linewidth=3)
+    axes.plot(along, np.where(trusted, rows[column], np.nan), ".-", markevery=alone.tolist(), color=shade, label=label)
+    axes.plot(
+        along,
+        rows[column],
+        ":x" if marks else ":",
+        markevery=(~trusted).tolist(),
+        markersize=4,
+        linewidth=0.9,
+        color=shade,
+    )
 
 
 def log_axis(axes: Axes, excuse: str = "") -> None:
     """Finish a plot of times. If it has none, it says so, with the `excuse`."""
-    if not any(np.isfinite(np.asarray(line.get_ydata(), float)).any() for line in axes.lines):
+    drawn = [line.get_ydata() for line in axes.lines] + [
+        points.get_offsets() for points in axes.collections if excuse == ""
+    ]
+    if not any(np.isfinite(np.asarray(values, float)).any() for values in drawn):
         text = "no heating time to show\n" + textwrap.fill(literal(excuse), 60)
         axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
         axes.set_ylim(1, 10)

@@ -1,13 +1,15 @@
 """Results across the points of a sweep: maps over τ and a parameter, and means over the realisations."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from floqhpc.model.schedule import fixes_period
+from floqhpc.model.timebase import Timebase
 from floqhpc.plots.style import (
-    TAU,
     colour,
     colour_bar,
     joined,
@@ -18,7 +20,7 @@ from floqhpc.plots.style import (
     thinned,
     time_axis,
 )
-from floqhpc.results import Result, record_of
+from floqhpc.results import Result, record_of, timebase_in
 from floqhpc.runner.points import point_keys
 
 
@@ -44,19 +46,24 @@ def parameters_of(result: Result) -> list[str]:
     return [name for name in point_keys(record_of(result).system) if name != "realisation"]
 
 
-def _text(keys: dict[str, Any]) -> str:
-    names = {"sites": "L=", "tau": "τ=", "state": "", "shape": ""}
+def point_text(keys: Mapping[str, Any], timebase: Timebase) -> str:
+    """Such as "L=12, x+, τ=1.3, h=0.4"."""
+    names = {"sites": "L=", "state": "", "shape": ""}
     shown = {key: value for key, value in keys.items() if key != "sites" or "shape" not in keys}
-    return literal(
-        ", ".join(names.get(k, f"{k}=") + (v if isinstance(v, str) else f"{v:.6g}") for k, v in shown.items())
-    )
+
+    def text(key: str, value: Any) -> str:
+        number = value if isinstance(value, str) else f"{value:.6g}"
+        return timebase.text(value) if key == "tau" else names.get(key, f"{key}=") + number
+
+    return literal(", ".join(text(*item) for item in shown.items()))
 
 
 def _kinds(result: Result, quantity: Quantity, axes: list[str]) -> tuple[np.ndarray, list[str]]:
     """The rows, and the columns besides `axes` that tell them apart, the realisation aside."""
     rows = result.table(quantity.table)
     sizes = ("sites", "shape") if quantity.table in ("fits", "diagnostics") else ()
-    names = (*sizes, "state", "tau", *parameters_of(result))
+    # Where the durations fix the period, it only follows from the parameters.
+    names = (*sizes, "state", *(() if fixes_period(result.model.steps) else ("tau",)), *parameters_of(result))
     return rows, [name for name in names if name in (rows.dtype.names or ()) and name not in axes]
 
 
@@ -76,7 +83,8 @@ def map_panels(result: Result, name: str) -> list[dict[str, Any]]:
     """For each parameter and state that has a map."""
     rows = result.table(QUANTITIES[name].table)
     states = list(dict.fromkeys(rows["state"].tolist())) if "state" in (rows.dtype.names or ()) else [None]
-    swept = [key for key in parameters_of(result) if np.ptp(rows[key]) and np.ptp(rows["tau"])]
+    has_taus = np.ptp(rows["tau"]) and not fixes_period(result.model.steps)
+    swept = [key for key in parameters_of(result) if np.ptp(rows[key]) and has_taus]
     return [{"quantity": name, "parameter": key, "state": state} for key in swept for state in states]
 
 
@@ -105,19 +113,30 @@ def heating_map(result: Result, axes: Axes, quantity: str, parameter: str, state
     for cell in set(zip(line.tolist(), column.tolist(), strict=True)):
         mine = rows[(line == cell[0]) & (column == cell[1])]
         means[cell], doubted[cell] = _mean(mine, shown)[0], not _holds(mine, shown)
+    taus = timebase_in(result).value(taus)
     scale = LogNorm() if shown.is_time and np.isfinite(means).any() else None
     colour_bar(axes, axes.pcolormesh(taus, values, means, shading="nearest", norm=scale, rasterized=True), shown.name)
     lines, columns = np.nonzero(doubted)
     axes.plot(taus[columns], values[lines], "x", color="0.75", markersize=3, markeredgewidth=0.7)
     notes = (["crosses: not trusted"] if doubted.any() else []) + (["white: no value"] if np.isnan(means).any() else [])
-    axes.set(xlabel=TAU, ylabel=literal(parameter), title=_text(fixed) + (f" ({'; '.join(notes)})" if notes else ""))
+    axes.set(
+        xlabel=timebase_in(result).label,
+        ylabel=literal(parameter),
+        title=point_text(fixed, timebase_in(result)) + (f" ({'; '.join(notes)})" if notes else ""),
+    )
+
+
+def longest_axis(result: Result, rows: np.ndarray, parameters: Sequence[str]) -> str:
+    """Of τ and the columns of the `parameters`, that with the most values."""
+    names = parameters if parameters and fixes_period(result.model.steps) else ["tau", *parameters]
+    return max(names, key=lambda name: len(np.unique(rows[name])))
 
 
 def means(result: Result, axes: Axes, quantity: str) -> None:
     """Against τ, or against a parameter that has more values. Bars are standard errors over the realisations."""
     shown = QUANTITIES[quantity]
     table = result.table(shown.table)
-    along = max(["tau", *parameters_of(result)], key=lambda name: len(np.unique(table[name])))
+    along = longest_axis(result, table, parameters_of(result))
     rows, others = _kinds(result, shown, [along])
     kinds, share = thinned(np.unique(rows[others]), "lines")
     common = [name for name in others if len(np.unique(rows[name])) == 1]
@@ -126,15 +145,16 @@ def means(result: Result, axes: Axes, quantity: str) -> None:
         places = np.unique(mine[along])
         groups = [mine[mine[along] == place] for place in places]
         mean, low, high = np.transpose([_mean(group, shown) for group in groups])
-        label = _text({name: kind[name].item() for name in others if name not in common})
+        places = timebase_in(result).value(places) if along == "tau" else places
+        label = point_text({name: kind[name].item() for name in others if name not in common}, timebase_in(result))
         axes.errorbar(
             places, mean, (mean - low, high - mean), fmt=".-", color=colour(index), label=label or None, capsize=2
         )
         doubted = ~np.array([_holds(group, shown) for group in groups])
         axes.plot(places[doubted], mean[doubted], "x", color=colour(index))
-    title = joined(_text({name: rows[name][0].item() for name in common}), share)
+    title = joined(point_text({name: rows[name][0].item() for name in common}, timebase_in(result)), share)
     title += " (crosses: not trusted)" if not _holds(rows, shown) else ""
-    axes.set(xlabel=TAU if along == "tau" else literal(along), ylabel=shown.name, title=title)
+    axes.set(xlabel=timebase_in(result).label if along == "tau" else literal(along), ylabel=shown.name, title=title)
     if shown.is_time:
         log_axis(axes, "at each point, some realisation has none" if has_values(result, quantity) else "")
     else:
@@ -149,11 +169,17 @@ def mean_trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     for index, trace in enumerate(shown):
         period, mean, error = trace["period"], trace[observable], trace[f"{observable}_error"]
         axes.plot(
-            period, mean, color=colour(index), linewidth=1, label=_text({k: trace.keys[k] for k in varying}) or None
+            period,
+            mean,
+            color=colour(index),
+            linewidth=1,
+            label=point_text({k: trace.keys[k] for k in varying}, timebase_in(result)) or None,
         )
         axes.fill_between(period, mean - error, mean + error, color=colour(index), alpha=0.25, linewidth=0)
-    common = _text({key: value for key, value in traces[0].keys.items() if key not in varying})
+    common = point_text(
+        {key: value for key, value in traces[0].keys.items() if key not in varying}, timebase_in(result)
+    )
     title = f"{common}: mean of {max(trace['realisations'].max() for trace in traces)} realisations, with its error"
     axes.set(ylabel=observable_label(traces[0], observable), title=joined(title.lstrip(": "), share))
-    time_axis(axes, traces)
+    time_axis(axes, traces, timebase_in(result))
     legend(axes)

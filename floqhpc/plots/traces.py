@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from floqhpc.hilbert.cut import page_value
 from floqhpc.model.charges import final_energy
 from floqhpc.model.size import size_in
-from floqhpc.model.states import parse_state
+from floqhpc.model.states import stored_state
 from floqhpc.plots.style import TIME, colour, distinct_colours, legend, observable_label, run_labels, thinned, time_axis
-from floqhpc.results import Result, record_of
+from floqhpc.results import Result, record_of, timebase_in
 from floqhpc.storage.record import Table
 
 _MOST_LABELS = 20
@@ -16,7 +16,7 @@ _MOST_LABELS = 20
 
 def final_of(result: Result, run: Table) -> float:
     """ε∞ for a real-time run."""
-    sample, state = result.model.sample(size_in(run.keys)), parse_state(run.keys["state"])
+    sample, state = result.model.sample(size_in(run.keys), run.keys["tau"]), stored_state(run.keys["state"])
     return final_energy(sample, run.keys["tau"], state, run.notes.get("down"))
 
 
@@ -28,7 +28,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     runs = [table for table in record_of(result).under("trace") if observable in table.columns]
     fits = {tuple(table.keys.values()): table for table in record_of(result).under("fits")}
     limits = {tuple(table.keys.values()): table for table in record_of(result).under("infinite_time")}
-    title, labels = run_labels(runs)
+    title, labels = run_labels(runs, timebase_in(result))
     named, share = thinned(range(len(runs)), "lines", _MOST_LABELS)
     for index, (run, label, shade) in enumerate(zip(runs, labels, distinct_colours(len(runs)), strict=True)):
         period, values, limit = run["period"], run[observable], limits.get(tuple(run.keys.values()))
@@ -48,7 +48,7 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
         shown = label.strip() if index in named else ""
         axes.plot(period, values, color=shade, linewidth=0.8, label=shown or None, rasterized=True)
     axes.set_title(title)
-    time_axis(axes, runs)
+    time_axis(axes, runs, timebase_in(result))
     if observable == "energy":
         drawn = [np.asarray(line.get_ydata(), float) for line in axes.lines]
         axes.set(yscale="log", ylabel="|⟨H₀⟩/L − ε∞| (coupling units)")

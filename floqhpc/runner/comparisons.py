@@ -7,11 +7,11 @@ import numpy as np
 
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.heating.short_run import run_problem, sector_levels
-from floqhpc.heating.trust import PERIODS_PER_LEVEL, levels_at
+from floqhpc.heating.state_trust import PERIODS_PER_LEVEL, levels_at
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.model import Model
 from floqhpc.model.size import size_in
-from floqhpc.model.states import Product, parse_state
+from floqhpc.model.states import Product, stored_state
 from floqhpc.runner.predicted import by_key
 from floqhpc.storage.record import Record
 
@@ -61,7 +61,7 @@ def real_time_remarks(record: Record, model: Model) -> dict[tuple[int, str, floa
 
 def _dimension(model: Model, sites: int, keys: Mapping[str, Any]) -> int:
     """Only a product state is sure to have a sector that follows from its name."""
-    state = parse_state(keys["state"])
+    state = stored_state(keys["state"])
     if not isinstance(state, Product):
         return Hilbert(sites).dimension
     return sector_levels(run_problem(Evolution(model, None, sites, state, keys["tau"], 0)))

@@ -65,7 +65,7 @@ def _crossing_density(block: Block, tau: np.ndarray) -> np.ndarray:
     """
     size = block.dimension
     spread = np.sqrt(2 * block.sample.hilbert.variance(block.sample.average)) or 1.0
-    spread *= 1.4
+    spread *= 1.4 * block.sample.unit
     gaps = np.arange(1, 50) * np.pi / (tau[:, None] * spread)
     density = size**2 * (np.exp(-(gaps**2) / 2) * gaps).sum(axis=1) / (tau * np.sqrt(2 * np.pi))
     if block.sample.drive.kick_angle >= WEAK_KICK:  # kicks spread the levels round the circle from the start

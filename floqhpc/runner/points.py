@@ -20,6 +20,11 @@ def point_keys(system: Mapping[str, Any]) -> list[str]:
     return [*system.get("parameters", ()), *(["realisation"] if "disorder" in system else [])]
 
 
+def parameter_columns(system: Mapping[str, Any], table: Any) -> dict[str, str]:
+    """For each of the `point_keys`, its column in an exported table. That has an underscore if the name is taken."""
+    return {name: f"{name}_" if f"{name}_" in table.dtype.names else name for name in point_keys(system)}
+
+
 def by_point(whole: Record) -> dict[str, tuple[Point, dict[str, Table]]]:
     """By name, in the order of the values: each point with its tables, as they would stand without a sweep."""
     names, found = point_keys(whole.system), dict[str, tuple[Point, dict[str, Table]]]()

@@ -1,44 +1,57 @@
 """From the stored pieces of a `Study` to the tables of the prediction."""
 
+import itertools
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from floqhpc.errors import FloqhpcWarning
-from floqhpc.heating.half_life import MIDDLE
+from floqhpc.heating.half_life import MIDDLE, PERIODS
 from floqhpc.heating.hot import Row
 from floqhpc.heating.measurement import SizeRow
 from floqhpc.heating.prediction import HOT, Predicted, Prediction, Run
 from floqhpc.heating.sizes import bulk_model
+from floqhpc.heating.state_trust import Limit
 from floqhpc.heating.study import Study
-from floqhpc.heating.trust import warn_untrusted
+from floqhpc.heating.trust import FailedGuard, warn_untrusted
 from floqhpc.model.charges import site_deviation
+from floqhpc.model.model import has_durations
 from floqhpc.model.size import size_in, size_keys
+from floqhpc.runner.lifetimes import PREDICTED_LIFETIMES, store_longest_period, store_predicted_lifetimes
 from floqhpc.runner.stored import size_path
 from floqhpc.storage.record import Record, Table, stacked
 
-PREDICTED = ("heating", "heating_curves")
+PREDICTED = ("heating", "heating_curves", PREDICTED_LIFETIMES, "remaining")
+CURVE_SUFFIXES = ("_low", "_high", "_trusted")
+"""The columns of `heating_curves` that go with each observable."""
+_UNKNOWN = Limit(FailedGuard("", True))
 BY_SIZE = ("flow", "flow_curves")
 
 
 def by_key(record: Record, name: str) -> dict[Any, dict[int, dict[str, np.ndarray]]]:
-    """The columns of a table for each τ, or for each τ and state if it has states; and within that for each size."""
+    """The columns of a table for each of its `row_keys`, and within that for each size."""
     found: dict[Any, dict[int, dict[str, np.ndarray]]] = defaultdict(dict)
     for table in record.under(name):
-        keys = _keys(table)
+        keys = row_keys(table)
         starts = [k for k in range(len(keys)) if not k or keys[k] != keys[k - 1]]
         for first, last in zip(starts, [*starts[1:], len(keys)], strict=False):
             found[keys[first]][size_in(table.keys)] = {key: column[first:last] for key, column in table.columns.items()}
     return found
 
 
-def _keys(table: Table) -> list[Any]:
-    """Rows with one key are adjacent."""
-    taus = table["tau"].tolist()
-    return list(zip(taus, table["state"].tolist(), strict=True)) if "state" in table.columns else taus
+def row_order(columns: Collection[str]) -> tuple[str, ...]:
+    """The columns by which the rows of a table of the prediction are told apart and sorted."""
+    return tuple(name for name in ("tau", "state", "observable") if name in columns)
+
+
+def row_keys(table: Table) -> list[Any]:
+    """For each row its τ, or a tuple with that and its state and its observable. Rows with one key are adjacent."""
+    columns = [table[name].tolist() for name in row_order(table.columns)]
+    return list(zip(*columns, strict=True)) if len(columns) > 1 else columns[0]
 
 
 def _single(columns: dict[str, np.ndarray], sites: int) -> dict[str, Any]:
@@ -67,11 +80,12 @@ def _from_flow(flow: Row) -> Row:
 
 
 def add_rows(record: Record, path: str, table: Table) -> None:
-    """Of each τ and state that the table at `path` lacks."""
-    known = set(_keys(record.tables[path])) if path in record.tables else set()
-    new = np.array([key not in known for key in _keys(table)], bool)
-    order = ("tau", "state") if "state" in table.columns else ("tau",)
-    record.extend(path, Table({name: values[new] for name, values in table.columns.items()}, table.keys), order)
+    """Of each of the `row_keys` that the table at `path` lacks."""
+    known = set(row_keys(record.tables[path])) if path in record.tables else set()
+    new = np.array([key not in known for key in row_keys(table)], bool)
+    record.extend(
+        path, Table({name: values[new] for name, values in table.columns.items()}, table.keys), row_order(table.columns)
+    )
 
 
 def _replace_rows(record: Record, path: str, table: Table) -> None:
@@ -86,16 +100,31 @@ def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tup
     """For each τ, `hot` and then each state, with its keys. Their rows for each size go into the record."""
     rates, found = stored_rates(record), list[tuple[dict[str, Any], Predicted]]()
     ladders, starts, runs = (by_key(record, name) for name in ("ladder", "short_starts", "short_runs"))
+    thermal, observed = by_key(record, "observed_ladder"), by_key(record, "observed_runs")
     for tau in taus:
-        if not found:
-            sample = bulk_model(study.model).sample(study.plan.first[-1])
-            final, width = sample.final_energy, site_deviation(sample.heating_part, study.longest)
+        if not found or has_durations(study.model):
+            sample = bulk_model(study.model).sample(study.plan.first[-1], tau)
+            final, width = (
+                sample.final_energy,
+                site_deviation(sample.heating_part, tau if has_durations(study.model) else study.longest),
+            )
         rows = [rates[tau][size] for size in sorted(study.sizes_at(rates[tau]), reverse=True)]
-        prediction = Prediction(study.model, rows, ladders[tau], final, width)
+        own = {row["sites"]: ladders[tau][row["sites"]] for row in rows if row["sites"] in ladders[tau]}
+        for sites, name in itertools.product(own, study.observables):
+            own[sites][f"value of {name}"] = thermal[tau, name][sites]["value"]
+        prediction = Prediction(study.model, rows, own, final, width)
         found.append(({"tau": tau, "state": HOT}, prediction.hot()))
-        for name, sites in study.runs.items():
-            run = Run(_single(starts[tau, name][sites], sites), runs[tau, name][sites]["energy"])
-            found.append(({"tau": tau, "state": name}, prediction.state(name, run)))
+        for name in study.runs:
+            own_runs = [
+                Run(
+                    _single(starts[tau, name][sites], sites),
+                    runs[tau, name][sites]["energy"],
+                    {observable: observed[tau, name, observable][sites] for observable in study.observables},
+                )
+                for state, sites in study.all_runs
+                if state == name
+            ]
+            found.append(({"tau": tau, "state": name}, prediction.state(name, *own_runs)))
     for sites in {sites for _, predicted in found for sites in predicted.sizes}:
         for k, name in enumerate(BY_SIZE):
             parts = [keys | predicted.sizes[sites][k] for keys, predicted in found if sites in predicted.sizes]
@@ -115,10 +144,28 @@ def store_prediction(record: Record, study: Study, choices: dict[str, Any]) -> N
     settings = {key: value for key, value in choices.items() if key != "tau"}
     times = stacked(keys | predicted.row for keys, predicted in found)
     record.supersede("heating", Table(times, settings=settings))
-    record.supersede(
-        "heating_curves", Table(stacked(keys | predicted.curve for keys, predicted in found), settings=settings)
-    )
+    names = ["energy", *study.observables]
+    curves = stacked(keys | _curve_columns(predicted, names) for keys, predicted in found)
+    record.supersede("heating_curves", Table(curves, settings=settings))
     warn_untrusted("heating", times)
+    store_predicted_lifetimes(record, found, settings)
+
+
+def _curve_columns(predicted: Predicted, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """The curves of one state. Those that end before the others, or that the state lacks, go on as NaN."""
+    columns: dict[str, np.ndarray] = {}
+    for name in names:
+        decay = predicted.decays.get(name, replace(predicted.decays["energy"], limits=[_UNKNOWN]))
+        columns |= decay.columns(name)
+    # The energy keeps its early periods as they were measured, and has a curve only if it has a half-life.
+    energy = columns["energy"] = predicted.curve["energy"]
+    columns |= {f"energy{suffix}": columns[f"energy{suffix}"][: len(energy)] for suffix in CURVE_SUFFIXES}
+    length = max(map(len, columns.values()))
+    padded = {
+        name: np.append(values, np.full(length - len(values), False if values.dtype == bool else np.nan))
+        for name, values in columns.items()
+    }
+    return {"period": PERIODS[:length]} | {name: padded[name] for name in names} | padded
 
 
 def join_predictions(merged: Record, records: Sequence[Record]) -> None:
@@ -133,9 +180,10 @@ def join_predictions(merged: Record, records: Sequence[Record]) -> None:
             FloqhpcWarning,
             stacklevel=2,
         )
-    for name in PREDICTED if alike else ():
+    for name in (name for name in PREDICTED if alike and all(name in record.tables for record in alike)):
         tables = [(source[tau].tables[name], tau) for tau in sorted(source)]
         columns = stacked({key: values[t["tau"] == tau] for key, values in t.columns.items()} for t, tau in tables)
         merged.supersede(name, Table(columns, settings=tables[0][0].settings))
     if alike:
         warn_untrusted("heating", merged.tables["heating"].columns)
+        store_longest_period(merged)

@@ -35,7 +35,8 @@ class RunLog:
     """Keeps `progress`, and this run's row of `runs`. A run that finds nothing to do leaves the file as it is."""
 
     def __init__(self, given: Input, tasks: list[Task], part: tuple[int, int] | None, ranks: int) -> None:
-        self._text, self._tasks, self._part, self._ranks = given.text, tasks, part, ranks
+        self._text, self._tasks, self._ranks = given.text, tasks, ranks
+        self._notes = given.timebase.notes | ({"part": part} if part else {})
         self._began, self._stamp = time.monotonic(), datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
         self._earlier: list[Table] = []
 
@@ -57,4 +58,4 @@ class RunLog:
     def _note_progress(self, record: Record) -> None:
         names, done = [task.name for task in self._tasks], [task.completion(record) for task in self._tasks]
         columns = {"task": np.array(names, str), "done": np.round(done, 9)}
-        record.put("progress", Table(columns, notes={"part": self._part} if self._part else {}))
+        record.put("progress", Table(columns, notes=self._notes))

@@ -25,11 +25,16 @@ class Schema:
     """The keys of its `task` that decide what its columns mean. All its sizes, runs and points must agree on them."""
     mean_by: tuple[str, ...] | None = None
     """If it is averaged over disorder: the columns that tell its rows apart."""
+    counts: tuple[str, ...] = ("period", "half_life", "heating_time")
+    """Its columns that count periods, as far as it has them. With `[units]` each is also given as a time."""
 
 
 _SITES = {"sites": "The number of spins."}
 _TAU = {"tau": "The half period τ = T/2."}
 _STATE = {"state": "The initial state."}
+_OBSERVABLE = {"observable": "Its name, or `energy`."}
+_FRACTION = {"fraction": "The part of O − O∞ at period 0."}
+_LASTING = {"lasting": "The number of periods for which it must last."}
 _PERIOD = {"period": "The number of periods that have passed."}
 _RUN = _SITES | _STATE | _TAU
 _TRUST = {"trusted": "1 if the row passed every guard.", "reason": "Why it is not trusted."}
@@ -91,14 +96,62 @@ SCHEMAS = {
             "rate": "The gain of ⟨H₀⟩/L in one period on the plateau.",
             "sites": "The most spins that the row used.",
         },
+        counts=("half_life", "low", "high", "heating_time"),
         merging="derived",
         is_replaced=True,
     ),
     "heating_curves": Schema(
-        "The predicted curve of each state. It has no rows where `half_life` is NaN.",
+        "The predicted curves of each state. The energy has one only if it has a `half_life`.",
         _TAU | _STATE | _PERIOD | {"energy": "⟨H₀⟩/L."},
+        "A column for each observable follows, with its running mean, or that of its envelope. Then come `<name>_low`, "
+        "`<name>_high` and `<name>_trusted` for the energy and each observable. Beyond its end a curve is NaN.",
         merging="derived",
         is_replaced=True,
+    ),
+    "lifetimes": Schema(
+        "When each observable has fallen to each of the `fractions`.",
+        {"method": "`prediction` or `real time`.", "sites": "The most spins that the row used."}
+        | _TAU
+        | _STATE
+        | _OBSERVABLE
+        | _FRACTION
+        | {
+            "periods": "The first period from which the running mean of O − O∞ stays at or below that part.",
+            "low": "The lower end of its band. Where `periods` is NaN, it is a lower bound.",
+            "high": "The upper end.",
+        }
+        | _TRUST,
+        merging="derived",
+        counts=("periods", "low", "high"),
+    ),
+    "remaining": Schema(
+        "The predicted part of each observable that is left after the periods of the key `lasting`.",
+        _TAU
+        | _STATE
+        | _OBSERVABLE
+        | _LASTING
+        | {"fraction": "The largest fraction that lasts so long.", "low": "Its band.", "high": "Its band."}
+        | _TRUST,
+        merging="derived",
+        is_replaced=True,
+        counts=("lasting",),
+    ),
+    "longest_period": Schema(
+        "The longest period of the drive at which each observable keeps each fraction for `lasting` periods.",
+        _STATE
+        | _OBSERVABLE
+        | _FRACTION
+        | _LASTING
+        | {
+            "tau": "Half of that period. All shorter ones of the input last too.",
+            "low": "The lower end of its band. Where `tau` is NaN, it lies beyond the range of the input.",
+            "high": "The upper end.",
+        }
+        | _TRUST
+        | {"again": "The first longer half period of the input that lasts once more, or NaN."},
+        merging="derived",
+        is_replaced=True,
+        counts=("lasting",),
     ),
     "estimate": Schema(
         "The recommended heating time at high temperature, checked against the other estimators.",
@@ -112,6 +165,7 @@ SCHEMAS = {
             "advice": "The run that would help most.",
         }
         | _TRUST,
+        counts=("heating_time", "low", "high"),
         merging="derived",
         is_replaced=True,
     ),
@@ -160,6 +214,15 @@ SCHEMAS = {
             "half_life": "As in `heating`. It needs no fit.",
         },
         is_replaced=True,
+    ),
+    "inside": Schema(
+        "The measurements between whole periods, from the argument `per_period` of `evolve`.",
+        _RUN | {"period": "The time, in periods.", "energy": "⟨H₀⟩/L.", "norm": "The norm of the state."},
+        "A column for each observable follows.",
+    ),
+    "final_state": Schema(
+        "The last state of each run, from the argument `final_state` of `evolve`. It has a row for each configuration.",
+        _RUN | {"real": "The real part of the amplitude.", "imaginary": "Its imaginary part."},
     ),
     "infinite_time": Schema(
         "The measurements of each run, averaged over infinite time.",
@@ -315,6 +378,27 @@ SCHEMAS = {
         },
         merging="rows",
     ),
+    "observed_ladder": Schema(
+        "The thermal values of the prediction's observables, with one row for each row of `ladder`.",
+        _SITES | _TAU | _OBSERVABLE | {"value": "⟨O⟩/L − O∞."},
+        merging="rows",
+    ),
+    "observed_runs": Schema(
+        "The real-time run with which the predicted curve of each observable starts.",
+        _SITES
+        | _TAU
+        | _STATE
+        | _OBSERVABLE
+        | _PERIOD
+        | {
+            "value": "The running mean of ⟨O⟩/L − O∞, or of its envelope.",
+            "final": "O∞.",
+            "width": "√(Var O/L) at infinite temperature.",
+            "envelope": "1 if the observable changes its sign with every period.",
+        },
+        merging="rows",
+    ),
+    "observed": Schema("The prediction's observables. Their terms are its settings.", _OBSERVABLE, task="heating"),
     "short_runs": Schema(
         "The short real-time run with which each predicted curve starts.", _EARLY_CURVE, merging="rows"
     ),

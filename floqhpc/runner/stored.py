@@ -40,7 +40,16 @@ def stored_crossings(record: Record, sites: int) -> Crossings:
     has_field = bool(block.sample.commuting_field)
     variance = spectrum.notes["floquet_variance"] if "floquet_variance" in spectrum.notes else floquet_variance(block)
     return Crossings(
-        sites, low, high, table, spectrum["energy"], meetings["tau"], tuple(references), has_field, variance
+        sites,
+        low,
+        high,
+        table,
+        spectrum["energy"],
+        meetings["tau"],
+        tuple(references),
+        has_field,
+        variance,
+        block.model.units,
     )
 
 

@@ -13,13 +13,14 @@ from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.size import size_keys
 from floqhpc.parallel.progress import progress
 from floqhpc.runner.job import Job
-from floqhpc.runner.predicted import by_key, stored_rates
+from floqhpc.runner.predicted import by_key, row_order, stored_rates
 from floqhpc.runner.stored import size_path
 from floqhpc.runner.task import Forecast, Resources
 from floqhpc.storage.record import Change, Record, Table, stacked
 
 Outcome = tuple[Piece, dict[str, list[dict[str, Any]]]]
 
+_PIECES = "hot_rates", "ladder", "observed_ladder", "short_starts", "short_runs", "observed_runs"
 _ALONE_BYTES, _SHARE_BYTES = 1.5e9, 1e8
 """The ranks share a piece that needs more than the first. If they would idle otherwise, they also share one that gives
 each of them the second."""
@@ -37,7 +38,7 @@ def study_forecasts(task: str, study: Study, taus: Sequence[float], resources: R
     """Of the sizes that every half period gets. Further ones stay within the budget of `floqhpc/heating/sizes.py`."""
     lines = []
     kinds: list[tuple[int, Sequence[str | None]]] = [(sites, [None]) for sites in study.plan.first]
-    kinds += [(sites, [n for n in study.runs if study.runs[n] == sites]) for sites in sorted(set(study.runs.values()))]
+    kinds += [(sites, [name for name, size in study.all_runs if size == sites]) for sites in study.run_sizes]
     for sites, states in kinds if taus else ():
         pieces, count = [Piece(sites, study.longest, state) for state in states], len(taus) * len(states)
         sharing = resources.ranks if any(is_shared(study, p, count, resources.ranks) for p in pieces) else 1
@@ -60,18 +61,28 @@ def study_forecasts(task: str, study: Study, taus: Sequence[float], resources: R
 
 
 def missing_pieces(study: Study, taus: Sequence[float], record: Record) -> list[Piece]:
-    """The largest sizes first, and those of one size together. When these are done, further sizes may be missing."""
+    """The largest sizes first, and those of one size together. When these are done, further sizes may be missing.
+
+    A piece that lacks one of the observables is done again.
+    """
     rates, starts = stored_rates(record), by_key(record, "short_starts")
-    sizes = [Piece(size, tau) for tau in taus for size in study.sizes_at(rates[tau]) if size not in rates[tau]]
-    runs = [
-        Piece(sites, tau, name) for name, sites in study.runs.items() for tau in taus if sites not in starts[tau, name]
-    ]
+    ladders, thermal, observed = (by_key(record, name) for name in ("ladder", "observed_ladder", "observed_runs"))
+
+    def has_size(size: int, tau: float) -> bool:
+        lacks_one = size in ladders[tau] and any(size not in thermal[tau, name] for name in study.observables)
+        return size in rates[tau] and not lacks_one
+
+    def has_run(size: int, tau: float, state: str) -> bool:
+        return size in starts[tau, state] and all(size in observed[tau, state, name] for name in study.observables)
+
+    sizes = [Piece(size, tau) for tau in taus for size in study.sizes_at(rates[tau]) if not has_size(size, tau)]
+    runs = [Piece(size, tau, name) for name, size in study.all_runs for tau in taus if not has_run(size, tau, name)]
     return [*sorted(sizes, key=lambda piece: -piece.sites), *runs]
 
 
 def study_completion(study: Study, taus: Sequence[float], record: Record, is_derived: bool) -> float:
     left = len(missing_pieces(study, taus, record)) + (not is_derived)
-    return max(1 - left / (len(taus) * (len(study.plan.first) + len(study.runs)) + 1), 0.0)
+    return max(1 - left / (len(taus) * (len(study.plan.first) + len(study.all_runs)) + 1), 0.0)
 
 
 def next_pieces(study: Study, taus: Sequence[float], ranks: int, record: Record) -> tuple[list[Piece], list[Piece]]:
@@ -83,17 +94,26 @@ def next_pieces(study: Study, taus: Sequence[float], ranks: int, record: Record)
     return [piece for piece in missing if piece not in set(shared)], shared
 
 
+def _stored_rows(record: Record) -> set[tuple[Any, ...]]:
+    """For the rows of each piece: the name of their table, their size and their keys."""
+    return {
+        (name, sites, *(key if isinstance(key, tuple) else (key,)))
+        for name in _PIECES
+        for key, sizes in by_key(record, name).items()
+        for sites in sizes
+    }
+
+
 def run_study(job: Job, label: str, study: Study, taus: Sequence[float]) -> None:
     """One list holds all sizes and runs, so that a few τ still keep many ranks busy."""
-    stored_runs = job.with_record(
-        lambda record: {key: list(sizes) for key, sizes in by_key(record, "short_runs").items()}
-    )
+    stored = job.with_record(_stored_rows)
 
     def work(piece: Piece, comm: Any = None) -> Outcome:
-        tables = study.do(piece, comm)
-        if piece.sites in stored_runs.get((piece.tau, piece.state), ()):  # a released result has it, but not its start
-            del tables["short_runs"]
-        return piece, tables
+        """A piece that is done again only adds the rows that the result lacks."""
+        return piece, {
+            name: [row for row in rows if (name, piece.sites, *map(row.get, row_order(row))) not in stored]
+            for name, rows in study.do(piece, comm).items()
+        }
 
     while any(pieces := job.with_record(partial(next_pieces, study, taus, job.comm.size))):
         single, shared = pieces
@@ -116,12 +136,7 @@ def study_changes(outcomes: list[Outcome]) -> list[Change]:
         for name, rows in tables.items():
             parts[name, piece.sites] += rows
     return [
-        Change(
-            "extend",
-            size_path(name, sites),
-            Table(stacked(rows), size_keys(sites)),
-            ("tau", "state")[: 1 + ("state" in rows[0])],
-        )
+        Change("extend", size_path(name, sites), Table(stacked(rows), size_keys(sites)), row_order(rows[0]))
         for (name, sites), rows in parts.items()
         if rows
     ]

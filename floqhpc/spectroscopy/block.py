@@ -9,6 +9,7 @@ import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.hilbert.basis import Basis
+from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.model.drives import Step
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, resolve
@@ -70,9 +71,19 @@ class Block:
 
     @cached_property
     def eigensystem(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of H₀."""
-        energies, vectors = np.linalg.eigh(self.basis.dense(self.sample.average.traceless))
-        return energies + self.sample.average.constant, vectors
+        """Of H₀. With durations, it is that of H₀ at long periods."""
+        return self._eigensystem_of(self.sample.average)
+
+    def _eigensystem_of(self, operator: PauliSum) -> tuple[np.ndarray, np.ndarray]:
+        energies, vectors = np.linalg.eigh(self.basis.dense(operator.traceless))
+        return energies + operator.constant, vectors
+
+    def average_at(self, tau: float) -> Any:
+        """The matrix of H₀ at this half period."""
+        return self.basis.sparse(self.sample.average_at(tau)) if self.sample.fixed else self.average
+
+    def eigensystem_at(self, tau: float) -> tuple[np.ndarray, np.ndarray]:
+        return self._eigensystem_of(self.sample.average_at(tau)) if self.sample.fixed else self.eigensystem
 
     def propagator(self, longest: float) -> Propagator:
         """Good for half periods up to `longest`, which matters only for smooth drives."""
@@ -88,7 +99,7 @@ class Block:
 
     def spectrum(self, tau: float, propagator: Propagator | None = None) -> Spectrum:
         """A sweep passes its one `propagator`, so that a smooth drive is sliced alike at every τ."""
-        propagator = propagator or self.propagator(tau)
+        propagator, average = propagator or self.propagator(tau), self.average_at(tau)
         angles, vectors = propagator.eigensystem(tau)
         angles, order = lift(angles, propagator.total_angle(tau))
         vectors = vectors[:, order]
@@ -97,8 +108,8 @@ class Block:
         for first, last in runs_of(np.roll(joined, -origin)):
             block = np.arange(first + origin, last + origin + 1) % self.dimension
             among = vectors[:, block]
-            vectors[:, block] = among @ np.linalg.eigh(dagger(among) @ (self.average @ among))[1]
-        energies = column_products(vectors, self.average @ vectors).real
+            vectors[:, block] = among @ np.linalg.eigh(dagger(among) @ (average @ among))[1]
+        energies = column_products(vectors, average @ vectors).real
         return Spectrum(wrap(angles + self.sample.global_angle(tau)), vectors, energies)
 
 

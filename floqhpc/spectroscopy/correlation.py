@@ -21,7 +21,7 @@ def autocorrelation(block: Block, propagator: Propagator, tau: float) -> tuple[n
     """
     angles, vectors = propagator.eigensystem(tau)
     generator = dagger(vectors) @ heated_generator(block, propagator, tau) @ vectors
-    weights = abs(generator) ** 2 / len(angles)
+    weights = abs(generator / block.sample.unit) ** 2 / len(angles)
     phases = np.outer(angles, np.arange(longest_lag(len(angles)) + 1))
     values = sum((wave * (weights @ wave)).sum(axis=0) for wave in (np.cos(phases), np.sin(phases)))
     return np.asarray(values), float(weights[abs(wrap(np.subtract.outer(angles, angles))) < 1e-9].sum())

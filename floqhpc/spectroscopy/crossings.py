@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from floqhpc.base.values import instance
+from floqhpc.model.units import Units
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Crossings:
     pass through one point; these are not avoided crossings, and are not in the table. If `has_field`, H₀ holds a
     uniform field that commutes with the drive, so that `energies` is not the spectrum of what heats.
     `floquet_variance` is Var H_Fl at τ → 0 if the drive scales with the frequency, and otherwise None.
+    `units` are those of the model.
     """
 
     sites: int
@@ -44,6 +46,7 @@ class Crossings:
     references: tuple[Reference, ...]
     has_field: bool = False
     floquet_variance: float | None = None
+    units: Units | None = None
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.table[column]

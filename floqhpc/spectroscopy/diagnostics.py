@@ -20,5 +20,5 @@ def diagnostics(block: Block, tau: float) -> tuple[float, float]:
     ratio = np.nan
     if spacings.min() > 1e-12:
         ratio = np.mean(np.minimum(spacings, following) / np.maximum(spacings, following))
-    weights = abs(matmul(dagger(block.eigensystem[1]), spectrum.vectors)) ** 2
+    weights = abs(matmul(dagger(block.eigensystem_at(tau)[1]), spectrum.vectors)) ** 2
     return float(ratio), float(np.mean(1 / (weights**2).sum(axis=0)) / block.dimension)

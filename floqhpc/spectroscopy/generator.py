@@ -29,7 +29,7 @@ def floquet_variance(block: Block) -> float | None:
     if block.model.drive_scaling != "frequency":
         return None
     generator = without(block.propagator(0.0).generator(0.0), [np.eye(block.dimension)])
-    return float(np.linalg.norm(generator) ** 2 / block.dimension)
+    return float(np.linalg.norm(generator / block.sample.unit) ** 2 / block.dimension)
 
 
 class GeneratorVariance:

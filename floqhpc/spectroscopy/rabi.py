@@ -28,11 +28,12 @@ def rabi_oscillation(block: Block, crossing: dict[str, float], detuning: float =
     Before and after, the levels are detuned by `detuning` times the gap.
     """
     centre, gap = crossing["tau"], crossing["gap"]
-    eigenstates = dagger(block.eigensystem[1])
+    eigenstates = dagger(block.eigensystem_at(centre)[1])
     pair = (int(crossing["level"] + crossing["lower"]) + np.array([-1, 0])) % block.dimension
     weights = (abs(eigenstates @ block.spectrum(centre).vectors[:, pair]) ** 2).sum(axis=1)
     first, second = sorted(np.argsort(weights)[-2:].tolist())
-    taus = np.maximum(centre + np.array([-1, 0, 1]) * detuning * gap / (2 * crossing["transfer"]), 0.0)
+    shift = detuning * gap / (2 * crossing["transfer"] * block.sample.unit)
+    taus = np.maximum(centre + np.array([-1, 0, 1]) * shift, block.sample.timing.shortest / 2)
     periods = np.unique(np.round(np.linspace(0, 4 * np.pi / gap, points + 1)).astype(np.int64))
     probabilities = []
     for tau in taus:

@@ -8,7 +8,7 @@ import numpy as np
 
 from floqhpc.hilbert.pauli import PauliSum
 from floqhpc.spectroscopy.block import Block
-from floqhpc.spectroscopy.linalg import dagger, matmul
+from floqhpc.spectroscopy.linalg import column_products, dagger, matmul
 from floqhpc.spectroscopy.thermal import occupation_difference
 
 BINS = 2**14
@@ -19,7 +19,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Transitions:
-    """The upward transitions i → j, binned by E_j − E_i, from which rates at any ω and σ follow.
+    """The upward transitions i → j, binned by the frequency E_j − E_i, from which rates at any ω and σ follow.
 
     weights[k, l] sums ⟨j|O_k|i⟩·conj⟨j|O_l|i⟩·(E_j − E_i)·(P_i − P_j)/(E_∞ − E_β) over the drive's parts O.
     `counts` is the number of transitions with a matrix element above rounding.
@@ -61,7 +61,7 @@ def transitions(block: Block, beta: float) -> Transitions:
                 weights[k, m] += np.bincount(index + shift, share * values.real, BINS)
                 if np.iscomplexobj(values):
                     weights[k, m] += 1j * np.bincount(index + shift, share * values.imag, BINS)
-    return Transitions(frequency, weights, counts)
+    return Transitions(frequency * sample.unit, weights, counts)
 
 
 def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
@@ -72,13 +72,18 @@ def resonances(block: Block, tau_max: float) -> dict[str, np.ndarray]:
     (energies, vectors), drive = block.eigensystem, block.sample.drive
     elements = _elements(block, drive.parts, vectors, slice(0, len(energies)))
     sizes = np.array([part.norm_bound for part in drive.parts])
-    rows = []
+    rows, unit = [], block.sample.unit
+    # Steps with fixed durations turn each level by a further angle, to first order in their strength.
+    turns = unit * column_products(vectors, block.basis.sparse(block.sample.fixed) @ vectors).real
     for upper, lower in zip(*np.tril_indices(len(energies), -1), strict=True):
-        difference = energies[upper] - energies[lower]
-        for order in range(1, int(tau_max * difference / np.pi) + 1):
-            tau = order * np.pi / difference
+        difference = (energies[upper] - energies[lower]) * unit
+        offset = (turns[upper] - turns[lower]) / 2
+        for order in range(1, int((tau_max * difference + offset) / np.pi) + 1) if difference else ():
+            tau = (order * np.pi - offset) / difference
+            if 2 * tau < block.sample.timing.shortest:
+                continue
             element = 2 * abs(drive.harmonic(order, tau) @ elements[:, upper, lower])
             if element > _ROUNDING * (abs(drive.harmonic(1, tau)) + abs(drive.harmonic(order, tau))) @ sizes:
-                rows.append((tau, element, order, lower, upper))
+                rows.append((tau, element / unit, order, lower, upper))
     kinds = {"tau": float, "element": float, "harmonic": np.int64, "lower": np.int64, "upper": np.int64}
     return {name: np.array([row[k] for row in sorted(rows)], kind) for k, (name, kind) in enumerate(kinds.items())}

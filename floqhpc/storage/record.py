@@ -104,8 +104,8 @@ class Record:
 
     def under(self, name: str) -> list[Table]:
         """The tables at or below a path, in the order of their keys."""
-        found = [table for path, table in self.tables.items() if f"{path}/".startswith(f"{name}/")]
-        return sorted(found, key=lambda table: tuple(table.keys.values()))
+        paths = sorted(path for path in self.tables if f"{path}/".startswith(f"{name}/"))
+        return sorted(map(self.tables.__getitem__, paths), key=lambda table: tuple(table.keys.values()))
 
     def put(self, path: str, table: Table) -> None:
         old = self.tables.get(path)

@@ -39,6 +39,8 @@ class DiagramTask(TauLoop):
 
         def levels(tau: float) -> dict[str, Any]:
             spectrum = block.spectrum(tau, propagator)
+            if block.sample.fixed:
+                operators["energy"] = block.average_at(tau) / block.sites
             values = {n: column_products(spectrum.vectors, o @ spectrum.vectors).real for n, o in operators.items()}
             return {"level": np.arange(block.dimension), "angle": spectrum.angles, **values}
 

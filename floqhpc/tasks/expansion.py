@@ -10,6 +10,7 @@ from floqhpc.base.cost import Cost
 from floqhpc.effective.series import USUAL_ORDER, expand, expansion_size
 from floqhpc.effective.terms import as_words
 from floqhpc.errors import FloqhpcWarning, InputError
+from floqhpc.model.model import has_durations
 from floqhpc.model.size import label, size_keys
 from floqhpc.runner.dense_loops import MAX_ROWS
 from floqhpc.runner.input import Input
@@ -34,9 +35,12 @@ class ExpansionTask(Task):
         self._is_asked = self.table.order is not None
         self._order, self._costs = self.table.order if self._is_asked else USUAL_ORDER, {}
         for sites in self.table.sites[0 if self._is_asked else -1 :]:
-            (sample := given.model.sample(sites)).require_phase(self.table.tau[-1], f"{self.source}.tau")
+            (sample := given.model.sample(sites, self.table.tau[-1])).require_phase(
+                self.table.tau[-1], f"{self.source}.tau"
+            )
             try:
                 cost, terms, is_per_tau = expansion_size(sample, self.table.tau[-1], self._order)
+                is_per_tau |= has_durations(given.model)
                 count = len(self.table.tau) if is_per_tau else 1
                 if terms * count > MAX_ROWS:
                     raise InputError(f"the terms at all tau are above the limit of {MAX_ROWS} rows")
@@ -87,14 +91,15 @@ class ExpansionTask(Task):
 
     def _changes(self, sites: int) -> list[Change]:
         model, terms, norms, doubts = self.given.model, [_NO_TERMS], list[dict[str, Any]](), []
-        sample, expansion = model.sample(sites), None
+        expansion, is_per_tau = None, has_durations(model)
         for tau in self.table.tau:
-            if expansion is None or expansion.kick:
-                expansion = expand(sample, tau, self._order)
+            if expansion is None or is_per_tau:
+                expansion = expand(model.sample(sites, tau), tau, self._order)
+                is_per_tau |= expansion.kick > 0
                 for order, operator in enumerate(expansion.orders):
                     found = [(*key, value) for key, value in sorted(as_words(operator, model, sites).items())]
                     columns = dict(zip(("term", "position", "coupling"), zip(*found, strict=True), strict=False))
-                    terms += [{"order": order, **columns, **({"tau": tau} if expansion.kick else {})}] if found else []
+                    terms += [{"order": order, **columns, **({"tau": tau} if is_per_tau else {})}] if found else []
             counts = list(map(len, expansion.orders))
             norms.append({"tau": tau, "order": range(len(counts)), "norm": expansion.norms(tau), "count": counts})
             doubts += [f"at tau = {tau:g} on {label(sites)} sites {doubt}"] if (doubt := expansion.doubt(tau)) else []

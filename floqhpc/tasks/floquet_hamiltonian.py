@@ -86,12 +86,12 @@ class FloquetHamiltonianTask(TauLoop):
         spinors = [state.spinors(block.sample.lattice) for state in products if isinstance(state, Product)]
         columns = [product_amplitudes(each)(basis.states) for each in spinors]
         states = (np.array(columns) * np.sqrt(basis.sizes, dtype=float)).T
-        average = column_products(states, block.average @ states).real / block.sites
 
         def energies(tau: float) -> dict[str, Any]:
+            average = column_products(states, block.average_at(tau) @ states).real / block.sites
             angles, vectors = block.propagator(tau).eigensystem(tau)
             angles = wrap(angles + block.sample.global_angle(tau))
-            floquet = angles @ abs(dagger(vectors) @ states) ** 2 / (2 * tau * block.sites)
+            floquet = angles @ abs(dagger(vectors) @ states) ** 2 / (2 * tau * block.sample.unit * block.sites)
             return {"state": self.table.states, "energy": average, "floquet_energy": floquet}
 
         return energies

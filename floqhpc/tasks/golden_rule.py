@@ -41,7 +41,8 @@ class GoldenRuleTask(SizeLoop):
         if len(self.given.model.steps) > _MOST_PARTS:
             raise InputError(f"golden_rule: takes drives of up to {_MOST_PARTS} steps")
         rates = self.given.tables["rates"]
-        width = 2 * self.given.model.sample(self.table.sites[-1]).heating_part.average.norm_bound / BINS
+        sample = self.given.model.sample(self.table.sites[-1])
+        width = 2 * sample.unit * sample.heating_part.average.norm_bound / BINS
         if Grid.of(rates.tau, rates.sigma).sigma.min() < 3.01 * width:
             raise InputError(
                 f"rates.sigma: the golden rule's bins are up to {width:.2g} wide; use {3.2 * width:.2g} or more"

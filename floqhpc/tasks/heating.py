@@ -1,6 +1,7 @@
 """`[heating]`: the predicted curve of each state, from the rates of thermal states and a short real-time run."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, TypedDict
@@ -9,13 +10,17 @@ from floqhpc.base import values
 from floqhpc.base.keys import Key, Options
 from floqhpc.base.values import Sizes, Words
 from floqhpc.effective.series import USUAL_ORDER, read_order
+from floqhpc.errors import InputError
 from floqhpc.heating.sizes import size_plan
 from floqhpc.heating.study import Study, require_energy
+from floqhpc.model.model import is_finite
+from floqhpc.model.observables import Definitions
 from floqhpc.model.states import Vector, state_name
-from floqhpc.runner.common_keys import PositiveTauKey, read_sizes
+from floqhpc.model.terms import is_word, words_and_tables
+from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, PositiveTauKey, read_sizes
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
-from floqhpc.runner.predicted import prediction_choices, store_prediction
+from floqhpc.runner.predicted import CURVE_SUFFIXES, prediction_choices, store_prediction
 from floqhpc.runner.study import run_study, study_completion, study_forecasts
 from floqhpc.runner.task import Forecast, Resources, Task
 from floqhpc.storage.record import Record, Table, stacked
@@ -24,7 +29,7 @@ METHOD = "ladder"
 """A setting of the table `heating`. One without it was made from the levels alone, and is never joined with this."""
 
 
-MAX_CURVES = 100_000
+MAX_CURVES, _MOST_LIFETIMES = 100_000, 1_000_000
 
 
 def _states_besides_hot(value: Any) -> list[str]:
@@ -42,6 +47,16 @@ class HeatingKeywords(TypedDict, total=False):
     effective_order: Annotated[
         int, Key(read_order, "The order of the effective Hamiltonian for the state `effective_ground`.", USUAL_ORDER)
     ]
+    fractions: FractionsKey
+    lasting: Annotated[
+        int | None,
+        Key(
+            values.between(1, 10**14),
+            "A number of periods. The table `longest_period` then has the longest period of the drive at which each "
+            "observable keeps each of the `fractions` for so long.",
+            default=None,
+        ),
+    ]
 
 
 class HeatingKeys(HeatingKeywords, total=False):
@@ -50,6 +65,27 @@ class HeatingKeys(HeatingKeywords, total=False):
         Words,
         Key(values.sorted_set(_states_besides_hot), "The initial states. `hot` is always predicted too.", default=[]),
     ]
+    observables: ObservablesKey
+
+
+def _checked_observables(given: Input) -> Definitions:
+    """Those besides the energy. A prediction is for a large system, so they must be sums over all of it."""
+    observables = given.definitions("heating")
+    columns = {f"{name}{suffix}" for name in ("energy", *observables) for suffix in CURVE_SUFFIXES}
+    for name, terms in observables.items():
+        parts = [part for _, part in words_and_tables(terms or {})]
+        if name in columns | {"tau", "state", "period"} or not re.fullmatch(r"[^/\0]+", name):
+            raise InputError(f"observables.{name}: this name is taken by a column of heating_curves; choose another")
+        if terms is None and not is_word(name):
+            raise InputError(f"heating.observables: {name} is no sum of terms, so only [evolve] can measure it")
+        if any("on" in part or isinstance(part.get("strength"), tuple) for part in parts) and not is_finite(
+            given.model
+        ):
+            raise InputError(
+                f"observables.{name}: [heating] predicts for a large system, which has no numbered sites; "
+                "for a pattern write repeat, or else measure it in [evolve]"
+            )
+    return observables
 
 
 class HeatingTask(Task):
@@ -59,16 +95,24 @@ class HeatingTask(Task):
 
     @staticmethod
     def check_keys(options: Options) -> None:
-        if len(options.tau) * (len(options.states) + 1) > MAX_CURVES:
-            raise ValueError(f"tau × states is above the limit of {MAX_CURVES} curves")
+        curves = len(options.tau) * (len(options.states) * (len(options.observables) + 1) + 1)
+        if curves > MAX_CURVES:
+            raise ValueError(f"tau × states × observables is above the limit of {MAX_CURVES} curves")
+        if curves * len(options.fractions) > _MOST_LIFETIMES:
+            raise ValueError(f"tau × states × observables × fractions is above the limit of {_MOST_LIFETIMES}")
+        if set(options.observables) - {"energy"} and not options.states:
+            raise ValueError("observables need states, since hot has only its energy")
+        if options.lasting and len(options.tau) < 2:
+            raise ValueError("lasting needs two or more periods of the drive, between which it finds the longest")
 
     def __init__(self, given: Input) -> None:
         super().__init__(given)
         table, model = self.table, given.model
         require_energy(model)
         plan = size_plan(model, table.tau[-1], table.sites or None, given.sizes)
+        order, observables = table.effective_order, _checked_observables(given)
         self.study = Study(
-            model, given.sector, plan, table.tau[-1], table.states, table.effective_order, table.sites, given.folder
+            model, given.sector, plan, table.tau[-1], table.states, order, table.sites, given.folder, observables
         )
         self.choices: dict[str, Any] = {
             "sites": plan.first,
@@ -77,15 +121,20 @@ class HeatingTask(Task):
             "method": METHOD,
             "tau": table.tau,
         }
+        self.choices |= {
+            key: getattr(table, key) for key in table.given & {"fractions", "lasting"} if getattr(table, key)
+        }
+        self.choices |= {"observables": list(observables)} if observables else {}
 
     def settings(self) -> dict[str, dict[str, Any]]:
-        """Short runs are stored by the state's name alone, so tables of their own note what a name stands for."""
+        """States and observables are stored by their names alone, so tables of their own note what those stand for."""
         states = self.study.states
         files = {name: state.digest for name, state in states.items() if isinstance(state, Vector)}
         found: dict[str, dict[str, Any]] = {
             f"state_files/{hashlib.sha256(name.encode()).hexdigest()[:16]}": {f"hash of {name}": digest}
             for name, digest in files.items()
         }
+        found |= {f"observed/{name}": {"observables": {name: terms}} for name, terms in self.study.observables.items()}
         return found | (
             {"flow_order": {"effective_order": self.table.effective_order}} if "effective_ground" in states else {}
         )
@@ -94,7 +143,7 @@ class HeatingTask(Task):
         return study_forecasts(self.name, self.study, self.table.tau, resources)
 
     def sizes(self) -> dict[str, Sequence[int]]:
-        rates, runs = self.study.plan.every, list(self.study.runs.values())
+        rates, runs = self.study.plan.every, self.study.run_sizes
         return {"flow": rates, "hot_rates": rates, "short_runs": runs}
 
     def prepare(self, job: Job) -> None:
@@ -106,7 +155,9 @@ class HeatingTask(Task):
     def run(self, job: Job) -> None:
         for path, settings in self.settings().items():
             ((key, value),) = settings.items()
-            columns = {"order": value} if path == "flow_order" else {"state": key.removeprefix("hash of ")}
+            columns: dict[str, Any] = {"state": key.removeprefix("hash of ")}
+            if key in ("effective_order", "observables"):
+                columns = {"order": value} if key == "effective_order" else {"observable": list(value)}
             table = Table(stacked([columns]), settings=settings)
             job.with_record(partial(Record.put, path=path, table=table))
         run_study(job, self.name, self.study, self.table.tau)

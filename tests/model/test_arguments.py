@@ -89,6 +89,7 @@ CALLS = {
         {"model": ref.ISING, "sites": 4, "tau": 1, "periods": 2, "observables": "z", "samples": 1},
     ),
     "effective_hamiltonian": (floqhpc.effective_hamiltonian, {"model": ref.ISING, "sites": 4, "tau": 0.1}),
+    "from_quspin": (floqhpc.from_quspin, {"static": [["zz", [[1.0, 0, 1]]]]}),
     "fit_decay": (floqhpc.fit_decay, {"period": np.arange(16), "energy": 0.9 ** np.arange(16)}),
     "compute": (floqhpc.compute, {"model": ref.ISING, "diagnostics": {"sites": 4, "tau": 1}}),
     "Result.save": (_LOADED.save, {"path": "saved.h5", "overwrite": True}),
@@ -129,7 +130,7 @@ def test_every_public_function_is_tried():
     public = {name: getattr(floqhpc, name) for name in floqhpc.__all__}
     errors = {name for name, value in public.items() if isinstance(value, type) and issubclass(value, Exception)}
     methods = {f"{kind.__name__}.{n}" for kind in (System, type(_LOADED)) for n in vars(kind) if n[0] != "_"}
-    assert set(CALLS) >= methods | set(public) - errors - {"doctor", "example"}
+    assert set(CALLS) >= methods | set(public) - errors - {"doctor", "example", "from_qiskit"}  # that needs Qiskit
 
 
 @pytest.mark.slow

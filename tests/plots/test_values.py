@@ -36,3 +36,8 @@ def test_a_plot_has_every_point_of_its_table(name, full):
     drawn = np.concatenate([*(line.get_xydata() for line in axes.lines), *(c.get_offsets() for c in axes.collections)])
     assert len(wanted)
     assert np.isclose(wanted[:, None], np.asarray(drawn), 1e-12, 1e-15).all(axis=2).any(axis=1).all()
+
+
+def test_the_trace_of_an_array_can_be_drawn():
+    trace = floqhpc.evolve(floqhpc.Model({"zz": 1.0, "z": 0.5}, {"x": 1.0}), 4, np.eye(16)[1], 1.0, 5)
+    assert floqhpc.draw(trace, "trace").lines[0].get_ydata() == pytest.approx(abs(trace["energy"]))

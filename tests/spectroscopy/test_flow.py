@@ -105,6 +105,6 @@ def test_for_a_weak_drive_the_flow_is_the_golden_rule(waveform, amplitude):
 @pytest.mark.parametrize("model", [ISING, THREE_STEPS, Model(CHIRAL.average, CHIRAL.drive, waveform="sine")])
 def test_short_runs_are_real_time(model):
     run = Evolution(model, None, 6, parse_state("x+ z-"), 0.7, 1)
-    start, trace = short_run(run, run.start.prepare(alone()), alone())
+    (start,), (trace,), _ = short_run(run, run.start.prepare(alone()), alone()).values()
     expected = ref.expectation(ref.states_in_time(model, 6, "x+ z-", 0.7, 10), ref.average(model, 6)) / 6
     assert trace["energy"][:11] + start["final"] == pytest.approx(expected, abs=1e-5)

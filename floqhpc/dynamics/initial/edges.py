@@ -14,7 +14,7 @@ _EXACT_SITES, _MOST_SITES = 16, 20
 _ADVICE = "an empty [sector] gives the full space"
 
 
-def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) -> str:
+def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None, tau: float | None) -> str:
     """Why eigenstate(0) may not be the ground state, or eigenstate(-1) the top one. Empty if `sector` was chosen."""
     if sector is not None or not isinstance(state, Eigenstate) or state.index not in (0, -1):
         return ""
@@ -28,7 +28,7 @@ def edge_doubt(model: Model, sites: int, state: State, sector: Sector | None) ->
         size = sites
     if size > _MOST_SITES:
         return f"{said}, and other sectors were not examined; {_ADVICE}"
-    sample = model.sample(size)
+    sample = model.sample(size, tau)
     inside, overall = (_edge(sample, chosen, sign) for chosen in (own, Sector()))
     if abs(inside - overall) <= 1e-9 * sample.average.traceless.norm_bound:
         return ""

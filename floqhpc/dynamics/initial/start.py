@@ -77,7 +77,7 @@ def _varying_energy(sample: Sample, sector: Group) -> PauliSum:
 
 
 def start_of(
-    model: Model, sample: Sample, state: State, sector: Sector | None, effective: Callable[[], PauliSum]
+    model: Model, sample: Sample, state: State, sector: Sector | None, effective: Callable[[], PauliSum], tau: float
 ) -> Start:
     """`effective` gives the effective Hamiltonian."""
     usual = sector or default_sector(sample)
@@ -108,7 +108,7 @@ def start_of(
                 _sector_notes(sample, usual, str(usual)),
                 may_fail=True,
                 is_small=is_small(group),
-                doubt=partial(edge_doubt, model, sample.sites, state, sector),
+                doubt=partial(edge_doubt, model, sample.sites, state, sector, tau),
             )
         case Ground():
             operator = (effective() if state.is_effective else sample.average).traceless

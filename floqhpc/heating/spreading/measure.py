@@ -9,6 +9,7 @@ import numpy as np
 
 from floqhpc.dynamics.periods import PeriodMap
 from floqhpc.dynamics.problem import Problem
+from floqhpc.effective.frame import Turning
 from floqhpc.effective.words import WordSeries, word_series
 from floqhpc.heating.ladder import HOTTEST
 from floqhpc.heating.measurement import CONSERVED, Measurement, SizeRow
@@ -55,10 +56,19 @@ class Spreading:
     """One size, in the sector of `group`. `sample` is the part of the model that heats. All methods are collective.
 
     Only if it `is_thorough` does it look for slow quantities and find the ladder. With `other_frames`, it also tries
-    the series in the frame that all one-site terms turn.
+    the series in the frame that all one-site terms turn. The ladder also gets the thermal values of the `observables`.
     """
 
-    def __init__(self, sample: Sample, group: Group, is_thorough: bool, other_frames: bool, comm: Any) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        group: Group,
+        is_thorough: bool,
+        other_frames: bool,
+        comm: Any,
+        observables: Sequence[PauliSum] = (),
+    ) -> None:
+        self._observables = [symmetrised(each, group.elements) for each in observables]
         self._sample, self._group, self._comm, self._other_frames = sample, group, comm, other_frames
         words = on_root(comm, lambda: local_words(sample, few=True) if is_thorough else {})
         self._words = {name: even for name, word in words.items() if (even := symmetrised(word, group.elements))}
@@ -88,11 +98,18 @@ class Spreading:
 
     def _series(self, tau: float) -> Iterator[WordSeries]:
         """In each frame that is worth a try, in the order of preference. A weak kick may be no pulse at all."""
-        yield (first := on_root(self._comm, partial(word_series, self._sample, tau, "pulses")))
-        if first.cycle > 2:
-            yield on_root(self._comm, partial(word_series, self._sample, tau, "nothing"))
-        if self._other_frames:
-            yield on_root(self._comm, partial(word_series, self._sample, tau, "fields"))
+
+        def in_frame(turning: Turning) -> WordSeries:
+            return on_root(self._comm, partial(word_series, self._sample, tau, turning))
+
+        has_pulses = on_root(self._comm, lambda: self._sample.has_long_pulses(tau))
+        if has_pulses:
+            yield in_frame("fields")
+        yield (series := in_frame("pulses"))
+        if series.cycle > 2:
+            yield in_frame("nothing")
+        if self._other_frames and not has_pulses:
+            yield in_frame("fields")
 
     def _measured(self, periods: PeriodMap, energy: ConservedEnergy, conserved: Charges) -> Measurement:
         """Steps 2 to 4 of docs/heating.md, for one Q."""
@@ -164,8 +181,9 @@ class Spreading:
         vectors, sample = self._vectors, self._sample
         field = total_spin(conserved.field(sample.average, sample.sites), sample.sites)
         spin = vectors.multiplier(total_spin(conserved.axis, sample.sites)) if len(conserved.axes) else None
-        average = vectors.multiplier(sample.average - field)
-        return thermal_ladder(vectors, periods, energy, average, spin, start, window.differences)
+        vectors.include(self._observables)
+        observables = list(map(vectors.multiplier, (sample.average - field, *self._observables)))
+        return thermal_ladder(vectors, periods, energy, observables, spin, start, window.differences)
 
     def _plateau(self, rate: float, width: float, quantum: float, conserved: Charges) -> float:
         """An estimate of the part of Q that a system of just this size never loses. `width` is √Var Q.

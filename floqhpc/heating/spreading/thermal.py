@@ -51,25 +51,29 @@ class Quadrature:
 
 
 class _Averages(NamedTuple):
-    """For each β: ⟨Q⟩, the increase of M, ⟨H₀⟩, ln Z and ⟨Σσ⟩."""
+    """For each β: ⟨Q⟩, the increase of M, ln Z and ⟨Σσ⟩. `observed` has such a row for each observable."""
 
     energy: np.ndarray
     spread: np.ndarray
-    observed: np.ndarray
     logarithm: np.ndarray
     spin: np.ndarray
+    observed: np.ndarray
+
+    @staticmethod
+    def of(rows: np.ndarray) -> "_Averages":
+        return _Averages(rows[0], rows[1], rows[2], rows[3], rows[4:])
 
 
 def thermal_ladder(
     vectors: Vectors,
     periods: PeriodMap,
     energy: ConservedEnergy,
-    average: Multiply,
+    observables: Sequence[Multiply],
     spin: Multiply | None,
     start: np.ndarray,
     differences: Sequence[np.ndarray],
 ) -> list[dict[str, np.ndarray]]:
-    """The rows of the table `ladder`. `average` is H₀, and `spin` any conserved Σσ.
+    """The rows of the table `ladder`. The first of the `observables` is H₀, and `spin` is any conserved Σσ.
 
     `differences` are [Q, Uⁿ]·start at the two ends of a window. By detailed balance, a thermal state gains
     d⟨Q⟩/dn = (dM/dn)·tanh(βΩ/2)/Ω, where Ω is the quantum that the drive gives at a time.
@@ -78,19 +82,21 @@ def thermal_ladder(
     deviation = vectors.norm(energy.rough(start)) / np.sqrt(sites)
     betas = COLDNESS / deviation
 
-    def averages(random: np.ndarray, first: np.ndarray, last: np.ndarray) -> _Averages:
+    def averages(random: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The rows of `_Averages`."""
         early, late = ((Quadrature(vectors, energy.rough, v).cooled(betas) ** 2).sum(axis=1) for v in (first, last))
         states = Quadrature(vectors, energy.rough, random)
         weights = states.cooled(betas) ** 2
         partition = weights.sum(axis=1)
-        spins, observed = states.sums(betas, spin) if spin else 0 * betas, states.sums(betas, average)
-        for _ in range(cycle - 1):  # H₀ is measured in every period, also between the cycles of the pulses
+        spins = states.sums(betas, spin) if spin else 0 * betas
+        observed = np.array([states.sums(betas, each) for each in observables])
+        for _ in range(cycle - 1):  # they are measured in every period, also between the cycles of the pulses
             states.advance(periods)
-            observed += states.sums(betas, average)
-        means = np.array([weights @ states.energies, late - early, observed / cycle, spins]) / partition
-        return _Averages(means[0], means[1], means[2], np.log(partition), means[3])
+            observed += [states.sums(betas, each) for each in observables]
+        means = np.array([weights @ states.energies, late - early, spins, *observed / cycle]) / partition
+        return np.insert(means, 2, np.log(partition), axis=0)
 
-    ensembles = {0.0: (plain := averages(start, *differences))}
+    ensembles = {0.0: (plain := _Averages.of(averages(start, *differences)))}
     entropies = {0.0: vectors.hilbert.greatest_entropy + plain.logarithm + betas * plain.energy}
     if spin:
         ensembles, entropies = _at_fixed_spin(vectors, spin, [start, *differences], averages, betas)
@@ -109,13 +115,13 @@ def thermal_ladder(
 
 
 def _at_fixed_spin(
-    vectors: Vectors, spin: Multiply, rows: Sequence[np.ndarray], averages: Callable[..., _Averages], betas: np.ndarray
+    vectors: Vectors, spin: Multiply, rows: Sequence[np.ndarray], averages: Callable[..., np.ndarray], betas: np.ndarray
 ) -> tuple[dict[float, _Averages], dict[float, np.ndarray]]:
     """The averages and the entropies for each of MAGNETISATIONS, from ensembles exp(−βQ + μΣσ) at several μ."""
     sites, potentials = vectors.sites, np.arctanh(MAGNETISATIONS)
     tilts = [Quadrature(vectors, spin, row) for row in rows]
     found = np.array([averages(*(tilt.vector(-potential) for tilt in tilts)) for potential in potentials])
-    energy, _, _, logarithm, spins = found.swapaxes(0, 1)
+    energy, _, logarithm, spins, _ = _Averages.of(found.swapaxes(0, 1))
     entropy = vectors.hilbert.greatest_entropy + logarithm + betas * energy - potentials[:, None] * spins
     # At low temperatures the magnetisation may stay the same over several μ.
     rising = np.maximum.accumulate(spins / sites) + 1e-9 * potentials[:, None]
@@ -125,6 +131,6 @@ def _at_fixed_spin(
         for own, values in zip(rising.T, columns.transpose(2, 0, 1), strict=True)
     ]
     by_spin = dict(zip(MAGNETISATIONS.tolist(), np.transpose(fixed, (1, 2, 0)), strict=True))
-    return {m: _Averages(*values[:-1]) for m, values in by_spin.items()}, {
+    return {m: _Averages.of(values[:-1]) for m, values in by_spin.items()}, {
         m: values[-1] for m, values in by_spin.items()
     }

@@ -51,6 +51,8 @@ class LocalOperators:
 
 def _bonds(sample: Sample) -> list[tuple[int, ...]] | None:
     """None for a chain. On a graph that the terms name, the pairs that they couple."""
+    if sample.lattice.kind == "cluster":
+        return sorted(sample.coupled_pairs)
     if sample.lattice.kind != "chain":
         return [bond.ways[0] for bond in sample.lattice.bonds()]
     pairs = sorted(sample.coupled_pairs)

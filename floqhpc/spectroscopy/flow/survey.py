@@ -1,5 +1,6 @@
 """One chain at one τ, in all its sectors: the levels of the conserved energy Q, and how fast each gains more."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from floqhpc.hilbert.basis import Basis
 from floqhpc.hilbert.fields import total_spin
 from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.symmetry import Symmetry, symmetrised
 from floqhpc.model.charges import Charges, charges
 from floqhpc.model.sample import Sample
 from floqhpc.sector.decomposition import all_sectors
@@ -30,8 +33,8 @@ _UNFOLDING = np.log([30.0, 100.0])
 class LevelGains(NamedTuple):
     """One entry per level of Q. `copies` is 2 where a sector also stands for its mirror image.
 
-    `spins` is the conserved Σσ, `observed` is ⟨H₀⟩ without its constant and its field along the charges, and
-    `gains` is what Q gains in a period.
+    `spins` is the conserved Σσ, and `gains` is what Q gains in a period. `observed` has a column with ⟨H₀⟩, without
+    its constant and its field along the charges, and one for each further observable.
     """
 
     copies: np.ndarray
@@ -64,8 +67,12 @@ class FlowResult:
 class _Sector:
     """What does not depend on τ. It has two `copies` if it also stands for its mirror image."""
 
-    def __init__(self, sample: Sample, longest: float, group: Group, copies: int) -> None:
-        self.basis, self.copies = Basis(group), copies
+    def __init__(
+        self, sample: Sample, longest: float, group: Group, mirror: Symmetry | None, observables: Sequence[PauliSum]
+    ) -> None:
+        self.basis, self.copies = Basis(group), 2 if mirror else 1
+        mirrored = [(each + mirror.transform(each)) * 0.5 if mirror else each for each in observables]
+        self.observables = [self.basis.sparse(symmetrised(each, group.elements)) for each in mirrored]
         self.propagator = make_propagator(sample.drive.steps(longest), self.basis)
         self.average = self.basis.sparse(sample.average)
         self._spin = [self.basis.sparse(total_spin(axis, sample.sites)) for axis in np.eye(3)]
@@ -114,10 +121,10 @@ class _Recipe:
 class LevelFlow:
     """The steps are diagonalised once, for all τ up to `longest`."""
 
-    def __init__(self, sample: Sample, longest: float) -> None:
+    def __init__(self, sample: Sample, longest: float, observables: Sequence[PauliSum] = ()) -> None:
         self._sample = sample
         self._sectors = [
-            _Sector(sample.heating_part, longest, group, 2 if mirror else 1) for group, mirror in all_sectors(sample)
+            _Sector(sample.heating_part, longest, group, mirror, observables) for group, mirror in all_sectors(sample)
         ]
         self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=self._sectors[0].copies > 1)
 
@@ -136,14 +143,14 @@ class LevelFlow:
             levels, copies = levels_of(energy, view.spin), sector.copies
             flows, vectors = recipe.flows(view.frame, levels), view.frame.vectors @ levels.vectors
             heated = sector.average - sector.spin(found.field(sample.average, sample.sites))
-            observed = column_products(vectors, heated @ vectors).real
+            observed = np.transpose([column_products(vectors, o @ vectors).real for o in (heated, *sector.observables)])
             weights = np.full(len(energy), copies)
             parts.append((weights, levels.energies, levels.spins, observed, flows.sum(axis=1)))
             total, squares = total + abs(flows).sum(), squares + (flows**2).sum()
             kept += copies * (abs(energy.diagonal()) ** 2).sum()
         spectrum = LevelGains(*map(np.concatenate, zip(*parts, strict=True)))
         plateau = kept / (spectrum.copies @ spectrum.energies**2 or 1.0)
-        quantum = recipe.unfolding * recipe.clock.quantum / (abs(recipe.clock.scale) or np.inf)
+        quantum = recipe.unfolding * recipe.clock.quantum / (abs(recipe.clock.scale) or np.inf) / sample.unit
         return FlowResult(
             spectrum, modes, memory, fragments, lifetime, quantum, total**2 / (2 * squares or 1.0), plateau
         )

@@ -34,6 +34,8 @@ _COLUMNS = {
     "energy": float,
     "variance": float,
 }
+_FIXED = " fixed"
+"""No observable of an input has this name."""
 
 
 class Search:
@@ -46,8 +48,12 @@ class Search:
             raise InputError(f"crossings.tau_max: need 0 <= tau_min < tau_max, got {tau_min:g} and {tau_max:g}")
         if observables.get("energy") is not None:
             raise InputError("observables.energy: this name is taken by the column transfer_energy; choose another")
+        block.sample.timing.require(tau_min, "crossings.tau_min")
         self._block, self._range, self._points = block, (tau_min, tau_max), points
         self._observables = block.observables({"energy": None, **observables}, per_site=False)
+        self._names = list(self._observables)
+        if block.sample.fixed:  # H₀ = average + fixed/2τ, so its transfer is the sum of two
+            self._observables[_FIXED] = block.basis.sparse(block.sample.fixed)
         self._ends: dict[float, Levels] = {}
 
     @cached_property
@@ -90,14 +96,17 @@ class Search:
             found = grid_piece(self._propagator, *piece, (*self._range, self._points), self._observables)
         sample = self._block.sample
         for row in found.rows:
-            row["variance"] = self._variance.at(row["tau"])
+            row["variance"] = self._variance.at(row["tau"]) / sample.unit**2
             row["angle"] = float(wrap(np.add(row["angle"], sample.global_angle(row["tau"]))))
-            row["energy"] += sample.average.constant
+            row["energy"] = row["energy"] / sample.unit + sample.average.constant
+            row["transfer"] /= sample.unit
+            if sample.fixed:
+                row["transfer_energy"] += row[f"transfer_{_FIXED}"] / (2 * row["tau"])
         return found
 
     def columns(self, findings: Iterable[Findings]) -> dict[str, np.ndarray]:
         rows = [row for found in findings for row in found.rows]
-        kinds = _COLUMNS | {f"transfer_{name}": float for name in self._observables}
+        kinds = _COLUMNS | {f"transfer_{name}": float for name in self._names}
         return {name: np.array([row[name] for row in rows], kind) for name, kind in kinds.items()}
 
     def references(self, taus: Sequence[float] | None, meetings: np.ndarray) -> tuple[Reference, ...]:
@@ -110,6 +119,7 @@ class Search:
             labels = np.array([self._block.spectrum(tau + d, propagator).energies for d in (-offset, offset)])
             unmixed = labels.var(axis=1).min() >= 0.9 * self._block.eigensystem[0].var()
             trusted = unmixed or any(abs(tau - point) < offset / 2 for point in special)
+            trusted &= not self._block.sample.fixed  # with durations, H₀ changes along the way
             references.append(
                 Reference(tau, offset, labels, bool(trusted and self._block.sample.drive.kick_angle < WEAK_KICK))
             )
@@ -137,7 +147,16 @@ def all_crossings(
     table = search.columns(findings)
     energies, has_field = block.eigensystem[0], bool(block.sample.commuting_field)
     return Crossings(
-        block.sites, tau_min, tau_max, table, energies, np.sort(meetings), labelled, has_field, floquet_variance(block)
+        block.sites,
+        tau_min,
+        tau_max,
+        table,
+        energies,
+        np.sort(meetings),
+        labelled,
+        has_field,
+        floquet_variance(block),
+        block.model.units,
     )
 
 

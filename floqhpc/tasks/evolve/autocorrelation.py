@@ -12,6 +12,7 @@ from floqhpc.dynamics.autocorrelation import FULL_SITES, Typicality
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
 from floqhpc.errors import Stopped
+from floqhpc.model.model import has_durations
 from floqhpc.runner.autocorrelations import store_autocorrelations
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
@@ -59,17 +60,20 @@ class AutocorrelationTask(RunsTask):
         table, observables = given.tables[self.name], given.definitions(self.name)
         count = 2 * len(table.sites) * len(observables) * table.samples * len(table.tau)
         require_runs(given, f"{self.name}: sites × observables × tau × twice the samples", count)
-        self._typical = {
-            (sites, name): Typicality(given.model, sites, {name: terms}, table.symmetric)
-            for sites, (name, terms) in itertools.product(table.sites, observables.items())
-        }
+        self._typical: dict[tuple[int, str, float], Typicality] = {}
         marks, runs = Marks(table.every, table.per_decade), []
-        for typical, tau, sample in itertools.product(self._typical.values(), table.tau, range(table.samples)):
-            runs += typical.pair(tau, table.periods, marks, table.seed, sample)
+        for sites, (name, terms) in itertools.product(table.sites, observables.items()):
+            typical = None
+            for tau in table.tau:
+                if typical is None or has_durations(given.model):
+                    typical = Typicality(given.model, sites, {name: terms}, table.symmetric, tau)
+                self._typical[sites, name, tau] = typical
+                for sample in range(table.samples):
+                    runs += typical.pair(tau, table.periods, marks, table.seed, sample)
         super().__init__(given, runs)
 
     def _typical_of(self, run: Evolution) -> Typicality:
-        return self._typical[run.sites, next(iter(run.readout.observables))]
+        return self._typical[run.sites, next(iter(run.readout.observables)), run.tau]
 
     def run_settings(self, run: Evolution) -> dict[str, Any]:
         return run.readout.settings() | {"seed": self.table.seed, "symmetries": len(self._typical_of(run).symmetries)}

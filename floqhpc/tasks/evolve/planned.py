@@ -8,6 +8,7 @@ import numpy as np
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.readout import Readout
+from floqhpc.model.model import is_cluster
 from floqhpc.model.observables import local_operators
 from floqhpc.model.vectors import Vector
 from floqhpc.runner.input import Input
@@ -19,7 +20,7 @@ def runs_of(given: Input) -> list[Evolution]:
     table = given.tables["evolve"]
     require_runs(given, "evolve: sites × states × tau", len(table.sites) * len(table.states) * len(table.tau))
     observables, marks = {"energy": None, **given.definitions("evolve")}, Marks(table.every, table.per_decade)
-    readout = Readout(observables, marks, table.profile, table.subsystem, table.effective_order)
+    readout = Readout(observables, marks, table.profile, table.subsystem, table.effective_order, given.wants_states)
     states = list(map(given.state, table.states))
     return [
         Evolution(given.model, given.sector, sites, state, tau, table.periods, readout, table.tolerance)
@@ -41,7 +42,7 @@ def profile_columns(run: Evolution, first: dict[str, np.ndarray], profiles: dict
         rows, positions = np.indices(found.shape).reshape(2, -1)
         columns = {name: values[rows] for name, values in first.items()}
         parts.append(columns | {"observable": word, "position": positions, "value": found.ravel()})
-        if run.model.lattice != "chain":
+        if run.model.lattice != "chain" or is_cluster(run.model):
             places = [" ".join(map(str, sites)) for sites in local_operators(run.model, run.sites, word)]
             parts[-1]["on"] = np.array(places)[positions]
     return stacked(parts)

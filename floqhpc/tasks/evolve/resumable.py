@@ -13,6 +13,7 @@ import numpy as np
 from floqhpc.dynamics.engines import ENGINES, holds_sparse_state
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
+from floqhpc.dynamics.inside import all_amplitudes
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.running import Enough, joined
 from floqhpc.errors import InputError
@@ -52,6 +53,8 @@ class Measured(NamedTuple):
     columns: dict[str, np.ndarray]
     profiles: dict[str, np.ndarray]
     notes: dict[str, Any]
+    state: np.ndarray | None = None
+    """All amplitudes at the end, if the readout asks for them."""
 
 
 def run_with_checkpoints(
@@ -73,10 +76,10 @@ def run_with_checkpoints(
 
     reason: str | None = None
 
-    def hand_in(periods: np.ndarray, rows: np.ndarray, engine: str) -> None:
+    def hand_in(periods: np.ndarray, rows: np.ndarray, engine: str, state: np.ndarray | None = None) -> None:
         ended = {"heated": True} if periods[-1] < run.periods and not reason else {}
         kept = slice(len(periods) - _ends_briefly(rows))
-        keep(Measured(periods[kept], *run.columns(problem, rows[kept]), {"engine": engine} | notes | ended))
+        keep(Measured(periods[kept], *run.columns(problem, rows[kept]), {"engine": engine} | notes | ended, state))
 
     if saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows):
         group.say(f"{label}: already finished in its checkpoint")
@@ -132,7 +135,8 @@ def run_with_checkpoints(
                 began = time.monotonic()
             else:
                 advance(run.periods)  # it has heated
-        hand_in(*joined(parts, marks), name)
+        state = all_amplitudes(engine, problem.group.hilbert.dimension, comm) if run.readout.has_state else None
+        hand_in(*joined(parts, marks), name, state)
         if is_saved:
             save_state()
     finally:

@@ -22,9 +22,10 @@ from floqhpc.heating.until import heated
 from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
 from floqhpc.model.charges import final_energy, knows_final, site_deviation
 from floqhpc.model.model import is_circuit
-from floqhpc.runner.common_keys import ObservablesKey, read_states
+from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, read_states
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
+from floqhpc.runner.lifetimes import store_measured_lifetimes
 from floqhpc.storage.record import Change, Record, Table
 from floqhpc.tasks.evolve.planned import profile_columns, run_settings, runs_of
 from floqhpc.tasks.evolve.resumable import Measured
@@ -45,6 +46,7 @@ class EvolveKeywords(RunKeywords, total=False):
     effective_order: Annotated[
         int, Key(read_order, "The order in τ of `effective_energy` and of the state `effective_ground`.", USUAL_ORDER)
     ]
+    fractions: FractionsKey
     infinite_time: Annotated[
         bool,
         Key(values.flag, "Also give the average over infinite time, which is the diagonal ensemble.", default=False),
@@ -118,6 +120,7 @@ class EvolveTask(RunsTask):
     def run(self, job: Job) -> None:
         job.with_record(self._refit)
         super().run(job)
+        job.with_record(lambda record: store_measured_lifetimes(record, self.given.model, self.table.fractions))
 
     def changes(self, run: Evolution, found: Measured, is_new: bool) -> list[Change]:
         keys, settings, last = run_keys(run), run_settings(run), found.periods[-1]
@@ -127,6 +130,9 @@ class EvolveTask(RunsTask):
             ended = {"heated": True} if "heated" in found.notes else {}
             profile = Table(profile_columns(run, {"period": found.periods}, found.profiles), keys, settings, ended)
             changes.append(Change("put", run_path("profile", run), profile))
+        if found.state is not None:
+            state = Table({"real": found.state.real, "imaginary": found.state.imag}, keys)
+            changes.append(Change("put", run_path("final_state", run), state))
         if last >= run.periods or "heated" in found.notes:
             changes.append(Change("supersede", run_path("fits", run), self._fit(run, trace)))
         return changes
@@ -138,7 +144,7 @@ class EvolveTask(RunsTask):
                 record.supersede(run_path("fits", run), self._fit(run, record.tables[run_path("trace", run)]))
 
     def _fit(self, run: Evolution, trace: Table) -> Table:
-        sample, down = run.model.sample(run.sites), trace.notes.get("down")
+        sample, down = run.model.sample(run.sites, run.tau), trace.notes.get("down")
         energy = trace["energy"] - final_energy(sample, run.tau, run.state, down)
         fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(sample, run.tau))
         if not knows_final(sample, run.tau, run.state, down):
