@@ -11,6 +11,9 @@ EXAMPLE, QUSPIN, DYNAMITE = "floqhpc/example.toml", "inputs/quspin_heating.toml"
 FIGURES = {
     "heating_curves": [(EXAMPLE, "heating_curves", {"tau": 1.3}), (EXAMPLE, "half_lives", {})],
     "estimate": [(EXAMPLE, "heating_times", {})],
+    "nmr": [("inputs/nmr_pulses.toml", "lifetimes", {"observable": "x"})],
+    "trotter": [("inputs/trotter_step.toml", "remaining", {})],
+    "rydberg": [("inputs/rydberg_modulation.toml", name, {}) for name in ("heating_rate", "lifetimes")],
     "examples": [
         (QUSPIN, "trace", {"observable": "effective_energy"}),
         (QUSPIN, "trace", {"observable": "entanglement"}),
