@@ -185,5 +185,5 @@ def test_plots_of_a_prediction_beside_runs_that_end_before_their_half_life(tmp_p
 
     table = floqhpc.load(path).at(A=1).table("heating")
     np.testing.assert_allclose(drawn("heating_times").lines[1].get_ydata(), table["heating_time"])
-    assert drawn("heating_curves", omega=2.4).get_title().startswith("τ = 1.309")
-    assert "τ=0.45" in drawn("profile", period=0.9).get_title()
+    assert drawn("heating_curves", omega=2.4).get_title().startswith("ω=2.4")
+    assert "ω=6.98" in drawn("profile", period=0.9).get_title()

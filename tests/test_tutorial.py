@@ -28,4 +28,4 @@ def test_the_tutorial_gives_what_it_shows(tmp_path):
             output = done.stdout
     assert shown == 3
     assert (tmp_path / "ring_plots/heating_curves.png").exists()
-    assert (tmp_path / "curves.csv").read_text().startswith("tau,state,period,energy\n")
+    assert (tmp_path / "curves.csv").read_text().startswith("tau,state,period,energy,energy_low,energy_high,")

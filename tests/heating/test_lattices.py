@@ -82,9 +82,11 @@ def test_heating_that_is_too_slow_to_resolve_gets_a_lower_bound(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["transverse ising", "kicked cluster chain", "kicked top", "free spins"])
+@pytest.mark.parametrize("name", ["transverse ising", "kicked cluster chain", "all to all", "free spins"])
 def test_the_spreading_finds_a_second_conserved_quantity(name):
-    table = predict_heating(*(SEEN | UNSEEN)[name], sites=14).table("heating")
+    """At half their usual period, where the series for Q holds and the levels are not asked."""
+    model, tau = (SEEN | UNSEEN)[name]
+    table = predict_heating(model, tau / 2, sites=14).table("heating")
     assert "does not thermalise within the runs" in table["reason"][0]
     assert np.isnan(table["half_life"][0])
 

@@ -94,7 +94,7 @@ def test_for_a_weak_drive_every_rung_follows_the_golden_rule(waveform, amplitude
     weights = scipy.special.softmax(-np.outer(COLDNESS[rungs] / deviation, energies), axis=1)
 
     row, (ladder,) = measured(model, 13, tau)
-    found = {name: np.insert(values, HOTTEST, 0)[rungs] for name, values in ladder.items()}
+    found = {name: np.insert(values, HOTTEST, 0)[rungs] for name, values in ladder.items() if name != "values"}
     assert row.rate * found["relative_rate"] == pytest.approx(-(weights @ gains) / (weights @ energies), rel=0.08)
     assert found["energy"] == pytest.approx(weights @ energies / sites, rel=0.03)
     assert found["entropy"] == pytest.approx(scipy.special.entr(weights).sum(axis=1) / (sites * np.log(2)), rel=0.01)

@@ -37,7 +37,8 @@ def test_a_save_holds_only_what_is_new_and_is_read_with_the_result(unfolded, tmp
     saves = list(tmp_path.glob("out.h5.saves/*.h5"))
     assert len(saves) >= 30
     assert "still in out.h5.saves" in floqhpc.show(unfolded)
-    assert np.ptp([path.stat().st_size for path in saves]) < 4096
+    # One of them holds the lifetimes of all runs, which are found at the end.
+    assert np.ptp(sorted(path.stat().st_size for path in saves)[:-1]) < 4096
     assert_same_tables(floqhpc.run(tmp_path / "input.toml", tmp_path / "whole.h5"), unfolded)
     floqhpc.run(tmp_path / "input.toml", unfolded)
     assert not (tmp_path / "out.h5.saves").exists()

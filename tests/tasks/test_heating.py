@@ -33,7 +33,10 @@ def test_ranks_and_the_python_call_give_the_same_tables(whole):
         ",".join(stored.table("heating").dtype.names)
         == "tau,state,half_life,low,high,heating_time,trusted,reason,initial,plateau,rate,sites"
     )
-    assert stored.table("heating_curves").dtype.names == ("tau", "state", "period", "energy")
+    assert (
+        ",".join(stored.table("heating_curves").dtype.names)
+        == "tau,state,period,energy,energy_low,energy_high,energy_trusted"
+    )
     for name, column in (("heating", "half_life"), ("heating", "high"), ("heating_curves", "energy")):
         np.testing.assert_allclose(stored.table(name)[column], called.table(name)[column], 1e-8, 1e-12)
 

@@ -250,12 +250,14 @@ def test_a_point_that_cannot_run_is_refused_before_any_work(tmp_path):
 
 
 @pytest.mark.slow
-def test_no_column_can_be_a_parameter(swept, disordered, full):
-    results = [floqhpc.load(path) for path in (swept, disordered, full)]
-    columns = {c for r in results for name in set(r.tables) - {"runs", "progress"} for c in r.table(name).dtype.names}
-    for name in columns - {"h", "W", "z", "xx", "magnetisation"}:
-        with pytest.raises(InputError, match="is taken"):
-            checked_sweep({"parameters": {name: 1}}, [name], False, [])
+def test_a_parameter_never_takes_the_place_of_a_column(tmp_path):
+    with pytest.raises(InputError, match="is taken"):
+        checked_sweep({"parameters": {"gap": 1}}, ["gap"], False, [])
+    tasks = "drive_strength = 'fraction'\n[parameters]\nfraction = 0.9\n"
+    tasks += "[evolve]\nsites = 4\ntau = 1\nstates = 'x+'\nperiods = 9"
+    result = floqhpc.load(floqhpc.run(write_input(tmp_path, tasks), tmp_path / "out.h5"))
+    assert result.table("lifetimes")[["fraction", "fraction_"]].tolist() == [(0.5, 0.9)]
+    assert set(result.table("trace")["fraction"]) == {0.9}
 
 
 @pytest.mark.parametrize("text", ["10**h", "h/2*3", "h/2/3", "-0.5+0.2i h", "1+h", "h g", "2**i"])
