@@ -33,7 +33,7 @@ def _touches_masks(node):
     if isinstance(node, ast.Attribute):
         return node.attr in ("strings", "bit_count", "bit_length") or ast.unparse(node).endswith("operator.arrays")
     if isinstance(node, ast.Call):
-        return ast.unparse(node.func) == "PauliSum" and bool(node.args)
+        return ast.unparse(node.func) == "Operator" and bool(node.args)
     if isinstance(node, ast.BinOp) and re.search("site|spins", ast.unparse(node.right)):
         return isinstance(node.op, ast.LShift | ast.RShift) or (
             isinstance(node.op, ast.Pow) and ast.unparse(node.left) in ("2", "2.0")

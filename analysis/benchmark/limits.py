@@ -10,7 +10,7 @@ import scipy.sparse
 from common import COMM, answer, evolution, timed
 
 import floqhpc
-from floqhpc.dynamics.qubit.simd import fused, repeat, total
+from floqhpc.base.simd import fused, repeat, total
 
 
 def eigensolvers(sites: str) -> dict[str, Any]:

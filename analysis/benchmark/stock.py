@@ -9,12 +9,12 @@ from common import COMM, answer, evolution, timed
 
 from floqhpc.dynamics.problem import EXACT
 from floqhpc.dynamics.slepc import library
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.row_matrix import SparseRows
 from floqhpc.hilbert.rows import Rows
 
 
-def _assembled(rows: Rows, operator: PauliSum) -> Any:
+def _assembled(rows: Rows, operator: Operator) -> Any:
     """An ordinary complex AIJ matrix, with the rows in floqhpc's cache-friendly order."""
     petsc, sparse, count = library.load()[0], SparseRows(rows, operator), len(rows.states)
     local, numbers = sparse.matrix, rows.places(sparse.fetch)

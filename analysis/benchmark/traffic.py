@@ -6,7 +6,7 @@ import numpy as np
 from common import COMM, answer, engine_of, evolution
 
 from floqhpc.dynamics.engines import ENGINES
-from floqhpc.dynamics.qubit.product.space import Space
+from floqhpc.dynamics.sparse.space import Space
 
 
 class Counting(type(COMM)):

@@ -12,9 +12,10 @@ from floqhpc.base.keys import REQUIRED, Options
 from floqhpc.base.values import Number, Numbers, Sizes, Words
 from floqhpc.dynamics.inside import ARRAY_SITES, shifted_trace
 from floqhpc.errors import InputError
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.input.work import run_in_memory
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, as_model, size_reader
+from floqhpc.model.model import Model, as_model, site_in, size_reader
 from floqhpc.model.observables import Definitions, definitions
 from floqhpc.model.size import any_size, label
 from floqhpc.model.states import state_name
@@ -80,7 +81,8 @@ def evolve(
         sites: The number of spins, or a shape such as `"4x3"`, or a list of these. A model with `positions` or
             `bonds` needs none.
         state: The name of the initial state, such as `"x+"`, `"neel"` or `"ground"`, or a list of names. It may also
-            be an array of all 2^L amplitudes, in which bit i of the index is 0 where site i is up.
+            be an array of all d^L amplitudes, for sites of d states. Site i is digit i of the index, and for spin ½
+            that bit is 0 for up.
         tau: The half periods τ = T/2, in the model's unit of time. This is one number, a list, or a range
             such as `{"start": 1, "stop": 2, "points": 11}`.
         periods: The length of the run, in periods.
@@ -124,10 +126,9 @@ def evolve(
         for name in [*taken, *_KEYS] if is_sweep else taken:
             if named.get(name) is not None:
                 raise InputError(f"observables.{name}: this name is taken by a column of the trace; choose another")
-        if (final_state or per_period > 1) and max(options.sites) > ARRAY_SITES:
-            raise InputError(
-                f"sites: final_state and per_period hold the whole state, so they take up to {ARRAY_SITES}"
-            )
+        most = int(ARRAY_SITES / Hilbert(1, site_in(model)).qubits)
+        if (final_state or per_period > 1) and max(options.sites) > most:
+            raise InputError(f"sites: final_state and per_period hold the whole state, so they take up to {most}")
         if per_period > 1 and (options.until or named.get("return", True) is None):
             raise InputError("per_period: it cannot be combined with until, or with the observable return")
         return options

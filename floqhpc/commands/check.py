@@ -12,6 +12,7 @@ from floqhpc.input.parse import parse_input
 from floqhpc.input.unused import warn_of_input
 from floqhpc.model.arguments import reads
 from floqhpc.model.description import drive_lines
+from floqhpc.model.sample import Sample
 from floqhpc.model.size import label
 from floqhpc.model.symmetries import translation
 from floqhpc.parallel.memory import available_memory, size_text
@@ -97,16 +98,25 @@ def _system(given: Input, sites: int) -> list[str]:
         f"translation{along[axis]}": translation(lattice, axis, sample.cell) for axis in axes if lattice.shape[axis] > 1
     }
     moves["reflection" if len(axes) == 1 else "inversion"] = Symmetry(lattice.inverted())
-    moves["spin flip"] = Symmetry(tuple(range(sites)), True)
-    broken = {name: sample.symmetries.term_breaking(move) for name, move in moves.items()} | {
-        "Sz": sample.symmetries.magnetising_term
-    }
+    if sample.site.has_spin:
+        moves["spin flip"] = Symmetry(tuple(range(sites)), True)
+    broken = {name: sample.symmetries.term_breaking(move) for name, move in moves.items()}
+    broken |= {"particle number": sample.symmetries.particle_term} if sample.site.has_particles else {}
+    broken |= {"Sz": sample.symmetries.magnetising_term} if sample.site.has_spin else {}
+    has_sector = sample.hilbert.particles is None or sample.filling.fits(sites)
     verdicts = "; ".join(f"{name} {f'broken by {term}' if term else 'conserved'}" for name, term in broken.items())
     return [
         *([f"Sweep: {len(points)} point(s). The next lines are for {point_name(points[-1])}."] if given.sweep else []),
         *drive_lines(last.model, last.longest_tau, timebase),
+        *([] if sample.site.is_qubit else [_sites_line(sample)]),
         f"Lattice: {lattice}. The terms couple {len(sample.coupled_pairs)} pairs.",
         f"Group: {len(sample.symmetries.permutations)} permutation(s) of the sites are used.",
         f"Symmetries at L={label(sites)}: {verdicts}.",
-        f"Sector: {given.sector or default_sector(sample)}.",
+        *([f"Sector: {given.sector or default_sector(sample)}."] if given.sector or has_sector else []),
     ]
+
+
+def _sites_line(sample: Sample) -> str:
+    site = sample.site
+    filling = f" The filling is {sample.filling.particles:g}." if sample.hilbert.particles is not None else ""
+    return f"Sites: {site}, with the states {', '.join(site.labels)}.{filling}"

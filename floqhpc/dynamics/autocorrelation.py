@@ -14,14 +14,13 @@ from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.readout import Readout
 from floqhpc.errors import InputError
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
-from floqhpc.hilbert.space import Hilbert
+from floqhpc.hilbert.operator import Operator
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.model.states import TypicalState
 
 FULL_SITES = 22
-"""Above this, typical states are symmetric by default."""
+"""Above the space of so many spins ½, typical states are symmetric by default."""
 
 
 @dataclass(frozen=True)
@@ -57,23 +56,33 @@ class Typicality:
     ) -> None:
         self._model, self._sites, self._observable = model, sites, observable
         ((name, operator),) = resolve(model, sites, observable, per_site=False, tau=tau).items()
-        traceless = operator.traceless
-        if not (deviation := math.sqrt(Hilbert(sites).variance(operator))):
+        sample = model.sample(sites)
+        hilbert = sample.filled if sample.site.is_qubit else sample.filled.within([operator])
+        if hilbert.particles != sample.filled.particles:
+            raise InputError(
+                f"observables: {name} changes the number of particles, which an autocorrelation keeps fixed"
+            )
+        if not (deviation := math.sqrt(hilbert.variance(operator))):
             raise InputError(f"observables: {name} is a constant, so it has no autocorrelation")
-        self._unit = traceless * (1 / deviation)
-        symmetries = model.sample(sites).symmetries.permutations
-        is_symmetric = sites > FULL_SITES if symmetric is None else symmetric
-        self.symmetries = [g for g in symmetries if not g.change_of(traceless)] if is_symmetric else symmetries[:1]
-        dimension = Group.invariant(self.symmetries).dimension
-        constant = (operator.constant / math.hypot(operator.constant, deviation)) ** 2
-        self.ensemble = Ensemble(dimension, constant, dimension * len(self.symmetries) / Hilbert(sites).dimension - 1)
+        mean = hilbert.mean(operator)
+        self._unit = (operator.traceless - Operator.identity(hilbert.mean(operator.traceless))) * (1 / deviation)
+        symmetries = sample.symmetries.permutations
+        is_symmetric = hilbert.qubits > FULL_SITES if symmetric is None else symmetric
+        self.symmetries = (
+            [g for g in symmetries if not g.change_of(operator.traceless)] if is_symmetric else symmetries[:1]
+        )
+        self._group = Group.invariant(self.symmetries, hilbert)
+        if not (dimension := self._group.dimension):
+            raise InputError("autocorrelation.symmetric: no state of this system is even under all its symmetries")
+        excess = dimension * len(self.symmetries) / hilbert.dimension - 1
+        self.ensemble = Ensemble(dimension, (mean / math.hypot(mean, deviation)) ** 2, excess)
 
     def pair(self, tau: float, periods: int, marks: Marks, seed: int, sample: int) -> list[Evolution]:
         runs = []
         for sign, word in ((1.0, "plus"), (-1.0, "minus")):
-            operator = PauliSum.identity() + self._unit * sign
+            operator = Operator.identity() + self._unit * sign
             state = TypicalState(
-                f"{next(iter(self._observable))} {sample} {word}", operator, self.symmetries, seed << 16 | sample
+                f"{next(iter(self._observable))} {sample} {word}", operator, self._group, seed << 16 | sample
             )
             runs.append(
                 Evolution(self._model, None, self._sites, state, tau, periods, Readout(self._observable, marks))

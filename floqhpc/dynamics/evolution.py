@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -23,8 +23,10 @@ from floqhpc.dynamics.running import Running
 from floqhpc.effective.series import Expansion, expand, expansion_size
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import ROUNDING, PauliSum
+from floqhpc.hilbert.operator import ROUNDING, Operator
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.charges import charges
+from floqhpc.model.cutoff import CUTOFF_WEIGHT, at_cutoff, weight_doubt
 from floqhpc.model.model import Model, has_durations
 from floqhpc.model.observables import local_operators, resolve
 from floqhpc.model.sample import Sample
@@ -76,8 +78,8 @@ class Evolution:
         return self.state_depends_on_tau or self.readout.has("effective_energy")
 
     @cached_property
-    def _effective(self) -> PauliSum:
-        return PauliSum.total(self._expansion.at(self.tau))
+    def _effective(self) -> Operator:
+        return Operator.total(self._expansion.at(self.tau))
 
     def shared(self, comm: Any) -> Evolution:
         """Collective. A copy for ranks that work on one state. Its operators are those of rank 0, to the last bit.
@@ -121,15 +123,33 @@ class Evolution:
             warnings.warn(doubt, FloqhpcWarning, stacklevel=1)
         return notes | ({"doubts": doubts} if doubts else {})
 
-    def down_weights(self, prepared: Prepared) -> list[float] | None:
-        """The state's `weights`, if the model conserves them."""
-        weights = prepared.weights
-        return weights.tolist() if weights is not None and charges(self._sample, self.tau).are_z else None
+    def charge_notes(self, prepared: Prepared) -> dict[str, Any]:
+        """The probabilities of the state's conserved charges, as `noted_charges` reads them."""
+        weights, conserved, own = prepared.weights, self._sample.hilbert, prepared.group.hilbert
+        if conserved.site.is_qubit:
+            return (
+                {"down": weights[0].tolist()} if weights is not None and charges(self._sample, self.tau).are_z else {}
+            )
+        if weights is None:
+            weights = own.dimensions_by_charge() / own.dimension
+        return {
+            "charges": [[part.particles, part.down, weight] for part, weight in conserved.parts_of(weights).items()]
+        }
 
     def notes(self, prepared: Prepared) -> dict[str, Any]:
         """What a trace says of its state."""
-        down = self.down_weights(prepared)
-        return ({"down": down} if down else {}) | prepared.notes | self.checked_notes()
+        return self.charge_notes(prepared) | prepared.notes | self.checked_notes()
+
+    def cutoff_notes(self, hilbert: Hilbert, columns: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        """The `cutoff` doubt of a trace with these columns, which is also a warning."""
+        if not self._sample.site.has_cutoff:
+            return {}
+        doubt = weight_doubt(
+            hilbert, float(np.max(columns[CUTOFF_WEIGHT], initial=0)), f"in the run from {self.state.name}"
+        )
+        if doubt:
+            warnings.warn(doubt, FloqhpcWarning, stacklevel=1)
+        return {"cutoff": doubt} if doubt else {}
 
     def _constants(self, error: float = np.nan) -> dict[str, float]:
         """The columns of a trace that are the same in every row. A thermal state has the `error` of its energy."""
@@ -137,12 +157,18 @@ class Evolution:
 
     def problem(self, group: Group | None = None) -> Problem:
         """In the `group` of a prepared state, or else in the one that is known before."""
-        readout, sample, operators = self.readout, self._sample, dict[Hashable, PauliSum]()
+        readout, sample, operators = self.readout, self._sample, dict[Hashable, Operator]()
         for name, terms in readout.observables.items():
             if name == "effective_energy" and terms is None:
                 operators[name] = self._effective * (1 / self.sites)
             elif terms is not None or name not in REAL_TIME:
                 operators[name] = resolve(self.model, self.sites, {name: terms}, True, REAL_TIME, self.tau)[name]
+        if sample.site.kind == "boson":
+            if readout.observables.get(CUTOFF_WEIGHT):
+                raise InputError(f"observables.{CUTOFF_WEIGHT}: bosons have this column already; choose another name")
+            operators[CUTOFF_WEIGHT] = at_cutoff(sample.hilbert)
+        elif readout.has(CUTOFF_WEIGHT):
+            raise InputError(f"observables: only bosons have a {CUTOFF_WEIGHT}")
         for word in readout.profile:
             found = local_operators(self.model, self.sites, word).values()
             operators.update({(word, position): operator for position, operator in enumerate(found)})
@@ -155,7 +181,10 @@ class Evolution:
             raise InputError(
                 f"profile: {rows} rows of one run are above the limit of {_MOST_PROFILE_ROWS}; raise every"
             )
-        return Problem(sample, self.tau, group or self.start.group, operators, readout.has("entropy"), self.tolerance)
+        group = group or self.start.group
+        return Problem(
+            sample.for_states_in(group.hilbert), self.tau, group, operators, readout.has("entropy"), self.tolerance
+        )
 
     def begin(self, problem: Problem, prepared: Prepared, name: str, comm: Any) -> Running:
         """Collective. All ranks take the `problem` of rank 0. The caller closes the engine."""
@@ -185,7 +214,9 @@ class Evolution:
         prepared.confirm()
         probes, (row, states) = Probes(self.readout, engine, problem.group, alone(), False), engine.diagonal_ensemble()
         constants = self._constants(prepared.error).values()
-        return self.columns(problem, np.array([[*problem.values(row), *probes.of(states), *constants]]))
+        columns, profiles = self.columns(problem, np.array([[*problem.values(row), *probes.of(states), *constants]]))
+        self.cutoff_notes(problem.group.hilbert, columns)
+        return columns, profiles
 
     def cost(self, problem: Problem, engine: type[Engine], ranks: int) -> Cost:
         """Of the engine and the probes, and of finding the initial state and any effective Hamiltonian before."""

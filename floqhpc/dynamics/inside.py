@@ -13,23 +13,24 @@ from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.running import joined
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.drives import Step, as_stepped
 from floqhpc.parallel.world import on_root
 
 ARRAY_SITES = 26
-"""Every rank holds the whole array, which then takes 1 GiB."""
+"""Of spin ½. Every rank holds the whole array, which then takes 1 GiB."""
 _BLOCK = 2**20
 
 
-def all_amplitudes(engine: Engine, dimension: int, comm: Any) -> np.ndarray:
-    """Collective. The engine's state in the full space of that `dimension`, up to a global phase."""
+def all_amplitudes(engine: Engine, hilbert: Hilbert, comm: Any) -> np.ndarray:
+    """Collective. The engine's state in the whole of that space, up to a global phase."""
     share = engine.at_rest()
     stored = np.zeros(share.total or len(share.values), complex)
     for offset, values in comm.allgather((share.offset, np.asarray(share.values))):
         stored[offset : offset + len(values)] = values
-    amplitudes = np.empty(dimension, complex)
-    for start in range(0, dimension, _BLOCK):
-        places, factors = engine.locate(np.arange(start, min(start + _BLOCK, dimension)))
+    amplitudes = np.empty(hilbert.whole.dimension, complex)
+    for start in range(0, len(amplitudes), _BLOCK):
+        places, factors = engine.locate(hilbert.whole.configurations(start, start + _BLOCK))
         amplitudes[start : start + _BLOCK] = stored[places] * factors
     return amplitudes
 
@@ -57,11 +58,9 @@ def shifted_trace(
     first, kind, later, name = on_root(comm, planned)
     with closing(kind(first, prepared.amplitudes, comm)) as engine:
         engine.advance(np.ones(1, int))
-        amplitudes = all_amplitudes(engine, later.group.hilbert.dimension, comm)
-    running, marks = (
-        run.begin(later, replace(prepared, amplitudes=amplitudes.__getitem__), name, comm),
-        run.readout.marks,
-    )
+        amplitudes = all_amplitudes(engine, hilbert := later.group.hilbert, comm)
+    moved = replace(prepared, amplitudes=lambda configurations: amplitudes[hilbert.whole_index(configurations)])
+    running, marks = run.begin(later, moved, name, comm), run.readout.marks
     with closing(running.engine):
         parts = [(np.zeros(1, np.int64), running.now()), *running.batches(marks, 0, run.periods - 1, comm)]
     periods, rows = joined(parts, marks)

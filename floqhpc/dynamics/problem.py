@@ -10,7 +10,7 @@ import numpy as np
 from floqhpc.base import values
 from floqhpc.hilbert.fields import without_whole_turns
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import symmetrised
 from floqhpc.model.sample import Sample
 
@@ -28,18 +28,18 @@ class Problem:
     sample: Sample
     tau: float
     group: Group
-    observables: Mapping[Hashable, PauliSum] = field(default_factory=dict)
+    observables: Mapping[Hashable, Operator] = field(default_factory=dict)
     entropy: bool = False
     tolerance: float | None = None
     """Of one period."""
 
     @cached_property
-    def exponents(self) -> list[PauliSum]:
+    def exponents(self) -> list[Operator]:
         """One period applies exp(−i·exponent) for each, in order. Steps that are zero are left out."""
         return [e for step in self.sample.drive.steps(self.tau) if (e := step.exponent(self.tau))]
 
     @cached_property
-    def series_exponents(self) -> list[PauliSum]:
+    def series_exponents(self) -> list[Operator]:
         """The same period for an engine that sums series, whose length grows with the norm of an exponent.
 
         A commuting field that would be most of the work acts once, at the end. No field makes a whole turn.
@@ -57,13 +57,13 @@ class Problem:
         return max(EXACT, (self.tolerance or 0.0) / max(sum(not e.is_diagonal for e in self.series_exponents), 1))
 
     @cached_property
-    def _averaged(self) -> list[PauliSum]:
+    def _averaged(self) -> list[Operator]:
         return [symmetrised(operator.traceless, self.group.elements) for operator in self.observables.values()]
 
     @cached_property
-    def measured(self) -> list[PauliSum]:
+    def measured(self) -> list[Operator]:
         """The identity, and the traceless observables averaged over the group. Those that are then alike stand once."""
-        return [PauliSum.identity(), *dict.fromkeys(self._averaged)]
+        return [Operator.identity(), *dict.fromkeys(self._averaged)]
 
     @cached_property
     def _slots(self) -> list[int]:

@@ -8,13 +8,14 @@ from floqhpc.base import values
 from floqhpc.dynamics.marks import Marks
 from floqhpc.effective.series import USUAL_ORDER
 from floqhpc.errors import InputError
+from floqhpc.model.cutoff import CUTOFF_WEIGHT
 from floqhpc.model.observables import Definitions
-from floqhpc.model.terms import is_word
+from floqhpc.model.words import conjugate, is_word
 
 OF_THE_CUT = ("entanglement", "renyi2", "page")
 PROBES = ("return", *OF_THE_CUT)
-"""These are no expectation values of Pauli strings, and are taken from an engine's state at rest."""
-REAL_TIME = ("entropy", "norm", "effective_energy", *PROBES)
+"""These are no expectation values of operators, and are taken from an engine's state at rest."""
+REAL_TIME = ("entropy", "norm", "effective_energy", CUTOFF_WEIGHT, *PROBES)
 """The built-in observables that only real time has."""
 
 
@@ -22,9 +23,9 @@ def read_profile(value: Any) -> list[str]:
     words = sorted(set(values.each(values.word, 0)(() if value is None else value)))
     for word in words:
         if not is_word(word):
-            raise values.expected("words over x, y, z, i and n, such as z or zz", word)
-        if set(word) & set("+-"):
-            raise ValueError(f"{word!r} is not Hermitian; measure its parts, such as xx, yy, xy and yx")
+            raise values.expected("Hermitian words, such as z, zz, n or hop", word)
+        if conjugate(word) != word:
+            raise ValueError(f"{word!r} is not Hermitian; measure its parts, such as xx, yy, xy and yx, or hop")
     return words
 
 

@@ -12,7 +12,8 @@ from scipy.spatial.transform import Rotation
 
 from floqhpc.effective.pulses import nearest_ideal
 from floqhpc.errors import InputError
-from floqhpc.hilbert.pauli import PauliSum, String, letter_at, string_on, support
+from floqhpc.hilbert.operator import Operator, String
+from floqhpc.hilbert.pauli import letter_at, string_on, support
 from floqhpc.model.drives import Smooth
 from floqhpc.model.sample import Sample
 
@@ -58,11 +59,11 @@ class Frame:
 class _Part(NamedTuple):
     """Σ_j weights[j](t)·operators[j] for t from 0 to 1, with rows (amplitude, frequency, phase) of cosines."""
 
-    operators: list[PauliSum]
+    operators: list[Operator]
     weights: list[np.ndarray]
 
     @staticmethod
-    def constant(operator: PauliSum) -> "_Part":
+    def constant(operator: Operator) -> "_Part":
         return _Part([operator], [np.array([[1.0, 0.0, 0.0]])])
 
     @property
@@ -77,8 +78,8 @@ class _Part(NamedTuple):
         return found
 
 
-def _fields_of(operator: PauliSum) -> PauliSum:
-    return PauliSum({(x, z): value for (x, z), value in operator.strings.items() if (x | z).bit_count() == 1})
+def _fields_of(operator: Operator) -> Operator:
+    return Operator({(x, z): value for (x, z), value in operator.strings.items() if (x | z).bit_count() == 1})
 
 
 def _stretches(sample: Sample, tau: float, turning: Turning) -> Iterator[tuple[_Part, _Part, float]]:
@@ -97,7 +98,7 @@ def _stretches(sample: Sample, tau: float, turning: Turning) -> Iterator[tuple[_
         both = _Part(average.operators + driven.operators, average.weights + driven.weights)
         if all_fields:
             fields = list(map(_fields_of, both.operators))
-            couplings = list(map(PauliSum.__sub__, both.operators, fields))
+            couplings = list(map(Operator.__sub__, both.operators, fields))
             yield _Part(couplings, both.weights), _Part(fields, both.weights), driven.strength * drive.scaled
         elif turning == "pulses" and drive.scaled and max(part.reach for part in drive.parts) <= 1:
             yield average, driven, 0.0
@@ -106,16 +107,16 @@ def _stretches(sample: Sample, tau: float, turning: Turning) -> Iterator[tuple[_
         return
     for step in drive.steps(tau):
         is_pulse = turning == "pulses" and (step.linear or step.kick.reach <= 1)
-        kicked = _fields_of(step.kick) if is_pulse or all_fields else PauliSum()
-        timed = _fields_of(step.rate) if all_fields else PauliSum()
+        kicked = _fields_of(step.kick) if is_pulse or all_fields else Operator()
+        timed = _fields_of(step.rate) if all_fields else Operator()
         rest, pulse = step.kick - kicked, timed * tau + kicked
         slow = _Part.constant((step.rate - timed) * tau + rest)
         yield slow, _Part.constant(pulse) if pulse else nothing, rest.local_strength
 
 
 def frame_of(sample: Sample, tau: float, order: int, turning: Turning = "pulses") -> Frame:
-    """Resolved well enough for the series up to `order`."""
-    stretches = list(_stretches(sample, tau, turning))
+    """Resolved well enough for the series up to `order`. Only spins ½ have a frame that turns."""
+    stretches = list(_stretches(sample, tau, turning if sample.site.is_qubit else "nothing"))
     speeds = [_speed(slow, pulse) for slow, pulse, _ in stretches]
     nodes = Nodes.of(order + 1 + (_EXTRA_NODES if any(speeds) else 0))
     counts = [math.ceil((order + 1) * speed / _PHASE) or 1 for speed in speeds]

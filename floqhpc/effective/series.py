@@ -20,7 +20,8 @@ from floqhpc.base.cost import Cost
 from floqhpc.effective.algebra import Algebra
 from floqhpc.effective.frame import Nodes, frame_of
 from floqhpc.errors import InputError
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.sample import Sample
 
 read_order = values.between(0, 20)
@@ -42,23 +43,24 @@ class Expansion:
     with everything: the constant, and any such field.
     """
 
-    orders: list[PauliSum]
-    sites: int
+    orders: list[Operator]
+    hilbert: Hilbert
     cycle: int
     kick: float
-    spectator: PauliSum
+    spectator: Operator
 
-    def at(self, tau: float) -> list[PauliSum]:
+    def at(self, tau: float) -> list[Operator]:
         """Each order with its power of τ."""
         scales = _finite(np.float64(tau) ** np.arange(len(self.orders)))
         return [order * scale for order, scale in zip(self.orders, scales.tolist(), strict=True)]
 
     def norms(self, tau: float) -> np.ndarray:
-        """√(tr H²/(2^L·L)) of each order, without the constant."""
+        """√(Var H/L) of each order, at infinite temperature."""
         return np.array([self._norm(order) for order in self.at(tau)])
 
-    def _norm(self, operator: PauliSum) -> float:
-        return math.hypot(*operator.traceless.strings.values()) / math.sqrt(self.sites)
+    def _norm(self, operator: Operator) -> float:
+        scale = operator.traceless.largest_coefficient or 1.0  # the squares themselves may be out of range
+        return scale * math.sqrt(self.hilbert.variance(operator * (1 / scale)) / self.hilbert.sites)
 
     def doubt(self, tau: float) -> str:
         """Why the sum may be far from the Floquet Hamiltonian. Even and odd orders may differ much in size."""
@@ -84,9 +86,10 @@ def expand(sample: Sample, tau: float, order: int) -> Expansion:
     orders = []
     for part in parts:
         kept = np.flatnonzero(part)
-        orders.append(PauliSum(dict(zip(map(tuple, series.strings[kept].tolist()), part[kept].tolist(), strict=True))))
-    spectator = sample.commuting_field + PauliSum.identity(sample.average.constant)
-    return Expansion([orders[0] + spectator, *orders[1:]], sample.sites, series.cycle, series.kick, spectator)
+        strings = zip(map(tuple, series.strings[kept].tolist()), part[kept].tolist(), strict=True)
+        orders.append(Operator(dict(strings), sample.site))
+    spectator = sample.commuting_field + Operator.identity(sample.average.constant)
+    return Expansion([orders[0] + spectator, *orders[1:]], sample.hilbert, series.cycle, series.kick, spectator)
 
 
 class ExpansionSize(NamedTuple):
@@ -126,7 +129,7 @@ class _Series:
             self.tau, frame = tau, frame_of(sample, tau, order)
         self.order, self.nodes, self.cycle, self.kick = order, frame.nodes, frame.cycle, frame.kick
         generators, off = sorted({(0, 0)}.union(*frame.pieces)), np.zeros(len(frame.nodes.times))
-        self.algebra = Algebra(generators, order)
+        self.algebra = Algebra(generators, order, sample.site)
         self.strings = self.algebra.strings
         self.pieces = [np.array([piece.get(string, off) for string in generators]) for piece in frame.pieces]
         self._largest = np.zeros(order + 1)

@@ -1,7 +1,9 @@
 """The effective Hamiltonian in the words of an input."""
 
 import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ from floqhpc.base.keys import REQUIRED
 from floqhpc.base.values import Number
 from floqhpc.effective.series import USUAL_ORDER, expand, read_order
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.hilbert.pauli import PauliSum, String, letter_at, support
+from floqhpc.hilbert.hubbard import elements
+from floqhpc.hilbert.operator import Operator, String, hubbard_strings
+from floqhpc.hilbert.site import Site
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, as_model, is_cluster
+from floqhpc.model.model import Model, as_model, is_cluster, site_in
 from floqhpc.model.size import any_size
 
 
@@ -22,7 +26,7 @@ class EffectiveHamiltonian:
     """U^cycle ≈ exp(−2iτ·cycle·H_eff), up to a phase.
 
     `terms` is H_eff and `orders` are its parts, in the form that a model or an observable takes.
-    `norms` has √(tr H²/(2^L·L)) of each part.
+    `norms` has √(Var H/L) of each part, at infinite temperature.
     """
 
     terms: dict[str, Any]
@@ -74,35 +78,56 @@ def effective_hamiltonian(
     if doubt := expansion.doubt(tau):
         warnings.warn(doubt, FloqhpcWarning, stacklevel=3)
     parts = expansion.at(tau)
-    whole, *orders = (_placed(part, model) for part in (PauliSum.total(parts), *parts))
+    whole, *orders = (_placed(part, model) for part in (Operator.total(parts), *parts))
     return EffectiveHamiltonian(whole, orders, expansion.norms(tau), expansion.cycle)
 
 
-def _coupling(model: Model, string: String, value: float) -> float:
-    return value * (2 ** len(support(string)) if model.operators == "spin" else 1)
+def _products(operator: Operator, model: Model) -> Iterator[tuple[dict[int, str], Callable[[list[int]], complex]]]:
+    """Each term as its letters by site, and its coupling if the word names those sites in a given order."""
+    site = site_in(model)
+    if site.is_qubit:
+        for letters, sites, value in operator.terms():
+            coupling = value * (2 ** len(sites) if model.operators == "spin" else 1)
+            yield dict(zip(sites, letters, strict=True)) or {0: "i"}, partial(lambda same, _: same, coupling)
+        return
+    for string, element in elements(operator.strings):
+        digits = hubbard_strings(site).digits(string)
+        letters_by_site = {i: f"({site.labels[ket]}|{site.labels[bra]})" for i, ket, bra in digits}
+        yield letters_by_site or {0: "i"}, partial(_ordered_coupling, site, string, element)
 
 
-def _placed(operator: PauliSum, model: Model) -> dict[str, Any]:
+def _ordered_coupling(site: Site, string: String, element: complex, order: list[int]) -> complex:
+    """Fermions give the product of Hubbard operators a sign that depends on their order."""
+    basis, unit = hubbard_strings(site), np.eye(site.dimension)
+    matrices = {i: np.outer(unit[ket], unit[bra]) for i, ket, bra in basis.digits(string)}
+    order = [i for i in order if i in matrices]
+    coupling = element * basis.elements_of_product([matrices[i] for i in order], order)[0][1]
+    return coupling if coupling.imag else coupling.real
+
+
+def _placed(operator: Operator, model: Model) -> dict[str, Any]:
     terms: dict[str, Any] = {}
-    for string, value in operator.strings.items():
-        sites = support(string) or [0]
-        table = terms.setdefault("".join(letter_at(string, site) for site in sites), {"strength": [], "on": []})
-        table["strength"].append(_coupling(model, string, value))
-        table["on"].append(sites)
+    for letters, coupling in _products(operator, model):
+        table = terms.setdefault("".join(letters.values()), {"strength": [], "on": []})
+        table["strength"].append(coupling(list(letters)))
+        table["on"].append(list(letters))
     return terms
 
 
-def as_words(operator: PauliSum, model: Model, sites: int) -> dict[tuple[str, int], float]:
+def as_words(operator: Operator, model: Model, sites: int) -> dict[tuple[str, int], complex]:
     """(word, position of its first letter) → coupling, in the model's convention; the word is the shortest.
 
     On any lattice its letters stand on consecutive site numbers.
     """
     terms, wraps = {}, model.boundary != "open" and model.lattice == "chain" and not is_cluster(model)
-    for string, value in operator.strings.items():
-        starts, letters = support(string) or [0], ["i"] * sites
-        for site in starts:
-            letters[site] = letter_at(string, site)
-        text = "".join(letters)
-        spellings = [((text[k:] + text[:k]).rstrip("i") or "i", k) for k in (starts if wraps else starts[:1])]
-        terms[min(spellings, key=lambda item: (len(item[0]), item))] = _coupling(model, string, value)
+    for letters, coupling in _products(operator, model):
+        spellings = []
+        for start in list(letters)[: None if wraps else 1]:
+            order = sorted(letters, key=lambda site: (site - start) % sites)
+            length = (order[-1] - start) % sites + 1
+            spellings.append(
+                (length, "".join(letters.get((start + k) % sites, "i") for k in range(length)), start, order)
+            )
+        _, word, start, order = min(spellings)
+        terms[word, start] = coupling(order)
     return terms

@@ -17,7 +17,8 @@ import numpy as np
 import scipy.linalg
 
 from floqhpc.effective.frame import Frame, Turning, frame_of
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.site import Site
 from floqhpc.model.sample import Sample
 from floqhpc.numerics.lanczos import Multiply
 
@@ -36,7 +37,7 @@ class WordSeries:
     The drive changes Q by multiples of the `quantum`.
     """
 
-    generators: list[PauliSum]
+    generators: list[Operator]
     polynomial: Polynomial
     cycle: int
 
@@ -58,28 +59,28 @@ class WordSeries:
 def word_series(sample: Sample, tau: float, turning: Turning) -> WordSeries:
     """Up to the highest degree that has no more than a few thousand words."""
     frame = frame_of(sample, tau, HIGHEST_DEGREE - 1, turning)
-    generators, weights = _generators(frame)
+    generators, weights = _generators(frame, sample.site)
     degree = max(d for d in range(1, HIGHEST_DEGREE + 1) if d == 1 or len(generators) ** d <= _MOST_WORDS)
     logarithm = _logarithm(_iterated_integrals(frame, weights, degree))
     polynomial = [(-1j) ** (d - 1) * words / frame.cycle for d, words in enumerate(logarithm)]
     return WordSeries(generators, polynomial, frame.cycle)
 
 
-def _generators(frame: Frame) -> tuple[list[PauliSum], np.ndarray]:
+def _generators(frame: Frame, site: Site) -> tuple[list[Operator], np.ndarray]:
     """As few as will do, and their weights as an array [piece, node, generator].
 
     Each takes the weight of one string, so that strings with the same dependence on time stay together.
     """
     strings, off = sorted(set().union(*frame.pieces)), np.zeros(len(frame.nodes.times))
     if not strings:
-        return [PauliSum()], np.zeros((1, len(off), 1))
+        return [Operator()], np.zeros((1, len(off), 1))
     in_time = np.vstack([np.transpose([piece.get(string, off) for string in strings]) for piece in frame.pieces])
     triangle, order = scipy.linalg.qr(in_time, mode="r", pivoting=True)
     count = np.count_nonzero(abs(triangle.diagonal()) > _INDEPENDENT * abs(triangle[0, 0]))
     weights = in_time[:, order[:count]]
     # Rounded, so that another half period gives the same generators, and with them the same matrices.
     rows = np.linalg.lstsq(weights, in_time, rcond=None)[0].round(12).tolist()
-    generators = [PauliSum.collect(zip(strings, row, strict=True)) for row in rows]
+    generators = [Operator.collect(zip(strings, row, strict=True), site) for row in rows]
     return generators, weights.reshape(len(frame.pieces), len(off), count)
 
 

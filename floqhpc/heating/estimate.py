@@ -12,7 +12,7 @@ from floqhpc.heating.hot import Row
 from floqhpc.heating.sizes import growing
 from floqhpc.heating.spacing import HotTime, Spacing
 from floqhpc.heating.trust import FailedGuard
-from floqhpc.model.model import Model, is_finite
+from floqhpc.model.model import Model, is_finite, site_in
 from floqhpc.model.size import cells_of, label
 
 FLOOR = 0.3
@@ -117,7 +117,7 @@ def _held_against(lead: LogTime, others: Sequence[LogTime]) -> tuple[float, Fail
         apart, allowed = abs(other.value - lead.value), np.linalg.norm([other.error, lead.error, FLOOR])
         variance += np.maximum(apart**2 - allowed**2, 0) / 4
         if apart > max(_CONTRADICTS, 3 * allowed):
-            both = " and ".join(f"{time.method} on {time.sites} spins" for time in (lead, other))
+            both = " and ".join(f"{time.method} on {time.sites} sites" for time in (lead, other))
             doubt = FailedGuard(f"the methods disagree: {both} differ by over a factor 5")
     return np.sqrt(variance), doubt
 
@@ -137,7 +137,7 @@ def _typed(sites: int) -> str:
 
 
 def _larger(model: Model, sites: int, more: int) -> str:
-    return _typed(next(size for size in growing(model, cells_of(sites)) if size >= sites + more))
+    return _typed(next((size for size in growing(model, cells_of(sites)) if size >= sites + more), sites))
 
 
 def _advice(
@@ -165,5 +165,6 @@ def _advice(
     return (
         f"add {_larger(model, correlation.sites, 2)} to correlation.sites"
         if correlation
-        else "add [correlation]" + (" with sites = [12, 14]" if model.lattice == "chain" else "")
+        else "add [correlation]"
+        + (" with sites = [12, 14]" if model.lattice == "chain" and site_in(model).is_qubit else "")
     )

@@ -59,7 +59,8 @@ def fit_decay(
         energy: The energy there, measured from its value at infinite temperature. Values that are NaN are left out.
         window: The first and the last period of the fit, ends included. By default they are chosen from the trace,
             and a fit that is not valid then gives NaN.
-        sites: The number of spins. With it, the verdict can tell the plateau of a finite system.
+        sites: The number of spins ½, or log₂ of the dimension for other sites. With it,
+            the verdict can tell the plateau of a finite system.
         scale: The standard deviation of H₀ for one site, in the unit of `energy`. With it, the verdict can tell a state
             that starts at infinite temperature.
 

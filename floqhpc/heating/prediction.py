@@ -23,10 +23,11 @@ from floqhpc.heating.hot import (
 )
 from floqhpc.heating.ladder import HOTTEST, thermal_values
 from floqhpc.heating.observed import Energy, level_error, observed_decay, of_two_sizes
-from floqhpc.heating.state_curve import StateCurve, hot_curve, plateau_and_rate, state_curve
+from floqhpc.heating.state_curve import RATE_PART, StateCurve, hot_curve, plateau_and_rate, state_curve
 from floqhpc.heating.state_trust import Limit, energy_doubt, is_transient, run_doubt, state_doubt, thermal_limits
 from floqhpc.heating.trust import FailedGuard
-from floqhpc.model.model import Model, is_finite
+from floqhpc.model.cutoff import CUTOFF_WEIGHT, hot_weight
+from floqhpc.model.model import Model, ensemble_of, is_finite
 from floqhpc.model.size import size_keys
 
 HOT = "hot"
@@ -88,7 +89,16 @@ class Prediction:
         found = _reported(times.half_life, times.late, error, doubt, curve, self._final, rows[0]["sites"])
         if doubt and doubt.reason.startswith(trust.TOO_SLOW):
             found[0].update(low=shortest_half_life(rows[0]), high=np.inf)
+        found[0].update(self._site_columns(doubt, self._hot_weight))
         return Predicted(*found, sizes, {"energy": self._hot_decay(curve, error, doubt)})
+
+    def _site_columns(self, rate_doubt: FailedGuard | None, weight: float | None) -> dict[str, Any]:
+        """Those of `heating` that only bosons have."""
+        return {CUTOFF_WEIGHT: weight, "rate_trusted": rate_doubt is None} if self._model.site == "boson" else {}
+
+    @property
+    def _hot_weight(self) -> float | None:
+        return hot_weight(ensemble_of(self._model, self._rows[0]["sites"])) if self._model.site == "boson" else None
 
     def _hot_decay(self, curve: np.ndarray, error: float, doubt: FailedGuard | None) -> Decay:
         """A hot state is thermal from the start, so it has no early loss."""
@@ -122,6 +132,8 @@ class Prediction:
         error = float(state_error(self._model, rows, curve, apart, start["dimension"], curve.half_life))
         largest = max(rows[0]["sites"], start["sites"])
         found = _reported(curve.half_life, late, error, doubt, curve.energy, start["final"], largest)
+        early = state_doubt(self._model, rows, name, curve, start, apart, RATE_PART)
+        found[0].update(self._site_columns(early, start.get(CUTOFF_WEIGHT)))
         decays = self._decays(name, run, apart)
         if second:
             others = self._decays(name, second, apart)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.cost import Cost
-from floqhpc.base.values import MAX_SITES
 from floqhpc.dynamics.engines import quickest_engine
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
@@ -20,13 +19,15 @@ from floqhpc.dynamics.qubit.kicked.program import is_plain
 from floqhpc.errors import InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
 from floqhpc.heating.lifetime import smoothed
-from floqhpc.heating.sizes import LEVEL_SITES, MOST_SITES, is_piece, shapes, shortest_chain
+from floqhpc.heating.sizes import LEVEL_SITES, MOST_SITES, is_piece, qubits, shapes, shortest_chain
 from floqhpc.hilbert.fields import total_spin
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, site_deviation
-from floqhpc.model.model import is_finite
+from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, noted_charges, site_deviation
+from floqhpc.model.cutoff import CUTOFF_WEIGHT, at_cutoff
+from floqhpc.model.model import is_finite, site_in
 from floqhpc.model.observables import resolve
+from floqhpc.model.sample import Sample
 from floqhpc.model.size import cells_of, label
 from floqhpc.model.states import Neel, Product, State, Vector
 from floqhpc.parallel.world import on_root
@@ -51,6 +52,8 @@ class _Limits(NamedTuple):
 
 _CHAIN, _LATTICE = _Limits(20, 140_000, 35_000), _Limits(24, 1_100_000, 60_000)
 _SECOND = _Limits(24, 400_000, 35_000)
+_OTHER_SITES = _Limits(21, 0, 80_000)
+"""Of the same space as so many spins ½. This takes in a Hubbard ring of 12 sites."""
 
 
 def closes(sites: int, state: State) -> bool:
@@ -76,19 +79,21 @@ def run_size(run: Evolution, given: list[int] | None, taken: Collection[int]) ->
     if isinstance(state, Vector):
         return _size_of_vector(run, given or [])
     limits = _CHAIN if model.lattice in ("chain", "ladder") else _LATTICE
-    most = min(limits.spins, top + _MORE) if top <= LEVEL_SITES else limits.spins
+    limits, spins = limits if site_in(model).is_qubit else _OTHER_SITES, partial(qubits, model)
+    most = min(limits.spins, spins(top) + _MORE) if spins(top) <= LEVEL_SITES else limits.spins
     if not (fitting := _closing_sizes(run, taken)):
         raise InputError(
-            f"heating.states: the pattern {state.name!r} fills no {model.lattice} of up to {MAX_SITES} spins"
+            f"heating.states: the pattern {state.name!r} fills no {model.lattice} of up to "
+            f"{site_in(model).most_sites} sites"
         )
-    pieces = [size for size in fitting if is_piece(model, size) and size <= max(MOST_SITES, top)]
-    fitting = pieces or [size for size in fitting if size <= most] or fitting
+    pieces = [size for size in fitting if is_piece(model, size) and spins(size) <= max(MOST_SITES, spins(top))]
+    fitting = pieces or [size for size in fitting if spins(size) <= most] or fitting
     if model.lattice == "chain":  # odd ones run slowly
-        fitting = [size for size in fitting if size % 2 == 0 and size <= max(most, top + 1)] or fitting
+        fitting = [size for size in fitting if size % 2 == 0 and (spins(size) <= most or size <= top + 1)] or fitting
     # A run is no smaller than sizes that the user chose, or than those that were diagonalised.
-    fewest = top if given is not None or top <= LEVEL_SITES else 0
+    fewest = top if given is not None or spins(top) <= LEVEL_SITES else 0
     least = min(fitting, key=lambda size: (size < fewest, abs(size - top)))
-    for size in [size for size in fitting[fitting.index(least) + 1 :] if least < size <= most][::-1]:
+    for size in [size for size in fitting[fitting.index(least) + 1 :] if least < size and spins(size) <= most][::-1]:
         if _is_within(replace(run, sites=size), limits):
             return size
     return least
@@ -101,7 +106,11 @@ def second_size(run: Evolution, taken: Collection[int], may_grow: bool) -> int |
     """
     if is_finite(run.model) or isinstance(run.state, Vector):
         return None
-    sizes = [size for size in _closing_sizes(run, taken) if is_piece(run.model, size) and size <= _SECOND.spins]
+    sizes = [
+        size
+        for size in _closing_sizes(run, taken)
+        if is_piece(run.model, size) and qubits(run.model, size) <= _SECOND.spins
+    ]
     sizes = [size for size in sizes if run.model.lattice != "chain" or size % 2 == run.sites % 2]
     larger = (
         size for size in sizes[::-1] if 0 < size - run.sites <= 4 and _is_within(replace(run, sites=size), _SECOND)
@@ -111,7 +120,7 @@ def second_size(run: Evolution, taken: Collection[int], may_grow: bool) -> int |
 
 
 def _closing_sizes(run: Evolution, taken: Collection[int]) -> list[int]:
-    sizes = [size for size in shapes(run.model, MAX_SITES, run.sites) if closes(size, run.state)]
+    sizes = [size for size in shapes(run.model, site_in(run.model).most_sites, run.sites) if closes(size, run.state)]
     return [size for size in sizes if size in taken or int(size) not in map(int, taken)]
 
 
@@ -122,27 +131,31 @@ def _is_within(run: Evolution, limits: _Limits) -> bool:
 
 
 def _size_of_vector(run: Evolution, given: list[int]) -> int:
-    spins = Hilbert.of_dimension(len(run.state.amplitudes)).sites  # type: ignore[union-attr]
+    spins = Hilbert.of_dimension(len(run.state.amplitudes), site_in(run.model)).sites  # type: ignore[union-attr]
     if run.model.lattice == "chain":
         return spins
     if fitting := [size for size in given if int(size) == spins]:
         return fitting[0]
     raise InputError(
-        f"heating.states: {run.state.name} is a state of {spins} spins; give heating.sites its shape, "
+        f"heating.states: {run.state.name} is a state of {spins} sites; give heating.sites its shape, "
         f'as in "{label(run.sites)}"'
     )
 
 
 def run_problem(run: Evolution, prepared: Prepared | None = None) -> Problem:
     """It measures the part of H₀ that heats."""
-    sample = run.model.sample(run.sites, run.tau).heating_part
     group = prepared.group if prepared else run.start.group
+    sample = run.model.sample(run.sites, run.tau).heating_part.for_states_in(group.hilbert)
     return Problem(sample, run.tau, group, {"energy": sample.average * (1 / run.sites)}, tolerance=_TOLERANCE)
 
 
 def sector_levels(problem: Problem) -> int:
-    """Those that a state can reach. A conserved magnetisation leaves it about a quarter."""
-    return replace(problem.group, down=None).dimension // (4 if len(charges(problem.sample, problem.tau).axes) else 1)
+    """Those that a state can reach. A conserved magnetisation of spins ½ leaves it about a quarter."""
+    if not problem.sample.site.is_qubit:
+        return problem.group.dimension
+    return problem.group.at_any_magnetisation().dimension // (
+        4 if len(charges(problem.sample, problem.tau).axes) else 1
+    )
 
 
 def run_cost(run: Evolution, ranks: int = 1) -> Cost:
@@ -164,23 +177,23 @@ def short_run(run: Evolution, prepared: Prepared, comm: Any) -> dict[str, list[d
     """
     whole = run.model.sample(run.sites, run.tau)
     problem, conserved = on_root(comm, lambda: (run_problem(run, prepared), charges(whole, run.tau)))
-    spin, down = np.zeros(3), run.down_weights(prepared)
+    spin, down = np.zeros(3), noted_charges(run.charge_notes(prepared))
     if len(conserved.axes):
-        spins: dict[Hashable, PauliSum] = {
+        spins: dict[Hashable, Operator] = {
             axis: total_spin(np.eye(3)[axis] / run.sites, run.sites) for axis in range(3)
         }
         with closing(_growing_trace(replace(problem, observables=spins), 1, prepared, comm)) as traces:
             spin = conserved.axes.T @ conserved.axes @ next(traces)[0]
 
-    def final(operator: PauliSum) -> float:
+    def final(operator: Operator) -> float:
         """The value of ⟨operator⟩/L at infinite temperature."""
         sample = replace(whole, average=operator)
-        is_known = knows_final(sample, run.tau, run.state, down)
+        is_known = not sample.site.is_qubit or knows_final(sample, run.tau, run.state, down)
         return final_energy(sample, run.tau, run.state, down) if is_known else final_at_spin(sample, run.tau, spin)
 
     observed = on_root(comm, lambda: _observed(run))
     finals = on_root(comm, lambda: [final(each) for each in (problem.sample.average, *observed.values())])
-    energy, *others = _followed(*on_root(comm, lambda: _plan(run, problem)), finals, prepared, comm)
+    energy, *others, weight = _followed(*on_root(comm, lambda: _plan(run, problem)), finals, prepared, comm)
     prepared.confirm()
     period = np.arange(len(energy))
     kept = _at_periods(np.where(period <= EARLY, energy, running_mean(period, energy)))
@@ -190,17 +203,30 @@ def short_run(run: Evolution, prepared: Prepared, comm: Any) -> dict[str, list[d
         "width": site_deviation(problem.sample, run.tau),
         "dimension": sector_levels(problem),
     }
+    if not whole.site.is_qubit:
+        start["is_filled"] = _has_charges_of(whole, down) and knows_final(whole, run.tau, run.state, down)
+    if whole.site.kind == "boson":
+        start[CUTOFF_WEIGHT] = weight.max()
     rows = []
     for (name, operator), excess, last in zip(observed.items(), others, finals[1:], strict=True):
         mean, alternates = smoothed(np.arange(len(excess)), excess)
         values = _at_periods(mean)
-        own = {"final": last, "width": math.sqrt(whole.hilbert.variance(operator) / run.sites), "envelope": alternates}
+        own = {"final": last, "width": whole.deviation(operator), "envelope": alternates}
         rows.append({"observable": name, "period": PERIODS[: len(values)], "value": values} | own)
     trace = {"period": PERIODS[: len(kept)], "energy": kept}
     return {"short_starts": [start], "short_runs": [trace], "observed_runs": rows}
 
 
-def _observed(run: Evolution) -> dict[str, PauliSum]:
+def _has_charges_of(sample: Sample, sectors: Sequence[Sequence[Any]]) -> bool:
+    """Whether a state with these `noted_charges` has on average those of the sample, at which the ladder is made."""
+    weights, wanted = [weight for *_, weight in sectors], (sample.hilbert.particles, sample.hilbert.down)
+    return all(
+        fixed is None or abs(np.dot(weights, [row[k] for row in sectors]) - fixed) < 0.75
+        for k, fixed in enumerate(wanted)
+    )
+
+
+def _observed(run: Evolution) -> dict[str, Operator]:
     """The observables of its readout besides the energy, as sums over the system."""
     named = {name: terms for name, terms in run.readout.observables.items() if name != "energy"}
     return resolve(run.model, run.sites, named, per_site=False)
@@ -210,32 +236,40 @@ def _plan(run: Evolution, problem: Problem) -> tuple[Problem, list[int]]:
     """From the `run_problem`: one that also has the observables, and the most periods for which each is followed.
 
     An observable may decay by itself, at a rate that only a run can show. So it is followed for longer than the energy.
+    For bosons the problem also measures the weight at the cut-off, last of all.
     """
     periods, observed = _most_periods(problem), _observed(run)
+    weight: dict[Hashable, Operator] = {}
+    if problem.sample.site.kind == "boson":
+        weight[CUTOFF_WEIGHT] = at_cutoff(problem.sample.hilbert)
     if not observed:
-        return problem, [periods]
+        return replace(problem, observables={**problem.observables, **weight}), [periods]
     seconds = quickest_engine(problem, _LONGEST, _LONGEST).cost(problem, _LONGEST, _LONGEST, 1).core_seconds
     longest = int(_LONGEST * min((_EXACT_SECONDS if is_finite(run.model) else _LONG_SECONDS) / seconds, 1))
     if not is_finite(run.model):
         longest = min(longest, sector_levels(problem) // _LEVELS_PER_PERIOD)
     operators = dict(problem.observables) | {name: each * (1 / run.sites) for name, each in observed.items()}
     # A commuting field does not heat, but it does turn the observables.
-    problem = replace(problem, sample=run.model.sample(run.sites, run.tau), observables=operators)
+    sample = run.model.sample(run.sites, run.tau).for_states_in(problem.group.hilbert)
+    problem = replace(problem, sample=sample, observables=operators | weight)
     return problem, [periods, *[max(longest, periods)] * len(observed)]
 
 
 def _followed(
     problem: Problem, most: Sequence[int], finals: Sequence[float], prepared: Prepared, comm: Any
 ) -> list[np.ndarray]:
-    """Each observable minus its final value, until it has faded or had its `most` periods. The energy comes first."""
+    """Each observable minus its final value, until it has faded or had its `most` periods. The energy comes first.
+
+    The list ends with an array of all that the problem measures besides.
+    """
     ended: dict[int, np.ndarray] = {}
     with closing(_growing_trace(problem, max(most), prepared, comm)) as traces:
         while len(ended) < len(most):
-            for k, excess in enumerate((next(traces) - finals).T):
+            for k, excess in enumerate(((rows := next(traces))[:, : len(most)] - finals).T):
                 has_faded = partial(_is_gone if k else _has_faded, excess)
                 if k not in ended and (len(excess) > most[k] or on_root(comm, has_faded)):
                     ended[k] = excess[: most[k] + 1]
-    return [ended[k] for k in range(len(most))]
+    return [*(ended[k] for k in range(len(most))), rows[:, len(most) :]]
 
 
 def _at_periods(curve: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from floqhpc.heating.bands import hot_error
 from floqhpc.heating.hot import Row, joined_times, leading
-from floqhpc.heating.sizes import LEVEL_SITES, bulk_model, growing
+from floqhpc.heating.sizes import LEVEL_SITES, bulk_model, growing, qubits
 from floqhpc.heating.trust import FailedGuard, hot_doubt, most_serious
 from floqhpc.model.model import Model, is_finite
 
@@ -30,9 +30,15 @@ class Spacing:
 
     def __init__(self, model: Model, sizes: Sequence[int]) -> None:
         self._model = model
-        sizes = sizes if is_finite(model) else [next(size for size in growing(model) if size >= LEVEL_SITES)]
-        steps = bulk_model(model).sample(max(sizes)).heating_part.drive.steps(0.0) if sizes else ()
-        self._speed = sum(step.rate.local_strength for step in steps)
+        sizes = (
+            sizes
+            if is_finite(model)
+            else [next((size for size in growing(model) if qubits(model, size) >= LEVEL_SITES), 0)]
+        )
+        self._speed = 0.0
+        if any(sizes):
+            sample = bulk_model(model).sample(max(sizes)).heating_part
+            self._speed = sum(sample.hilbert.local_strength(step.rate) for step in sample.drive.steps(0.0))
 
     def _step(self, tau: float) -> float:
         return _STEP * tau / max(1.0, _STEP * tau * self._speed / _TURN)

@@ -11,6 +11,8 @@ from floqhpc.heating.ladder import HeatingPath, heating_path
 
 END = 5.0
 """A curve ends after this many e-folds."""
+RATE_PART = 0.2
+"""The rate on the plateau is taken up to this part of the half-life."""
 _MOST_OWN = 3.0
 """The state's own rate changes the thermal one by at most this factor."""
 _DRIFT, _OWN_SCATTER = 0.005, 0.3
@@ -111,7 +113,7 @@ def _rate_over_thermal(run: np.ndarray, path: HeatingPath, times: DecayTimes) ->
 def plateau_and_rate(energy: np.ndarray) -> tuple[float, float]:
     """Where the slow decay starts, and its slope there: a straight line through the start of that decay."""
     period, half_life = PERIODS[: len(energy)], np.nan_to_num(curve_half_life(energy), nan=PERIODS[len(energy) - 1])
-    inside = (period >= max(1, half_life / 50)) & (period <= max(EARLY, half_life / 5))
+    inside = (period >= max(1, half_life / 50)) & (period <= max(EARLY, RATE_PART * half_life))
     columns = np.transpose([np.ones(len(period)), period - MIDDLE, (period <= EARLY) * (-1.0) ** period])
     # The last column takes up what alternates with the period.
     plateau, rate, _ = np.linalg.lstsq(columns[inside] / [1, half_life, 1], energy[inside], rcond=None)[0]

@@ -10,8 +10,7 @@ from floqhpc.heating.hot import DecayTimes, Row, joined_times, thorough
 from floqhpc.heating.sizes import is_piece
 from floqhpc.heating.state_curve import StateCurve
 from floqhpc.heating.trust import FAINT, FailedGuard, kind_of, model_doubt, most_serious, rate_doubt, too_small
-from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.model import Model, is_finite
+from floqhpc.model.model import Model, ensemble_of, is_finite, site_in
 from floqhpc.model.states import DomainWall, Random, parse_state
 
 _EDGE = 0.35
@@ -47,9 +46,18 @@ def run_doubt(model: Model, rows: Sequence[Row], sites: int) -> FailedGuard | No
 
 
 def state_doubt(
-    model: Model, rows: Sequence[Row], state: str, curve: StateCurve, start: Mapping[str, Any], sizes: float
+    model: Model,
+    rows: Sequence[Row],
+    state: str,
+    curve: StateCurve,
+    start: Mapping[str, Any],
+    sizes: float,
+    part: float = 1.0,
 ) -> FailedGuard | None:
-    """All that holds for its half-life. `start` is its row of `short_starts`, and `sizes` the spread of that time."""
+    """All that holds up to this `part` of its half-life.
+
+    `start` is its row of `short_starts`, and `sizes` the spread of the half-life.
+    """
     transient = FailedGuard(
         "a transient, not heating: the energy first halves as it swings or settles, and heats away later"
     )
@@ -62,7 +70,7 @@ def state_doubt(
         energy_doubt(state, curve, start["width"]),
         None if curve.is_measured and stays_away else rate_doubt(model, rows),
         never if np.isnan(curve.half_life) else None,
-        doubt_at(list(thermal_limits(model, rows, state, curve, start, sizes)), curve.half_life),
+        doubt_at(list(thermal_limits(model, rows, state, curve, start, sizes)), part * curve.half_life),
     )
 
 
@@ -74,6 +82,9 @@ def thermal_limits(
     if isinstance(parse_state(state), DomainWall) and not is_finite(model):
         reason = "the state is not uniform: the two halves of a large system heat each at its own rate"
         yield Limit(FailedGuard(reason), end)
+    if not start.get("is_filled", True):
+        reason = "the state has other charges: the rates are those of model.filling and model.magnetisation"
+        yield Limit(FailedGuard(reason), end)
     if curve.entropy < _EDGE:
         reason = "the state is at the edge of the spectrum: single resonances set its rate, which varies with the size"
         yield Limit(FailedGuard(reason), end)
@@ -82,19 +93,20 @@ def thermal_limits(
         yield Limit(FailedGuard(reason), end)
     if is_finite(model):
         reason = f"the {kind_of(model)} is too small to heat this state: it has few levels at the state's energy"
-        levels = levels_at(start["dimension"], start["sites"], curve.entropy)
+        levels = levels_at(model, start["dimension"], start["sites"], curve.entropy)
         yield Limit(FailedGuard(reason), max(PERIODS_PER_LEVEL * levels, end))
     if sizes > np.log(3.0):
         yield Limit(FailedGuard("the sizes disagree: for this state they differ by over a factor 3", larger=True), end)
     # The ladder is that of one energy. A slow magnetisation must settle in time, or the run see most of the way.
     for row in thorough(rows)[:1]:
-        reason = "a slow magnetisation outlives the half-life: the state keeps its own value, and is not thermal"
+        slow = "number of pairs" if site_in(model).has_particles else "magnetisation"
+        reason = f"a slow {slow} outlives the half-life: the state keeps its own value, and is not thermal"
         yield Limit(FailedGuard(reason), _SOON * end, row["spin_time"])
 
 
-def levels_at(dimension: float, sites: int, entropy: float) -> float:
+def levels_at(model: Model, dimension: float, sites: int, entropy: float) -> float:
     """How many of a sector's levels lie at the energy of a state with this part of the greatest entropy."""
-    return dimension * np.exp(-Hilbert(sites).greatest_entropy * (1 - entropy))
+    return dimension * np.exp(-ensemble_of(model, sites).greatest_entropy * (1 - entropy))
 
 
 def _left(curve: StateCurve) -> np.ndarray:

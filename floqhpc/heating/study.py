@@ -18,13 +18,21 @@ from floqhpc.heating.ladder import energy_overlap
 from floqhpc.heating.levels import from_levels
 from floqhpc.heating.measurement import Measurement
 from floqhpc.heating.short_run import run_cost, run_size, second_size, short_run
-from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, bulk_model, has_levels, is_thorough, size_cost
+from floqhpc.heating.sizes import (
+    FEWEST_SITES,
+    LEVEL_SITES,
+    SizePlan,
+    bulk_model,
+    has_levels,
+    is_thorough,
+    qubits,
+    size_cost,
+)
 from floqhpc.heating.spreading.cost import spreading_group
 from floqhpc.heating.spreading.measure import Spreading
-from floqhpc.hilbert.pauli import PauliSum
-from floqhpc.hilbert.space import Hilbert
+from floqhpc.hilbert.operator import Operator
 from floqhpc.model.charges import site_deviation
-from floqhpc.model.model import Model, has_durations, is_circuit, is_finite, unit_cell
+from floqhpc.model.model import Model, ensemble_of, has_durations, is_circuit, is_finite, unit_cell
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.model.states import Eigenstate, state_of
 from floqhpc.model.terms import averaged_patterns
@@ -56,7 +64,8 @@ def require_energy(model: Model) -> None:
 class Study:
     """The constructor raises InputError for anything that would stop a piece later.
 
-    `given` are the input's own sizes, and `folder` is where the paths of states from files start.
+    `given` are the input's own sizes, and `folder` is where the paths of states from files start. A study of a changed
+    model has a `variant` that names the change; variants.py makes those. It may be told its `runs`.
     """
 
     def __init__(
@@ -70,13 +79,18 @@ class Study:
         given: list[int] | None = None,
         folder: Path = Path(),
         observables: Definitions | None = None,
+        variant: str = "",
+        runs: Sequence[tuple[str, int]] | None = None,
     ) -> None:
         require_energy(model)
         if min(plan.first, default=FEWEST_SITES) < FEWEST_SITES:
             raise InputError(
-                f"heating.sites: {plan.first[0]} is below the {FEWEST_SITES} spins that a prediction needs"
+                f"heating.sites: {plan.first[0]} is below the {FEWEST_SITES} sites that a prediction needs"
             )
         self.model, self.plan, self.longest = model, plan, longest
+        self.raised: Study | None = None
+        self.variant, self.others = variant, list[Study]()
+        """`others` have the states with other charges, and `raised` is the same with a higher cut-off."""
         self.observables = observables or {}
         """Those besides the energy."""
         self._sector, self._order, self._solved = sector, order, Solved()
@@ -86,18 +100,10 @@ class Study:
         for name, state in self.states.items():
             if isinstance(state, Eigenstate) and state.index not in (0, -1) and not is_finite(model):
                 raise InputError(f"heating.states: {name} is another state at each size; only 0 and -1 have a limit")
-        sizes: dict[str, int] = {}
-        # The longest patterns have the least choice.
-        for name in sorted(states, key=lambda name: -len(getattr(self.states[name], "pattern", ()))):
-            sizes[name] = run_size(self._run(Piece(plan.first[-1], longest, name)), given, sizes.values())
-        self.runs = {name: sizes[name] for name in states}
-        """The size of each state's short run."""
-        self.all_runs = list(self.runs.items())
+        self.all_runs = self._chosen_runs(given) if runs is None else list(runs)
         """The state and the size of each run. With observables, a state has a second one."""
-        for name, sites in self.runs.items() if self.observables else ():
-            run, taken = self._run(Piece(sites, longest, name)), [size for _, size in self.all_runs]
-            if second := second_size(run, taken, may_grow=plan.first[-1] > LEVEL_SITES):
-                self.all_runs.append((name, second))
+        self.runs = dict(self.all_runs[: len(self.states)])
+        """The size of each state's short run."""
         for name, sites in self.all_runs:
             run = self._run(Piece(sites, longest, name))
             run.start.checked_notes()
@@ -107,6 +113,27 @@ class Study:
             self.cost(Piece(sites, longest))
         for sites in plan.every if self.observables else ():
             self._thermal_observables(sites)
+
+    def _chosen_runs(self, given: list[int] | None) -> list[tuple[str, int]]:
+        sizes: dict[str, int] = {}
+        # The longest patterns have the least choice.
+        for name in sorted(self.states, key=lambda name: -len(getattr(self.states[name], "pattern", ()))):
+            sizes[name] = run_size(self._run(Piece(self.plan.first[-1], self.longest, name)), given, sizes.values())
+        runs = [(name, sizes[name]) for name in self.states]
+        for name, sites in list(runs) if self.observables else ():
+            run, taken = self._run(Piece(sites, self.longest, name)), [size for _, size in runs]
+            if second := second_size(run, taken, may_grow=not self.is_small(self.plan.first[-1])):
+                runs.append((name, second))
+        return runs
+
+    @property
+    def family(self) -> list["Study"]:
+        """Itself and all its variants."""
+        return [each for study in (self, *self.others) for each in (study, study.raised) if each]
+
+    def is_small(self, sites: int) -> bool:
+        """Whether a size is small enough to be diagonalised."""
+        return qubits(self.model, sites) <= LEVEL_SITES
 
     @property
     def run_sizes(self) -> list[int]:
@@ -139,7 +166,8 @@ class Study:
     def try_states(self) -> None:
         """A degenerate eigenstate must stop the job before any work."""
         for name, sites in self.all_runs:
-            if (run := self._run(Piece(sites, self.longest, name))).start.may_fail and sites <= _TRIED_SITES:
+            run = self._run(Piece(sites, self.longest, name))
+            if run.start.may_fail and qubits(self.model, sites) <= _TRIED_SITES:
                 self._solved.prepared(run.state_key, run.start, alone(), keep=True)
 
     def do(self, piece: Piece, comm: Any = None) -> dict[str, list[dict[str, Any]]]:
@@ -148,7 +176,8 @@ class Study:
         With `comm` it is collective, and the ranks share the vectors.
         """
         comm, keys = alone() if comm is None else comm, {"tau": piece.tau}
-        with blas_threads(Hilbert(piece.sites).dimension // piece.sites if piece.sites <= LEVEL_SITES else 1):
+        levels = ensemble_of(self.model, piece.sites).dimension // piece.sites
+        with blas_threads(levels if self.is_small(piece.sites) else 1):
             if piece.state is None:
                 row, ladder = self._measurement(piece, comm)
                 if ladder:
@@ -169,7 +198,7 @@ class Study:
         ]
         return {"ladder": [keys | rungs for rungs in ladder], "observed_ladder": observed}
 
-    def _thermal_observables(self, sites: int) -> list[PauliSum]:
+    def _thermal_observables(self, sites: int) -> list[Operator]:
         """A thermal state repeats with the model's own cell, so any pattern in an observable may be averaged first."""
         model = bulk_model(self.model)
         is_uniform = not is_finite(model) and unit_cell(model) == 1

@@ -21,8 +21,9 @@ from floqhpc.heating.hot import (
     thorough,
     with_conserved_quantity,
 )
-from floqhpc.heating.sizes import LEVEL_SITES, endless_cells, is_piece
-from floqhpc.model.model import Model, is_cluster, is_finite, terms_of
+from floqhpc.heating.sizes import LEVEL_SITES, endless_cells, is_piece, qubits
+from floqhpc.hilbert.space import Hilbert
+from floqhpc.model.model import Model, is_cluster, is_finite, site_in, terms_of
 from floqhpc.model.size import label
 from floqhpc.model.timebase import Timebase
 
@@ -43,6 +44,8 @@ tens of periods to die away, so the half-life must be above the second. Both wer
 _OUTLIVES = 6.0
 """G's lifetime is up to three times the heating time if the unfolding is right."""
 _PLATEAU = 0.4
+CUTOFF_CHANGE = 0.1
+"""A number hangs on the cut-off of bosons if raising that by one changes it by more than this part."""
 FAINT = 0.05
 """In standard deviations of one site. A state nearer to infinite temperature has too little energy to follow."""
 
@@ -86,11 +89,10 @@ def model_doubt(model: Model, rows: Sequence[Row]) -> FailedGuard | None:
         )
     if not is_finite(model) and (not is_piece(model, sites) or (row["method"] == "levels" and dimensions > 1)):
         return too_small(sites)
-    if sites < JUDGED_SITES:
+    if qubits(model, sites) < JUDGED_SITES:
         reason = f"the {kind} is too {'short' if kind == 'chain' else 'small'}"
-        return FailedGuard(
-            f"{reason}: {sites} spins cannot show that it thermalises; that takes {JUDGED_SITES}", larger=True
-        )
+        needed = JUDGED_SITES if site_in(model).is_qubit else f"a space of {Hilbert(JUDGED_SITES).dimension} states"
+        return FailedGuard(f"{reason}: {sites} sites cannot show that it thermalises; that takes {needed}", larger=True)
     return None
 
 
@@ -103,16 +105,16 @@ def too_small(sites: int) -> FailedGuard:
 def _memory_doubt(model: Model, row: Row) -> FailedGuard | None:
     """From all levels of a small size. What 12 spins of a lattice keep says little about a large one."""
     sites, kind, kept = row["sites"], kind_of(model), f"a second local quantity (mostly {row['conserved']})"
-    memory = row["memory"] - _PER_SITE * np.clip(LEVEL_SITES - sites, 0, 2)
+    memory = row["memory"] - _PER_SITE * np.clip(LEVEL_SITES - qubits(model, sites), 0, 2)
     if is_finite(model) and row["memory"] > _LOCALISED:
         return FailedGuard(
-            f"the {kind} does not thermalise: its {sites} spins keep {kept}, as localised or integrable ones do", True
+            f"the {kind} does not thermalise: its {sites} sites keep {kept}, as localised or integrable ones do", True
         )
     if memory > _CONSERVED and kind == "chain":
-        cause = f"{sites} spins keep {kept}, as integrable, constrained or all-to-all chains do"
+        cause = f"{sites} sites keep {kept}, as integrable, constrained or all-to-all chains do"
         return FailedGuard(f"the chain does not thermalise at this size: {cause}", True, True)
     if memory > _SLOW:
-        return FailedGuard(f"too small to tell: on {sites} spins, {kept} hardly relaxes", memory > _CONSERVED, True)
+        return FailedGuard(f"too small to tell: on {sites} sites, {kept} hardly relaxes", memory > _CONSERVED, True)
     return None
 
 
@@ -121,7 +123,7 @@ def _kept_doubt(model: Model, rows: Sequence[Row]) -> FailedGuard | None:
     if not with_conserved_quantity(rows):
         return None
     row = with_conserved_quantity(rows)[0]
-    cause = f"{row['sites']} spins keep a second local quantity (mostly {row['conserved']}) that hardly decays"
+    cause = f"{row['sites']} sites keep a second local quantity (mostly {row['conserved']}) that hardly decays"
     return FailedGuard(f"the {kind_of(model)} does not thermalise within the runs: {cause}", True)
 
 
@@ -132,7 +134,7 @@ def rate_doubt(model: Model, rows: Sequence[Row]) -> FailedGuard | None:
         return FailedGuard("no conserved energy found: the drive is too strong or too slow for the series of Q", True)
     if row["error"] == 0:
         return FailedGuard(
-            f"no heating found: no two levels of {sites} spins exchange a quantum of the drive", True, True
+            f"no heating found: no two levels of {sites} sites exchange a quantum of the drive", True, True
         )
     if not is_resolved(row):
         return FailedGuard(
@@ -142,17 +144,17 @@ def rate_doubt(model: Model, rows: Sequence[Row]) -> FailedGuard | None:
         return FailedGuard("not checked: no size could look for other slow quantities, since its series of Q failed")
     if is_finite(model) and row["plateau"] > _PLATEAU:
         size = "chain is too short" if kind_of(model) == "chain" else f"{kind_of(model)} is too small"
-        return FailedGuard(f"the {size} to heat: {sites} spins stop at a plateau; the time is that of a large one")
+        return FailedGuard(f"the {size} to heat: {sites} sites stop at a plateau; the time is that of a large one")
     if row["method"] == "levels" and row["lifetime"] > _OUTLIVES * max(late, _FASTEST):
         return FailedGuard(
             "no single conserved energy: a local quantity far outlives the one that the eigenangles give"
         )
     if row["method"] == "levels" and row["resonances"] < _RESONANCES:
         return FailedGuard(
-            f"too few resonances: a handful of levels of {sites} spins carry all the heating", larger=True
+            f"too few resonances: a handful of levels of {sites} sites carry all the heating", larger=True
         )
     if size_spread(rows) > np.log(factor := _SIZES_AGREE[row["method"]]):
-        sizes = f"{rows[1]['sites']} and {sites} spins"
+        sizes = f"{rows[1]['sites']} and {sites} sites"
         return FailedGuard(f"the sizes disagree: {sizes} differ by over a factor {factor:g}", larger=True)
     return None
 
@@ -169,7 +171,19 @@ def hot_doubt(model: Model, rows: Sequence[Row]) -> FailedGuard | None:
             "hidden by a transient: H0 has almost nothing in common with the conserved energy, and this time is too "
             "short for a measurement of H0 to tell the two decays apart"
         )
-    return most_serious(model_doubt(model, rows), rate_doubt(model, rows), fast)
+    cutoff = cutoff_doubt(model, "heating time", rows[0].get("cutoff_change", np.nan))
+    return most_serious(model_doubt(model, rows), rate_doubt(model, rows), fast, cutoff)
+
+
+def cutoff_doubt(model: Model, what: str, change: float) -> FailedGuard | None:
+    """`change` is the relative one of a number when the cut-off of bosons is raised by one. NaN means unknown."""
+    if not site_in(model).has_cutoff or abs(change) <= CUTOFF_CHANGE:
+        return None
+    if np.isnan(change):
+        return FailedGuard(f"not checked against the cut-off: there is no {what} for model.cutoff = {model.cutoff + 1}")
+    return FailedGuard(
+        f"the cut-off matters: with model.cutoff = {model.cutoff + 1} the {what} changes by {change:+.0%}"
+    )
 
 
 def most_serious(*doubts: FailedGuard | None) -> FailedGuard | None:

@@ -6,8 +6,10 @@ import scipy.sparse
 from floqhpc.hilbert import orbits
 from floqhpc.hilbert.connections import connections
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import symmetrised
+
+_BLOCK = 2**20
 
 
 class Basis:
@@ -16,20 +18,22 @@ class Basis:
     def __init__(self, group: Group) -> None:
         self.group = group
         self.dimension = group.dimension
-        self.states, self.sizes = orbits.scan(group.table, group.phases, group.down_or_any, self.dimension)
+        starts = range(0, group.hilbert.dimension, _BLOCK)
+        found = [orbits.in_sector(group.hilbert.configurations(k, k + _BLOCK), group.moves) for k in starts]
+        self.states, self.sizes = map(np.concatenate, zip(*found, strict=True))
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Basis indices, and the amplitudes ⟨configuration|basis state⟩."""
-        group = self.group
-        index, phase = orbits.locate(configurations, self.states, group.table, group.phases)
-        return index, phase / np.sqrt(self.sizes[index], dtype=float)
+        smallest, phases = orbits.reduced(configurations, self.group.moves)
+        index = np.searchsorted(self.states, smallest) % self.dimension
+        return index, np.where(self.states[index] == smallest, phases, 0) / np.sqrt(self.sizes[index], dtype=float)
 
     def amplitudes(self, vector: np.ndarray, configurations: np.ndarray) -> np.ndarray:
-        """The full-space amplitudes of a sector vector at the given spin configurations."""
+        """The full-space amplitudes of a sector vector at the given configurations."""
         index, overlap = self.locate(configurations)
         return overlap * vector[index]
 
-    def sparse(self, operator: PauliSum) -> scipy.sparse.csr_matrix:
+    def sparse(self, operator: Operator) -> scipy.sparse.csr_matrix:
         """The block of `operator` in this sector, real where it can be.
 
         An operator that breaks the symmetry also has other blocks. No state of the sector sees them
@@ -45,5 +49,5 @@ class Basis:
             total += scipy.sparse.csr_matrix((elements * overlap.conj() * weights, (rows, columns)), shape)
         return total if total.data.imag.any() else total.real.copy()
 
-    def dense(self, operator: PauliSum) -> np.ndarray:
+    def dense(self, operator: Operator) -> np.ndarray:
         return self.sparse(operator).toarray()

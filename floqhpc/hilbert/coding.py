@@ -4,7 +4,7 @@ A configuration's code is its place on one sublattice, followed by its place on 
 with the smallest code represents an orbit. Orbits that differ only by a symmetry acting on one
 sublattice then lie next to each other, and a spin flip maps such stretches onto each other.
 
-`Rows` uses this order, for large sectors that the ranks share. orbits.py has the plain order of a `Basis`.
+`Rows` uses this order, for the large sectors of spin ½ that the ranks share. orbits.py has the plain order.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel
-from floqhpc.hilbert.group import Group, image_table
-from floqhpc.hilbert.orbits import image, is_allowed
+from floqhpc.hilbert.group import Group
+from floqhpc.hilbert.orbits import image, image_table, is_allowed
 from floqhpc.hilbert.sublattice import Sublattice, bipartition
 from floqhpc.hilbert.symmetry import Symmetry
 

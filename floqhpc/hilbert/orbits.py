@@ -1,12 +1,64 @@
-"""Compiled work on orbits. An orbit is the set of spin configurations that the symmetries turn into each other.
+"""Compiled work on orbits. An orbit is the set of configurations that the symmetries turn into each other.
 
-Here the smallest member represents each orbit. `Basis` uses this order, for sectors that one rank holds whole.
+Here the smallest member represents each orbit. All sectors use this order, except the large ones of spin ½.
 """
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from floqhpc.base.compiled import count_bits, inlined, kernel, sign
-from floqhpc.hilbert.group import ANY
+from floqhpc.hilbert.site import SPIN_HALF, Site
+from floqhpc.hilbert.symmetry import Symmetry
+
+ANY = -1
+"""For the kernels of spin ½, in place of the number of spins down."""
+
+
+class Moves(NamedTuple):
+    """A group for kernels: the `image_table`, the `sign_table` and the characters of its elements."""
+
+    table: np.ndarray
+    signs: np.ndarray
+    characters: np.ndarray
+
+
+def _bit_targets(elements: Sequence[Symmetry], site: Site) -> np.ndarray:
+    """Where each bit of a configuration goes. The spin flip of electrons swaps the two bits of a site."""
+    within = np.array([np.arange(site.bits)[:: -1 if g.flip and site.is_fermionic else 1] for g in elements])
+    return (site.bits * np.array([g.targets for g in elements])[:, :, None] + within[:, None]).reshape(
+        len(elements), -1
+    )
+
+
+def _by_byte(masks: np.ndarray) -> np.ndarray:
+    """table[element, k, byte] is the XOR of masks[element, bit] over the bits that are set in that k-th byte."""
+    masks = np.pad(masks.astype(np.int64), ((0, 0), (0, -masks.shape[1] % 8))).reshape(len(masks), -1, 8)
+    table = np.zeros((*masks.shape[:2], 1), np.int64)
+    for bit in range(8):
+        table = np.concatenate((table, table ^ masks[:, :, bit, None]), axis=2)
+    return table
+
+
+def image_table(elements: Sequence[Symmetry], site: Site = SPIN_HALF) -> np.ndarray:
+    """table[element, k, byte k of a configuration] is that byte's part of the image."""
+    table = _by_byte(1 << _bit_targets(elements, site))
+    if site.kind == "spin":
+        flipped, shifts = np.resize(site.flipped, 1 << site.bits), np.arange(0, 8, site.bits)
+        turned = (flipped[np.arange(256)[:, None] >> shifts & len(flipped) - 1] << shifts).sum(axis=1)
+        has_flip = [g.flip for g in elements]
+        table[has_flip] = table[has_flip][:, :, turned]
+    return table
+
+
+def sign_table(elements: Sequence[Symmetry], site: Site) -> np.ndarray:
+    """A table whose `image` of a fermion's mode marks the later modes that it passes. For other sites it is empty."""
+    if not site.is_fermionic:
+        return np.zeros((len(elements), 0, 256), np.int64)
+    targets = _bit_targets(elements, site)
+    is_passed = np.triu(targets[:, None, :] < targets[:, :, None], 1)
+    return _by_byte(is_passed @ (1 << np.arange(targets.shape[1])))
 
 
 @inlined
@@ -19,7 +71,14 @@ def image(state: int, table: np.ndarray, element: int) -> int:
 
 
 @inlined
+def phase_of(state: int, moves: Moves, element: int) -> complex:
+    """ψ(state) over ψ(its image), for any ψ of the sector: the character times the sign of reordering the fermions."""
+    return moves.characters[element] * sign(state & image(state, moves.signs, element))
+
+
+@inlined
 def is_allowed(state: int, down: int) -> bool:
+    """For spin ½."""
     return down == ANY or count_bits(state) == down
 
 
@@ -30,12 +89,9 @@ def images(states: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def spins_down_in(states: np.ndarray) -> np.ndarray:
-    return np.array([count_bits(state) for state in states], np.int64)
-
-
-def with_down(states: np.ndarray, down: int) -> np.ndarray:
-    return states if down == ANY else states[spins_down_in(states) == down]
+def reordering_signs(states: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Under the first element of a `sign_table`."""
+    return np.array([sign(state & image(state, signs, 0)) for state in states])
 
 
 @kernel
@@ -50,54 +106,31 @@ def representative(state: int, table: np.ndarray) -> tuple[int, int]:
 
 
 @kernel
-def _orbit_size(state: int, table: np.ndarray, phases: np.ndarray) -> int:
-    """Zero unless `state` represents an orbit that has a state in the sector."""
-    fixing = 0
-    for element in range(len(table)):
-        moved = image(state, table, element)
-        if moved < state or (moved == state and abs(phases[element] - 1) > 1e-6):
-            return 0
-        fixing += moved == state
-    return len(table) // fixing
-
-
-@inlined
-def _next(state: int, down: int) -> int:
-    """The next larger configuration; with as many spins down, if that is fixed (Gosper's rule)."""
-    if down <= 0:
-        return state + 1
-    lowest = state & -state
-    carried = state + lowest
-    return carried | ((carried ^ state) >> 2) // lowest
-
-
-@kernel
-def scan(table: np.ndarray, phases: np.ndarray, down: int, dimension: int) -> tuple[np.ndarray, np.ndarray]:
-    """The representatives of a sector in ascending order, and the sizes of their orbits."""
-    states, sizes, count = np.empty(dimension, np.int64), np.empty(dimension, np.int16), 0
-    state = 0 if down == ANY else (1 << down) - 1
-    while count < dimension:
-        size = _orbit_size(state, table, phases)
-        if size:
-            states[count], sizes[count] = state, size
+def in_sector(candidates: np.ndarray, moves: Moves) -> tuple[np.ndarray, np.ndarray]:
+    """The candidates that represent an orbit which has a state in the sector, and the sizes of those orbits."""
+    table, count = moves.table, 0
+    states, sizes = np.empty_like(candidates), np.empty(len(candidates), np.int16)
+    for state in candidates:
+        fixing = 0
+        for element in range(len(table)):
+            moved = image(state, table, element)
+            if moved < state or (moved == state and abs(phase_of(state, moves, element) - 1) > 1e-6):
+                break
+            fixing += moved == state
+        else:
+            states[count], sizes[count] = state, len(table) // fixing
             count += 1
-        state = _next(state, down)
-    return states, sizes
+    return states[:count].copy(), sizes[:count].copy()
 
 
 @kernel
-def locate(
-    configurations: np.ndarray, states: np.ndarray, table: np.ndarray, phases: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each configuration's basis index, and its phase in that basis state (0 if it is in none)."""
-    index = np.zeros(len(configurations), np.int64)
-    phase = np.zeros(len(configurations), np.complex128)
-    for i, configuration in enumerate(configurations):
-        smallest, element = representative(configuration, table)
-        found = np.searchsorted(states, smallest)
-        if found < len(states) and states[found] == smallest:
-            index[i], phase[i] = found, phases[element]
-    return index, phase
+def reduced(configurations: np.ndarray, moves: Moves) -> tuple[np.ndarray, np.ndarray]:
+    """The representative of each configuration, and the phase of its amplitude relative to that one's."""
+    smallest, phases = np.empty(len(configurations), np.int64), np.empty(len(configurations), np.complex128)
+    for i, state in enumerate(configurations):
+        smallest[i], element = representative(state, moves.table)
+        phases[i] = phase_of(state, moves, element)
+    return smallest, phases
 
 
 @kernel

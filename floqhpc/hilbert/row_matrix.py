@@ -4,24 +4,23 @@ import numpy as np
 import scipy.sparse
 
 from floqhpc.base.cost import Cost
-from floqhpc.hilbert.coding import orbit_codes
 from floqhpc.hilbert.connections import connections
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.rows import Rows
 
 
 class SparseRows:
     """`matrix` takes the full-space amplitudes that `fetch` brings to this rank's rows of the product."""
 
-    def __init__(self, rows: Rows, operator: PauliSum) -> None:
+    def __init__(self, rows: Rows, operator: Operator) -> None:
         self._roots = rows.roots
-        distinct, real = operator.flips, operator.is_real and not rows.coding.phases.imag.any()
+        distinct, real = operator.flips, operator.is_real and not rows.group.phases.imag.any()
         codes = np.empty((len(distinct), len(rows.states)), np.int64)
         entries = np.empty(codes.shape[::-1], float if real else complex)
         wanted = rows.codes
         for slot, (targets, elements) in enumerate(connections(operator, rows.states)):
-            codes[slot], phases = orbit_codes(targets, rows.coding)
+            codes[slot], phases = rows.orbit_codes(targets)
             found = elements.conj() * phases * rows.roots  # ⟨s|O|t⟩ is the conjugate of ⟨t|O|s⟩
             entries[:, slot], wanted = found.real if real else found, np.union1d(wanted, codes[slot])
         columns = np.empty(entries.shape, np.int32 if len(wanted) < 2**31 else np.int64)
@@ -39,11 +38,11 @@ class SparseRows:
         return self.matrix @ amplitudes
 
 
-def entry_bytes(operator: PauliSum, group: Group) -> int:
+def entry_bytes(operator: Operator, group: Group) -> int:
     return 16 if group.phases.imag.any() or not operator.is_real else 8
 
 
-def sparse_cost(operator: PauliSum, group: Group, ranks: int, width: int, vectors: int, products: float) -> Cost:
+def sparse_cost(operator: Operator, group: Group, ranks: int, width: int, vectors: int, products: float) -> Cost:
     """Of finding one state by so many `products`, with `vectors` of `width` bytes an entry."""
     size, flips = group.dimension, len(operator.flips)
     rows, matrix = -(-size // ranks), flips * (4 + entry_bytes(operator, group))

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.pauli import moved_bits
 
 EQUAL = 1e-14
 """Coefficients count as equal within this part of the largest."""
@@ -17,7 +18,10 @@ MOST_SYMMETRIES = 1500
 
 @dataclass(frozen=True, order=True)
 class Symmetry:
-    """The spin on site i goes to targets[i]; `flip` applies ∏σˣ."""
+    """What is on site i goes to targets[i]. `flip` turns every Sᶻ round, and is ∏σˣ for spin ½.
+
+    For fermions it maps the operators c†_i to c†_targets[i], so a configuration gains the sign of their reordering.
+    """
 
     targets: tuple[int, ...]
     flip: bool = False
@@ -38,39 +42,16 @@ class Symmetry:
 
     def move(self, mask: int) -> int:
         """The image of a set of sites."""
-        image = 0
-        while mask:
-            highest = mask.bit_length() - 1
-            image |= 1 << self.targets[highest]
-            mask ^= 1 << highest
-        return image
+        return moved_bits(mask, self.targets)
 
-    def transform(self, operator: PauliSum) -> PauliSum:
-        return PauliSum(
-            {
-                (self.move(x), self.move(z)): -value if self.flip and z.bit_count() % 2 else value
-                for (x, z), value in operator.strings.items()
-            }
-        )
+    def transform(self, operator: Operator) -> Operator:
+        return Operator(operator.basis.moved(operator.strings, self.targets, self.flip), operator.site)
 
-    def change_of(self, operator: PauliSum) -> PauliSum:
+    def change_of(self, operator: Operator) -> Operator:
         """g·O·g⁻¹ − O, without what is only rounding. It is zero, and so false, if O has this symmetry."""
         before, after = operator.strings, self.transform(operator).strings
-        change = PauliSum({s: after.get(s, 0.0) - before.get(s, 0.0) for s in {*before, *after}})
+        change = Operator({s: after.get(s, 0.0) - before.get(s, 0.0) for s in {*before, *after}}, operator.site)
         return change.above(EQUAL * operator.largest_coefficient)
-
-    def fixed_configurations(self, down: int | None = None) -> int:
-        """How many configurations are left as they are: the trace among all, or among those with `down` spins down."""
-        cycles = [len(cycle) for cycle in site_orbits([self], self.sites)]
-        if self.flip:  # the spins alternate along each cycle
-            is_possible = not any(length % 2 for length in cycles) and down in (None, self.sites // 2)
-            return 2 ** len(cycles) if is_possible else 0
-        if down is None:
-            return 2 ** len(cycles)
-        ways = [1] + [0] * down
-        for length in cycles:
-            ways = [count + (ways[k - length] if k >= length else 0) for k, count in enumerate(ways)]
-        return ways[down]
 
 
 def site_orbits(symmetries: Sequence[Symmetry], sites: int) -> list[list[int]]:
@@ -87,10 +68,10 @@ def site_orbits(symmetries: Sequence[Symmetry], sites: int) -> list[list[int]]:
     return orbits
 
 
-def symmetrised(operator: PauliSum, symmetries: Iterable[Symmetry]) -> PauliSum:
+def symmetrised(operator: Operator, symmetries: Iterable[Symmetry]) -> Operator:
     """The group average. In a state of one sector it has the same expectation value as `operator`."""
     images = [g.transform(operator) for g in symmetries]
-    return PauliSum.total(images) * (1 / len(images))
+    return Operator.total(images) * (1 / len(images))
 
 
 def subgroup(
@@ -120,22 +101,25 @@ def _generated(generators: Sequence[Symmetry]) -> set[Symmetry]:
     return seen
 
 
-def automorphisms(operators: Sequence[PauliSum], sites: int) -> list[Symmetry]:
+def automorphisms(operators: Sequence[Operator], sites: int) -> list[Symmetry]:
     """Generators of the permutations of the sites that leave all `operators` unchanged.
 
     They are the automorphisms of a coloured graph, in which a string is joined to its letters, and each letter to its
-    site.
+    site. A permutation may change the sign of a Hubbard string, so those are only candidates.
     """
     import igraph  # takes a third of a second, which chains are spared
 
-    colours: list[object] = [kind for kind in ("site", "x", "z", "y") for _ in range(sites)]
-    edges = [(site, sites * letter + site) for letter in (1, 2, 3) for site in range(sites)]
+    letters = [{string: each.basis.letters(string) for string in each.strings} for each in operators]
+    kinds = sorted({1, 2, 3, *(kind for own in letters for found in own.values() for _, kind in found)})
+    colours: list[object] = [kind for kind in (0, *kinds) for _ in range(sites)]
+    edges = [(site, sites * layer + site) for layer in range(1, len(kinds) + 1) for site in range(sites)]
     for number, operator in enumerate(operators):
-        ordered = np.sort(list(operator.strings.values()))
+        values = np.array(list(operator.strings.values()))
+        values = values if operator.site.is_qubit else abs(values)
+        ordered = np.sort(values)
         steps = ordered[1:][np.diff(ordered) > EQUAL * abs(ordered).max(initial=0)]
-        for (x, z), value in operator.strings.items():
-            letters = ((site, (x >> site & 1) + 2 * (z >> site & 1)) for site in range(sites))
-            edges += [(len(colours), sites * letter + site) for site, letter in letters if letter]
+        for found, value in zip(letters[number].values(), values, strict=True):
+            edges += [(len(colours), sites * (1 + kinds.index(kind)) + site) for site, kind in found]
             colours.append((number, np.searchsorted(steps, value, "right")))
     codes = {colour: code for code, colour in enumerate(dict.fromkeys(colours))}
     found = igraph.Graph(len(colours), edges).automorphism_group(color=[codes[colour] for colour in colours])

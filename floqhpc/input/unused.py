@@ -2,13 +2,13 @@
 
 import itertools
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from floqhpc.errors import FloqhpcWarning
 from floqhpc.model.cluster import count_sites
-from floqhpc.model.model import Model, is_circuit, is_smooth, placer_of
+from floqhpc.model.model import Model, ensemble_of, is_circuit, is_smooth, site_in
 from floqhpc.model.slips import warn_of_slips
-from floqhpc.model.states import Eigenstate, Ground, Product, Random, Thermal, parse_state
+from floqhpc.model.states import Eigenstate, Ground, Product, Random, Thermal, mean_charges, parse_state
 from floqhpc.runner.input import Input
 from floqhpc.sector.choice import Sector
 
@@ -22,7 +22,12 @@ def warn_of_input(given: Input) -> None:
     states = [state for state in states if state not in given.arrays]
     named = {name for table in tables.values() for name in getattr(table, "observables", ())}
     first = given.at(given.sweep.points()[0]) if given.sweep else given
-    lines = [*_of_the_model(given), *_of_the_tasks(given), *_other_magnetisations(first)]
+    lines = [
+        *_of_the_model(given),
+        *_of_the_tasks(given),
+        *_other_charges(first),
+        *_of_the_sites(first.model, given.sizes),
+    ]
     lines += unused_sector(given.sector, states, is_used=bool(tables.keys() - _WITHOUT_SECTOR), tasks=tables)
     for name in given.observables.keys() - named:
         lines.append(f"observables.{name} is not used; name it in the key observables of a task")
@@ -40,11 +45,11 @@ def unused_sector(
         return []
     kinds, lines = [parse_state(name) for name in states], []
     is_whole = sector == Sector()
-    is_spin_alone = sector == Sector(magnetisation=sector.magnetisation)
+    is_spin_alone = sector == Sector(magnetisation=sector.magnetisation, particles=sector.particles)
     if "autocorrelation" in tasks and not is_whole:
         lines.append(
-            "[sector] is not used by [autocorrelation], which is a trace over the full space; leave it out, "
-            "or for runs within a sector use [evolve] with the state thermal(0, seed)"
+            "[sector] is not used by [autocorrelation], which is a trace over the full space, at model.filling for "
+            "particles; leave it out, or for runs within a sector use [evolve] with the state thermal(0, seed)"
         )
     for state in kinds:
         if isinstance(state, Ground) and not is_whole:
@@ -54,7 +59,7 @@ def unused_sector(
             )
     if any(isinstance(state, Random) for state in kinds) and not is_spin_alone:
         lines.append(
-            "only the magnetisation of [sector] is used by a state random(seed); "
+            "only the magnetisation and the particles of [sector] are used by a state random(seed); "
             "for a random state of this sector write thermal(0, seed)"
         )
     users = (Eigenstate, Thermal, Random) if is_spin_alone and not is_whole else (Eigenstate, Thermal)
@@ -66,21 +71,42 @@ def unused_sector(
     return lines
 
 
-def _other_magnetisations(given: Input) -> Iterator[str]:
+def _other_charges(given: Input) -> Iterator[str]:
     """Also where another task does use the sector, since their results would be compared."""
-    if given.sector is None or (wanted := given.sector.magnetisation) is None:
+    if (sector := given.sector) is None:
         return
-    if "heating" in given.tables and abs(wanted) > 0.5:
+    if "heating" in given.tables and abs(sector.magnetisation or 0) > 0.5:
         yield "sector.magnetisation is not used by [heating]: hot is of all sectors, and each state has its own"
+    if "heating" in given.tables and sector.particles is not None and given.model.filling is None:
+        yield "sector.particles is not used by [heating], which is for a large system; give model.filling"
     table = given.tables.get("evolve")
     for state, size in itertools.product(map(given.state, table.states), table.sites) if table else ():
-        if isinstance(state, Product):
-            own = (abs(state.spinors(placer_of(given.model, size).lattice)) ** 2 @ [0.5, -0.5]).sum().round(9) + 0.0
-            if own != wanted:
-                yield (
-                    f"sector.magnetisation is not used by the state {state.name}, which has {own:g} on {size} spins; "
-                    f"for {wanted:g} write a pattern that has it, or eigenstate(n)"
-                )
+        if isinstance(state, Product) and (sector.particles is not None or sector.magnetisation is not None):
+            sample = given.model.sample(size)
+            charges = mean_charges(sample.site, state.factors(sample)) * size
+            for key, own in zip(("particles", "magnetisation"), charges.round(9) + 0.0, strict=True):
+                if (wanted := getattr(sector, key)) not in (None, own):
+                    yield (
+                        f"sector.{key} is not used by the state {state.name}, which has {own:g} on {size} sites; "
+                        f"for {wanted:g} write a pattern that has it, or eigenstate(n)"
+                    )
+
+
+def _of_the_sites(model: Model, sizes: Sequence[int]) -> Iterator[str]:
+    site = site_in(model)
+    unused = {
+        "cutoff": site.kind != "boson",
+        "filling": not site.has_particles,
+        "magnetisation": site.is_qubit or not site.has_spin,
+        "operators": not site.has_spin,
+    }
+    for key, is_unused in unused.items():
+        if is_unused and getattr(model, key) != getattr(Model, key):
+            yield f"model.{key} is not used for {site}; model.site chooses bosons, fermions or electrons"
+    for key, charge in (("filling", "particles"), ("magnetisation", "down")):
+        is_given = getattr(model, key) is not None and not unused[key]
+        if is_given and any(getattr(ensemble_of(model, size), charge) is None for size in sizes):
+            yield f"model.{key} is not used at infinite temperature or by ground, since the model does not conserve it"
 
 
 def _of_the_model(given: Input) -> Iterator[str]:

@@ -4,25 +4,32 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from floqhpc.errors import InputError
-from floqhpc.hilbert.pauli import PauliSum
-from floqhpc.model.drives import Drive, Sampled, Smooth, Stepped, Tone
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.space import Hilbert
+from floqhpc.model.drives import Drive, Sampled, Smooth, Stepped, Tone, tone_weights
 from floqhpc.model.schedule import Timing
+from floqhpc.model.shaking import TIMES, ShakenPart, fourier_series
 from floqhpc.model.waveform import Waveform, mean_of, samples_of, tones_of
+
+_LEFT_OUT = 1e-4
+"""A harmonic of the shaking is left out if it is below this part of the tolerance."""
 
 
 class Built(NamedTuple):
     """The attributes of a `Sample` that have the same names."""
 
-    average: PauliSum
-    fixed: PauliSum
+    average: Operator
+    fixed: Operator
     drive: Drive
     kick_constant: float
 
 
-def from_steps(tables: Sequence[PauliSum], steps: Sequence[Mapping[str, Any]], timing: Timing, unit: float) -> Built:
+def from_steps(tables: Sequence[Operator], steps: Sequence[Mapping[str, Any]], timing: Timing, unit: float) -> Built:
     """A kick is an angle already, so the `unit` leaves it as it is."""
-    average, fixed = (PauliSum.total(map(PauliSum.__mul__, tables, times)) for times in (timing.shares, timing.offsets))
+    average, fixed = (Operator.total(map(Operator.__mul__, tables, times)) for times in (timing.shares, timing.offsets))
     kicks = [table for table, step in zip(tables, steps, strict=True) if "kick" in step]
     parts = []
     for table, step, share, offset in zip(tables, steps, timing.shares, timing.offsets, strict=True):
@@ -33,13 +40,13 @@ def from_steps(tables: Sequence[PauliSum], steps: Sequence[Mapping[str, Any]], t
 
 
 def from_waveform(
-    tables: Sequence[PauliSum],
+    tables: Sequence[Operator],
     waveform: Waveform,
     harmonics: Sequence[Mapping[str, Any]],
     is_scaled: bool,
     unit: float,
     tolerance: float,
-    sites: int,
+    hilbert: Hilbert,
 ) -> Built:
     """`tables` are `average`, and then the parts of the drive. Those that are scaled with the frequency are angles."""
     (average, *parts), mean, kick_constant = tables, mean_of(waveform), 0.0
@@ -52,7 +59,33 @@ def from_waveform(
         raise InputError('model.waveform: with drive_scaling = "frequency", a smooth waveform must have the mean 0')
     static, parts = average.traceless * unit, [part.traceless * (1.0 if is_scaled else unit) for part in parts]
     if samples:
-        return Built(average, PauliSum(), Sampled(static, parts[0], is_scaled, samples), kick_constant)
+        return Built(average, Operator(), Sampled(static, parts[0], is_scaled, samples), kick_constant)
+    drive = Smooth(static, tuple(parts), is_scaled, _tones(waveform, harmonics), tolerance, hilbert)
+    return Built(average, Operator(), drive, kick_constant)
+
+
+def _tones(waveform: Waveform, harmonics: Sequence[Mapping[str, Any]]) -> tuple[Tone, ...]:
     tones = [Tone(k, h["order"], -math.sin(h["phase"]), math.cos(h["phase"])) for k, h in enumerate(harmonics)]
-    drive = Smooth(static, tuple(parts), is_scaled, tuple(tones or tones_of(waveform)), tolerance, sites)
-    return Built(average, PauliSum(), drive, kick_constant)
+    return tuple(tones or tones_of(waveform))
+
+
+def unshaken_weights(waveform: Waveform, harmonics: Sequence[Mapping[str, Any]], strength: float) -> list[np.ndarray]:
+    """Of `average` and of each part of a smooth drive, at the TIMES of shaking.py."""
+    if samples_of(waveform) and not harmonics:  # a model may have such a waveform only if it has no drive
+        return [np.ones(len(TIMES)), np.zeros(len(TIMES))]
+    driven = tone_weights(_tones(waveform, harmonics), len(harmonics) or 1, TIMES) + mean_of(waveform)
+    return [np.ones(len(TIMES)), *strength * driven]
+
+
+def from_shaken(shaken: Sequence[ShakenPart], unit: float, tolerance: float, hilbert: Hilbert) -> Built:
+    """H₀ is the mean over a period, in which a hop has the factor J₀(K·distance)."""
+    average, parts, tones = Operator(), list[Operator](), list[Tone]()
+    for words, weight in shaken:
+        operator = Operator.total(words.values())
+        mean, own = fourier_series(weight, len(parts), max(_LEFT_OUT * tolerance, 1e-14))
+        average += operator * mean
+        if own:
+            parts, tones = [*parts, operator.traceless * unit], tones + own
+    static = average.traceless * unit
+    drive = Smooth(static, tuple(parts or [Operator()]), False, tuple(tones or tones_of("sine")), tolerance, hilbert)
+    return Built(average, Operator(), drive, 0.0)

@@ -91,7 +91,7 @@ class Cluster(Lattice):
         return GEOMETRIES["chain"]
 
     def __str__(self) -> str:
-        return f"{'graph' if self.edges else 'cluster'} of {self.sites} spins"
+        return f"{'graph' if self.edges else 'cluster'} of {self.sites} sites"
 
     @property
     def positions(self) -> np.ndarray:

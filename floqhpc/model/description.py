@@ -48,6 +48,8 @@ def steps_in_time(model: Model, tau: float) -> list[StepInTime]:
 def weights(model: Model) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Of a model without steps: times in periods, and at those the factor of each part of the drive."""
     times = np.linspace(0, 1, _POINTS + 1)
+    if model.shaking is not None and not (model.drive or model.harmonics):
+        return times, {"the phase of a hop, over K·distance": np.sin(2 * np.pi * times)}
     if model.harmonics:
         return times, {
             f"{k}: {terms_text(part['terms'])}": np.cos(2 * np.pi * part["order"] * times + part["phase"])
@@ -66,6 +68,8 @@ def drive_lines(model: Model, tau: float, timebase: Timebase) -> Iterator[str]:
     if model.units:
         factor = "2 pi times each coupling" if model.units["energy"].endswith("Hz") else "each coupling as it stands"
         yield f"Units: couplings in {timebase.energy_unit}, and times in {timebase.time_unit}. H takes {factor}."
+    if model.shaking is not None:
+        yield f"Shaking: a hop from i to j has the phase K (r_j - r_i) sin(wt), with K = {model.shaking}."
     if model.steps:
         yield f"Drive: {len(model.steps)} step(s). In a period of {2 * tau:.6g} {timebase.time_unit}".rstrip() + ":"
         for start, stop, terms, is_kick in steps_in_time(model, tau)[:_MOST_STEPS]:

@@ -14,7 +14,8 @@ import numpy as np
 import scipy.special
 
 from floqhpc.model.lattice import Place
-from floqhpc.model.terms import conjugate, distribution_of
+from floqhpc.model.terms import distribution_of
+from floqhpc.model.words import conjugate, reordered
 
 Address = tuple[str, int, tuple[int, ...]]
 """Which draw a place gets: the name of a stream, the position in it, and the sites if the stream is theirs alone."""
@@ -60,7 +61,7 @@ def _name(words: Sequence[str]) -> str:
 def _address(words: Sequence[str], sites: tuple[int, ...], usual: Mapping[frozenset[int], Numbered]) -> Address:
     """The same for every way of writing one operator, such as xy on [1, 0] and yx on [0, 1]."""
     position, in_order = usual.get(frozenset(sites), (None, tuple(sorted(sites))))
-    name = _name(["".join(word[sites.index(site)] for site in in_order) for word in words])
+    name = _name([reordered(word, list(map(sites.index, in_order))) for word in words])
     return (name, 0, in_order) if position is None else (name, position, ())
 
 

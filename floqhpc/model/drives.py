@@ -11,8 +11,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.hilbert.fields import commuting_axis, field_along
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.fields import FieldOf, commuting_part
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.space import Hilbert
 
 MAX_SLICES = 5000
 _MOMENT = 1e-11
@@ -25,15 +26,15 @@ WEAK_KICK = 0.5
 class Step:
     """One factor exp(−i(τ·rate + kick)) of the propagator, where τ is the half period."""
 
-    rate: PauliSum
-    kick: PauliSum
+    rate: Operator
+    kick: Operator
 
     @property
     def linear(self) -> bool:
         """Whether only one of the two is there, so that the eigenvectors do not depend on τ."""
         return not (self.rate and self.kick)
 
-    def exponent(self, tau: float) -> PauliSum:
+    def exponent(self, tau: float) -> Operator:
         return self.rate * tau + self.kick
 
 
@@ -41,7 +42,7 @@ class Drive(Protocol):
     """Its operators are traceless. The constants that they lack are a global phase, which `Sample` keeps."""
 
     @property
-    def parts(self) -> tuple[PauliSum, ...]:
+    def parts(self) -> tuple[Operator, ...]:
         """The operators whose weights vary in time."""
 
     @property
@@ -60,8 +61,8 @@ class Drive(Protocol):
     def largest_angle(self, tau: float) -> float:
         """A bound on the radians by which a period turns a level."""
 
-    def without_field(self, axis: np.ndarray, sites: int) -> Drive:
-        """Each Hamiltonian loses its uniform field along `axis`. Instantaneous kicks stay as they are."""
+    def without_field(self, field_of: FieldOf) -> Drive:
+        """Each Hamiltonian loses its commuting field. Instantaneous kicks stay as they are."""
 
 
 def _overlaps(lengths: np.ndarray, start: float, stop: float) -> np.ndarray:
@@ -71,8 +72,8 @@ def _overlaps(lengths: np.ndarray, start: float, stop: float) -> np.ndarray:
     return np.where(cut < _MOMENT, lengths, np.where(lengths - cut < _MOMENT, 0.0, lengths - cut))
 
 
-def _step(average: PauliSum, drive: PauliSum, scaled: bool) -> Step:
-    return Step(average, drive) if scaled else Step(average + drive, PauliSum())
+def _step(average: Operator, drive: Operator, scaled: bool) -> Step:
+    return Step(average, drive) if scaled else Step(average + drive, Operator())
 
 
 @dataclass(frozen=True)
@@ -82,13 +83,13 @@ class Sampled:
     If `scaled`, V is divided by τ.
     """
 
-    average: PauliSum
-    drive: PauliSum
+    average: Operator
+    drive: Operator
     scaled: bool
     samples: tuple[float, ...]
 
     @property
-    def parts(self) -> tuple[PauliSum, ...]:
+    def parts(self) -> tuple[Operator, ...]:
         return (self.drive,)
 
     @property
@@ -122,8 +123,8 @@ class Sampled:
         swing = self._mean_size * self.drive.norm_bound
         return 2 * tau * self.average.norm_bound + 2 * (1.0 if self.scaled else tau) * swing
 
-    def without_field(self, axis: np.ndarray, sites: int) -> Sampled:
-        average, drive = (part - field_along(axis, part, sites) for part in (self.average, self.drive))
+    def without_field(self, field_of: FieldOf) -> Sampled:
+        average, drive = (part - field_of(part) for part in (self.average, self.drive))
         return replace(self, average=average, drive=drive)
 
 
@@ -136,6 +137,14 @@ class Tone(NamedTuple):
     cosine: float
 
 
+def tone_weights(tones: Sequence[Tone], parts: int, times: np.ndarray) -> np.ndarray:
+    """The weight of each of so many `parts` at these `times`, in periods."""
+    values = np.zeros((parts, *times.shape))
+    for part, order, sine, cosine in tones:
+        values[part] += sine * np.sin(2 * np.pi * times * order) + cosine * np.cos(2 * np.pi * times * order)
+    return values
+
+
 @dataclass(frozen=True)
 class Smooth:
     """H₀ + Σ_j f_j(t)·parts[j], where each f is a sum of `tones`. If `scaled`, the parts are divided by τ.
@@ -144,12 +153,12 @@ class Smooth:
     method (Blanes and Moan, 2006), so every task and engine sees ordinary steps.
     """
 
-    average: PauliSum
-    parts: tuple[PauliSum, ...]
+    average: Operator
+    parts: tuple[Operator, ...]
     scaled: bool
     tones: tuple[Tone, ...]
     tolerance: float
-    sites: int
+    hilbert: Hilbert
     _counts: dict[float, int] = field(default_factory=dict, init=False, compare=False, repr=False)
     """The number of slices for each half period. It goes with the drive when one rank sends that to the others."""
 
@@ -162,8 +171,8 @@ class Smooth:
 
     def between(self, start: float, stop: float, tau: float) -> tuple[Step, ...]:
         if tau not in self._counts:
-            axis = commuting_axis([self.average, *self.parts], self.sites)  # a field along it adds no error
-            self._counts[tau] = self.without_field(axis, self.sites)._slices(tau)
+            field_of = commuting_part([self.average, *self.parts], self.hilbert)  # such a field adds no error
+            self._counts[tau] = (self.without_field(field_of) if field_of else self)._slices(tau)
         length = stop - start
         slices = math.ceil(self._counts[tau] * length)
         gauss = np.arange(slices)[:, None] + 0.5 + np.array([-1, 1]) / math.sqrt(12)
@@ -172,29 +181,28 @@ class Smooth:
         weights = (values @ np.array([[heavy, light], [light, heavy]]) * 2 * length / slices).reshape(
             len(self.parts), -1
         )
-        drives = (PauliSum.total(map(PauliSum.__mul__, self.parts, column)) for column in weights.T.tolist())
+        drives = (Operator.total(map(Operator.__mul__, self.parts, column)) for column in weights.T.tolist())
         return tuple(_step(self.average * (length / slices), drive, self.scaled) for drive in drives)
 
     def weights(self, times: np.ndarray) -> np.ndarray:
         """Each f_j at these `times`, in periods."""
-        values = np.zeros((len(self.parts), *times.shape))
-        for part, order, sine, cosine in self.tones:
-            values[part] += sine * np.sin(2 * np.pi * times * order) + cosine * np.cos(2 * np.pi * times * order)
-        return values
+        return tone_weights(self.tones, len(self.parts), times)
 
     def _slices(self, tau: float) -> int:
         """Enough slices to keep a bound on the leading error of ‖U‖ within the tolerance.
 
         With time in periods, the Hamiltonian is A + Σ f_j·B_j. The error of one slice is a sum of nested
         commutators; each further commutator multiplies a norm by at most 2·(sites covered)·(local strength).
+        For other sites than spin ½, the norms are the typical ones of `Hilbert.extent`.
         """
+        extent, local_strength = self.hilbert.extent, self.hilbert.local_strength
         a, parts = self.average * (2 * tau), [part * (2.0 if self.scaled else 2 * tau) for part in self.parts]
         f = np.zeros((len(parts), 5))  # bounds on each f_j and its derivatives
         for part, order, sine, cosine in self.tones:
             f[part] += math.hypot(sine, cosine) * (2 * np.pi * order) ** np.arange(5)
-        local = np.array([part.local_strength for part in parts]) @ f
-        strength, reach = a.local_strength + local[0], max(part.reach for part in (a, *parts))
-        error, fastest = np.array([part.norm_bound for part in parts]) @ f[:, 4] / 4320, 0.0
+        local = np.array(list(map(local_strength, parts))) @ f
+        strength, reach = local_strength(a) + local[0], max(part.reach for part in (a, *parts))
+        error, fastest = np.array(list(map(extent, parts))) @ f[:, 4] / 4320, 0.0
         for (own, b), (size, other) in itertools.product(
             zip(f, parts, strict=True), [((1, 0), a), *zip(f, parts, strict=True)]
         ):
@@ -203,7 +211,7 @@ class Smooth:
             twice = once * 2 * (inner.reach + reach - 1) * strength
             nested = own[1] * twice / 2880 + own[2] * once / 720 + own[3] / 1080
             nested += own[1] * 2 * inner.reach * local[1] / 2160
-            error += inner.norm_bound * (size[0] * nested + size[1] * own[2] / 720)
+            error += extent(inner) * (size[0] * nested + size[1] * own[2] / 720)
             fastest = max(fastest, once)
         highest = max(tone.order for tone in self.tones)
         slices = max(math.ceil((error / self.tolerance) ** 0.25), 4 * highest, math.ceil(fastest))
@@ -224,8 +232,8 @@ class Smooth:
         swing = sum(math.hypot(tone.sine, tone.cosine) * self.parts[tone.part].norm_bound for tone in self.tones)
         return 2 * tau * self.average.norm_bound + 2 * (1.0 if self.scaled else tau) * swing
 
-    def without_field(self, axis: np.ndarray, sites: int) -> Smooth:
-        average, *parts = (part - field_along(axis, part, sites) for part in (self.average, *self.parts))
+    def without_field(self, field_of: FieldOf) -> Smooth:
+        average, *parts = (part - field_of(part) for part in (self.average, *self.parts))
         return replace(self, average=average, parts=tuple(parts))
 
 
@@ -236,7 +244,7 @@ class Stepped:
     A kick is the factor exp(−i·part).
     """
 
-    parts: tuple[PauliSum, ...]
+    parts: tuple[Operator, ...]
     shares: tuple[float, ...]
     offsets: tuple[float, ...]
 
@@ -256,9 +264,9 @@ class Stepped:
         steps = []
         for part, share, offset in zip(self.parts, self.shares, self.offsets, strict=True):
             if share:
-                steps.append(Step(part * (2 * share), PauliSum()))
+                steps.append(Step(part * (2 * share), Operator()))
             if offset or not share:
-                steps.append(Step(PauliSum(), part * offset if offset else part))
+                steps.append(Step(Operator(), part * offset if offset else part))
         return tuple(steps)
 
     def between(self, start: float, stop: float, tau: float) -> tuple[Step, ...]:
@@ -267,9 +275,9 @@ class Stepped:
         lengths, ends = _overlaps(shares, start, stop).tolist(), np.cumsum(shares).tolist()
         for part, is_kick, length, end in zip(self.parts, self._is_kick, lengths, ends, strict=True):
             if is_kick and start - _MOMENT < end and (end < stop - _MOMENT or stop == 1):
-                steps.append(Step(PauliSum(), part))
+                steps.append(Step(Operator(), part))
             elif length:
-                steps.append(Step(part * (2 * length), PauliSum()))
+                steps.append(Step(part * (2 * length), Operator()))
         return tuple(steps)
 
     def harmonic(self, order: int, tau: float) -> np.ndarray:
@@ -281,9 +289,9 @@ class Stepped:
     def largest_angle(self, tau: float) -> float:
         return sum(step.exponent(tau).norm_bound for step in self.steps(tau))
 
-    def without_field(self, axis: np.ndarray, sites: int) -> Stepped:
+    def without_field(self, field_of: FieldOf) -> Stepped:
         steps = zip(self.parts, self._is_kick, strict=True)
-        return replace(self, parts=tuple(p if is_kick else p - field_along(axis, p, sites) for p, is_kick in steps))
+        return replace(self, parts=tuple(p if is_kick else p - field_of(p) for p, is_kick in steps))
 
 
 def as_stepped(steps: Sequence[Step], tau: float) -> Stepped:

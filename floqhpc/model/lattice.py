@@ -66,7 +66,7 @@ class Lattice:
         ends = ["periodic" if wraps else "open" for wraps in self.periodic]
         name = self.kind if self.kind in ("chain", "ladder") else f"{self.kind} lattice"
         size = "" if self.kind == "chain" else f"{'x'.join(map(str, self.shape))} "
-        return f"{size}{name} of {self.sites} spins, {' by '.join(ends) if len(set(ends)) > 1 else ends[0]}"
+        return f"{size}{name} of {self.sites} sites, {' by '.join(ends) if len(set(ends)) > 1 else ends[0]}"
 
     def spins(self) -> list[tuple[tuple[int, ...], int]]:
         """For each site: its cell, and its number within that."""

@@ -5,10 +5,11 @@ from typing import Any
 
 from floqhpc.base.values import each, text, word
 from floqhpc.errors import InputError, unknown
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.model import Model, placer_of
-from floqhpc.model.terms import Terms, checked_terms, is_word
+from floqhpc.model.model import Model, placer_of, site_in
+from floqhpc.model.terms import Terms, checked_terms
+from floqhpc.model.words import is_word
 
 Definitions = Mapping[str, Terms | None]
 """Name → terms. None stands for a built-in name, or for a word that is its own definition."""
@@ -26,7 +27,7 @@ def definitions(observables: Any) -> Definitions:
     }
 
 
-def local_operators(model: Model, sites: int, word: str) -> dict[tuple[int, ...], PauliSum]:
+def local_operators(model: Model, sites: int, word: str) -> dict[tuple[int, ...], Operator]:
     """A word at each of its places, by their sites, in the order of a list of couplings."""
     placer, key = placer_of(model, sites), "profile"
     (term,) = placer.placed({word: 1.0}, key)
@@ -43,7 +44,7 @@ def resolve(
     per_site: bool,
     others: Sequence[str] = (),
     tau: float | None = None,
-) -> dict[str, PauliSum]:
+) -> dict[str, Operator]:
     """Sums are divided by the sites if `per_site`; `spin_flip`, ∏σˣ, never is. An error also offers the `others`.
 
     The `energy` of steps with durations needs `tau`.
@@ -57,6 +58,8 @@ def resolve(
         elif name == "energy":
             operators[name] = model.sample(sites, tau).average * scale
         elif name == "spin_flip":
+            if not site_in(model).is_qubit:
+                raise InputError("observables: spin_flip can be measured only for spin 1/2")
             operators[name] = Hilbert(sites).product("x")
         else:
             known = *BUILT_IN, *others

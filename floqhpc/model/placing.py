@@ -1,21 +1,28 @@
-"""Checked terms on a lattice: where each acts, how strongly, and its Pauli strings."""
+"""Checked terms on a lattice: where each acts, how strongly, and its strings."""
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.hilbert.pauli import PauliSum, String, string_on
-from floqhpc.hilbert.site import SPIN_HALF
+from floqhpc.hilbert.operator import Operator, String, basis_of
+from floqhpc.hilbert.site import Site
 from floqhpc.model.couplings import Coupling, number
 from floqhpc.model.draws import draws_in_order, draws_on_sites
 from floqhpc.model.lattice import Lattice, Place
-from floqhpc.model.terms import OPERATORS, Terms, conjugate, distribution_of, parts_of, words_of
+from floqhpc.model.terms import OPERATORS, Terms, distribution_of, parts_of, words_of
+from floqhpc.model.words import conjugate, length_of, letters_of, monomials
 
+Factor = Callable[["Placed", Place, int, Sequence[int]], complex]
+"""A further factor for one monomial, from its term, its place, the number of its way, and what each site gains."""
+
+_MOST_STRINGS = 200_000
+"""Of one word at one place."""
 _HERMITIAN = 1e-13
 
 
@@ -26,6 +33,7 @@ class Placed(NamedTuple):
     places: list[Place]
     couplings: list[complex]
     is_random: bool
+    names_sites: bool
     spin: float
     """The letters x, y and z stand for this times a Pauli matrix."""
 
@@ -37,6 +45,7 @@ class Placer:
     lattice: Lattice
     spin: float
     disorder: tuple[int, int] | None
+    site: Site
 
     def placed(self, terms: Terms, key: str) -> Iterator[Placed]:
         for name, value in terms.items():
@@ -55,17 +64,27 @@ class Placer:
                     factors = _dipolar_factors(places, table["axis"], f"{key}.{name}.axis")
                     couplings = [c * factor for c, factor in zip(couplings, factors, strict=True)]
                 spin = OPERATORS[table["operators"]] if "operators" in table else self.spin
-                yield Placed(word, places, couplings, kind is not None, spin)
+                yield Placed(word, places, couplings, kind is not None, "on" in table, spin)
 
-    def operators(self, terms: Terms, key: str) -> dict[str, PauliSum]:
+    def operators(self, terms: Terms, key: str, factor: Factor | None = None) -> dict[str, Operator]:
         """The Hermitian part of each word. The other parts must cancel."""
         strings: dict[str, list[tuple[String, complex]]] = {word: [] for name in terms for word in words_of(name)}
-        for word, places, couplings, _, spin in self.placed(terms, key):
-            for letters, factor in _spelt(word, spin):
-                for (ways, *_), value in zip(places, couplings, strict=True):
-                    strings[word] += [(string_on(letters, way), factor * (value / len(ways))) for way in ways]
-        _require_hermitian(strings, key)
-        return {word: PauliSum.collect((s, value.real) for s, value in found) for word, found in strings.items()}
+        for term in self.placed(terms, key):
+            word, own_key = term.word, f"{key}.{term.word}"
+            if term.spin != OPERATORS["spin"] and self.site.dimension > 2 and not self.site.has_particles:
+                raise InputError(f'{own_key}: operators = "pauli" is for spin 1/2, and this is {self.site}')
+            for which, monomial in enumerate(monomials(self.site, word, term.spin, own_key)):
+                for place, coupling in zip(term.places, term.couplings, strict=True):
+                    value = (coupling.conjugate() if monomial.is_conjugate else coupling) / len(place.ways)
+                    for k, way in enumerate(place.ways):
+                        own = value * factor(term, place, k, monomial.gains) if factor else value
+                        parts = _expanded(self.site, word, term.spin, own_key, which, way)
+                        strings[word] += [(string, part * own) for string, part in parts]
+        _require_hermitian(strings, self.site, key)
+        return {
+            word: Operator.collect(((string, value.real) for string, value in found), self.site)
+            for word, found in strings.items()
+        }
 
     def usual_places(self, word: str) -> list[Place]:
         """Where the word acts without `on`, `shell` or `power`; nowhere if it does not fit the lattice."""
@@ -75,21 +94,21 @@ class Placer:
             return []
 
     def _places(self, word: str, table: Mapping[str, Any], key: str) -> list[Place]:
-        lattice, sites = self.lattice, self.lattice.sites
+        lattice, sites, length = self.lattice, self.lattice.sites, length_of(word)
         if "on" in table:
             if (largest := max(map(max, table["on"]))) >= sites:
                 raise InputError(
                     f"{key}.on: site {largest} is out of range, since {sites} sites go from 0 to {sites - 1}"
                 )
             return [Place((way,)) for way in table["on"]]
-        if len(word) > sites:
+        if length > sites:
             raise InputError(f"{key}: the term is longer than the chain of {sites} sites")
         if "power" in table:
             return list(lattice.pairs())
-        if len(word) == 1 or (lattice.kind == "chain" and "shell" not in table):
-            starts = range(sites if lattice.periodic[0] else sites - len(word) + 1)
-            return [Place((tuple((start + k) % sites for k in range(len(word))),)) for start in starts]
-        if len(word) > 2 or "i" in word:
+        if length == 1 or (lattice.kind == "chain" and "shell" not in table):
+            starts = range(sites if lattice.periodic[0] else sites - length + 1)
+            return [Place((tuple((start + k) % sites for k in range(length)),)) for start in starts]
+        if length > 2 or "i" in letters_of(word):
             raise InputError(
                 f"{key}: the {lattice.kind} lattice has no consecutive sites; name them with on, or use shell"
             )
@@ -133,21 +152,29 @@ class Placer:
         return found
 
 
-def _require_hermitian(strings: Mapping[str, list[tuple[String, complex]]], key: str) -> None:
-    others = {word: PauliSum.collect((s, v.imag) for s, v in found if v.imag) for word, found in strings.items()}
+def _require_hermitian(strings: Mapping[str, list[tuple[String, complex]]], site: Site, key: str) -> None:
+    others = {word: Operator.collect((s, v.imag) for s, v in found if v.imag) for word, found in strings.items()}
     floor = _HERMITIAN * max((abs(value) for found in strings.values() for _, value in found), default=0.0)
-    if left := PauliSum.total(others.values()).above(floor):
+    if left := Operator.total(others.values()).above(floor):
         word = max(others, key=lambda word: left.common_strings(others[word]))
         cure = f"it needs '{conjugate(word)}' on the same sites, with the conjugate coupling"
-        cure = "its coupling must be real" if conjugate(word) == word else cure
+        if conjugate(word) == word:
+            cure = "its coupling must be real"
+        elif site.is_fermionic:
+            cure += ", and with the sign of reversing its fermions; the word hop does all that"
         raise InputError(f"{key}.{word}: the sum is not Hermitian; {cure}")
 
 
-def _spelt(word: str, spin: float) -> Iterator[tuple[str, complex]]:
-    """As words over i, x, y and z, each with its factor."""
-    scale = spin ** sum(map(word.count, "xyz"))
-    for chosen in itertools.product(*map(SPIN_HALF.in_pauli_matrices, word)):
-        yield "".join(letter for letter, _ in chosen), scale * math.prod(factor for _, factor in chosen)
+@lru_cache(4096)
+def _expanded(
+    site: Site, word: str, spin: float, key: str, which: int, way: tuple[int, ...]
+) -> list[tuple[String, complex]]:
+    """One of the `monomials` of a word on the sites `way`, as a complex combination of strings."""
+    matrices, order, *_ = monomials(site, word, spin, key)[which]
+    sizes = (np.count_nonzero(matrix - matrix[0, 0] * np.eye(len(matrix))) + bool(matrix[0, 0]) for matrix in matrices)
+    if not site.is_qubit and math.prod(map(int, sizes)) > _MOST_STRINGS:
+        raise InputError(f"{key}: on sites of {site} this word has over {_MOST_STRINGS} matrix elements, the limit")
+    return basis_of(site).product_of(matrices, [way[k] for k in order])
 
 
 def _dipolar_factors(places: list[Place], axis: Sequence[Coupling], key: str) -> list[float]:

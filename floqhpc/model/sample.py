@@ -10,10 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from floqhpc.errors import InputError
-from floqhpc.hilbert.fields import commuting_axis, field_along, uniform_field
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.fields import FieldOf, commuting_part, uniform_field
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.site import Site
 from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.drives import WEAK_KICK, Drive
+from floqhpc.model.drives import WEAK_KICK, Drive, Smooth
+from floqhpc.model.filling import Filling
 from floqhpc.model.lattice import Lattice
 from floqhpc.model.schedule import Timing
 from floqhpc.model.symmetries import Symmetries, remembered
@@ -34,33 +36,51 @@ class Sample:
 
     `cell` is the number of sites after which the terms repeat along a chain. On a chain that `is_plain`, no term
     names sites or a cell of its own.
+
+    `hilbert` is the ensemble at infinite temperature where no state is named. It has the conserved charges of the
+    `filling`, and for spin ½ it is the whole space.
     """
 
     sites: int
     lattice: Lattice
-    average: PauliSum
+    average: Operator
     drive: Drive
-    terms: Mapping[str, Mapping[str, PauliSum]]
+    terms: Mapping[str, Mapping[str, Operator]]
     cell: int
     is_plain: bool
     kick_constant: float
     unit: float
     timing: Timing
-    fixed: PauliSum
+    fixed: Operator
+    hilbert: Hilbert
+    filling: Filling
 
     @property
     def final_energy(self) -> float:
-        """The value of ⟨H₀⟩/L at infinite temperature, if nothing is conserved."""
+        """The value of ⟨H₀⟩/L at infinite temperature, in `hilbert`."""
         return self.hilbert.mean(self.average) / self.sites
 
     @property
-    def hilbert(self) -> Hilbert:
-        return Hilbert(int(self.sites))
+    def site(self) -> Site:
+        return self.hilbert.site
+
+    @property
+    def filled(self) -> Hilbert:
+        """The space of states such as `ground`. A spin's Sᶻ is left free unless the model gives it."""
+        if self.hilbert.particles is not None:
+            self.filling.require(self.sites)
+        elif self.filling.magnetisation is None:
+            return self.hilbert.whole
+        return self.hilbert
+
+    def deviation(self, operator: Operator) -> float:
+        """√(Var O/L) at infinite temperature. A fixed charge gets that of the whole space."""
+        return math.sqrt((self.hilbert.variance(operator) or self.hilbert.whole.variance(operator)) / self.sites)
 
     @cached_property
     def symmetries(self) -> Symmetries:
         tables = tuple((key, tuple(terms.items())) for key, terms in self.terms.items())
-        return remembered(Symmetries(self.hilbert, self.lattice, tables, self.cell, self.is_plain))
+        return remembered(Symmetries(self.hilbert.whole, self.lattice, tables, self.cell, self.is_plain))
 
     @property
     def coupled_pairs(self) -> set[tuple[int, ...]]:
@@ -72,41 +92,55 @@ class Sample:
         constant = 2 * tau * self.average.constant + self.fixed.constant
         return math.remainder(self.unit * constant + self.kick_constant, 2 * math.pi)
 
-    def average_at(self, tau: float) -> PauliSum:
+    def average_at(self, tau: float) -> Operator:
         """H₀ at this half period."""
         return self.average + self.fixed * (1 / (2 * tau)) if self.fixed else self.average
 
     @cached_property
-    def _field_axis(self) -> np.ndarray:
-        return commuting_axis([self.average, *self.drive.parts], self.sites)
+    def _field_of(self) -> FieldOf | None:
+        return commuting_part([self.average, *self.drive.parts], self.hilbert)
 
-    @property
-    def commuting_field(self) -> PauliSum:
+    @cached_property
+    def commuting_field(self) -> Operator:
         """The part of H₀ that is a uniform field and commutes with H(t) at all times."""
-        return field_along(self._field_axis, self.average, self.sites)
+        return self._field_of(self.average) if self._field_of else Operator()
 
     @cached_property
     def heating_part(self) -> Sample:
         """Without the constant of H₀, and without any field that commutes with H(t) at all times. It heats alike."""
-        drive = self.drive.without_field(self._field_axis, self.sites) if self._field_axis.any() else self.drive
-        fixed = self.fixed.traceless - field_along(self._field_axis, self.fixed, self.sites)
+        drive, fixed = self.drive, self.fixed.traceless
+        if self._field_of:
+            drive, fixed = drive.without_field(self._field_of), fixed - self._field_of(self.fixed)
         return replace(self, average=self.average.traceless - self.commuting_field, drive=drive, fixed=fixed)
 
-    def at_magnetisation(self, down: int | None) -> Sample:
-        """The same for states with so many spins `down`, if that is given. For them a field along z is a constant."""
-        if down is None or not self._field_axis.any():
+    def for_states_in(self, hilbert: Hilbert) -> Sample:
+        """The same, with a smooth drive sliced for states at the charges of `hilbert`."""
+        if self.site.is_qubit or not isinstance(self.drive, Smooth) or hilbert == self.drive.hilbert:
             return self
+        return replace(self, drive=replace(self.drive, hilbert=hilbert))
 
-        def constant(operator: PauliSum) -> PauliSum:
-            field = uniform_field(operator, self.sites)[2]
-            return PauliSum.identity(float(operator.constant + field * (self.sites - 2 * down)))
+    def at_charges(self, hilbert: Hilbert) -> Sample:
+        """The same for states in `hilbert`. If that fixes the charge which a field couples to, it is a constant."""
+        is_fixed = all(
+            getattr(hilbert, name) is not None or getattr(self.hilbert, name) is None for name in ("particles", "down")
+        )
+        if not self._field_of or not is_fixed or hilbert == hilbert.whole:
+            return self.for_states_in(hilbert)
+        rest = self.heating_part.heating_part  # the second pass takes away what a strong field leaves by rounding
+        average, fixed = (
+            own + Operator.identity(float(self._constant(whole, own, hilbert)))
+            for whole, own in ((self.average, rest.average), (self.fixed, rest.fixed))
+        )
+        return replace(rest, average=average, fixed=fixed).for_states_in(hilbert)
 
-        rest = self.heating_part
-        return replace(rest, average=rest.average + constant(self.average), fixed=rest.fixed + constant(self.fixed))
+    def _constant(self, whole: Operator, rest: Operator, hilbert: Hilbert) -> float:
+        if self.site.is_qubit:
+            return whole.constant + uniform_field(whole, self.sites)[2] * 2 * hilbert.magnetisation
+        return hilbert.mean(whole - rest)
 
     def has_long_pulses(self, tau: float) -> bool:
         """Whether it has durations, and the field of some step outweighs all else and turns by a large angle."""
-        for step in self.drive.steps(tau) if self.timing.shortest else ():
+        for step in self.drive.steps(tau) if self.timing.shortest and self.site.is_qubit else ():
             exponent = step.exponent(tau)
             field = float(np.linalg.norm(uniform_field(exponent, self.sites)))
             if 2 * field > WEAK_KICK and 2 * field > exponent.local_strength:

@@ -10,8 +10,8 @@ from floqhpc.model.model import Model, placer_of, tables_of, terms_of
 from floqhpc.model.observables import Definitions
 from floqhpc.model.placing import Placer
 from floqhpc.model.size import label
-from floqhpc.model.states import NEEL
-from floqhpc.model.terms import Terms, distribution_of, is_word, parts_of, words_and_tables
+from floqhpc.model.terms import Terms, distribution_of, parts_of, words_and_tables
+from floqhpc.model.words import is_word, length_of, letters_of
 
 Bond = frozenset[int]
 _MOST_LISTED = 40
@@ -38,6 +38,8 @@ def _labels(key: str, terms: Terms, placers: Sequence[Placer]) -> Iterator[str]:
     rings = {placer.lattice.sites for placer in placers if placer.lattice.periodic == (True,)}
     for word, table in words_and_tables(terms):
         sites = [site for site, letter in enumerate(word[::-1]) if letter != "i"]
+        if not set(word) <= set("xyzi+-n"):
+            continue
         is_label = word.strip("i") != word or (len(word) > 2 and rings == {len(word)})
         if sites and is_label and table.keys() == {"strength"} and not isinstance(table["strength"], tuple):
             yield (
@@ -53,7 +55,7 @@ def _repeated_bonds(key: str, terms: Terms) -> Iterator[str]:
     spellings: dict[frozenset[tuple[int, str]], tuple[int, ...]] = {}
     for word, table in words_and_tables(terms):
         for sites, count in Counter(table.get("on", ())).items():
-            first = spellings.setdefault(frozenset(zip(sites, word, strict=True)), sites)
+            first = spellings.setdefault(frozenset(zip(sites, letters_of(word), strict=True)), sites)
             if count > 1 or first != sites:
                 yield (
                     f"{key}.{word}.on: {list(first)} and {list(sites)} are the same operator, so their couplings add "
@@ -87,7 +89,7 @@ def _shared_draws(model: Model, lattice_bonds: set[Bond]) -> Iterator[str]:
 
 
 def _named_bonds(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> set[Bond]:
-    return {frozenset(sites) for word, table in tables if len(word) == 2 for sites in table.get("on", ())}
+    return {frozenset(sites) for word, table in tables if length_of(word) == 2 for sites in table.get("on", ())}
 
 
 def _lattice_bonds(placer: Placer) -> set[Bond]:
@@ -95,7 +97,7 @@ def _lattice_bonds(placer: Placer) -> set[Bond]:
 
 
 def _words_on_the_lattice(tables: Iterable[tuple[str, Mapping[str, Any]]]) -> list[str]:
-    return [word for word, table in tables if len(word) > 1 and "on" not in table]
+    return [word for word, table in tables if length_of(word) > 1 and "on" not in table]
 
 
 def _on_a_graph(
@@ -111,16 +113,18 @@ def _on_a_graph(
         yield f"model: the drive's term {word} {follows}; give it `on` too"
     bonds = sorted(map(sorted, graph)) if len(graph) <= _MOST_LISTED else "the list of the model"
     for name, terms in measured.items():
-        for word in [word for word in _words_on_the_lattice(words_and_tables(terms)) if len(word) == 2]:
+        for word in [word for word in _words_on_the_lattice(words_and_tables(terms)) if length_of(word) == 2]:
             yield (
                 f"the observable {name} {follows}; for those, define one under [observables], "
                 f"as in bonds = {{ {word} = {{ strength = 1.0, on = {bonds} }} }}"
             )
     if has_neel and max(map(max, graph)) < lattice.sites:
-        spinors = NEEL.spinors(lattice)
-        if alike := [(i, j) for i, j in sorted(map(sorted, graph)) if (spinors[i] == spinors[j]).all()]:
+        sides = lattice.sublattices()
+        if alike := [(i, j) for i, j in sorted(map(sorted, graph)) if sides[i] == sides[j]]:
             pattern = _opposite_neighbours(graph, lattice.sites)
             cure = f'write the state as "{pattern}"' if pattern else "these form a loop of odd length, so it has none"
+            if pattern and not placer.site.has_spin:
+                cure = "give the graph as model.bonds"
             yield f"the state neel on {label(size)} sites {follows}, so sites {alike[0]} are parallel; {cure}"
 
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.hilbert.symmetry import EQUAL, Symmetry, automorphisms, subgroup
 from floqhpc.model.lattice import Lattice
 
-Tables = tuple[tuple[str, tuple[tuple[str, PauliSum], ...]], ...]
+Tables = tuple[tuple[str, tuple[tuple[str, Operator], ...]], ...]
 """For each table of terms, its input key and its words with their operators."""
 
 
@@ -42,9 +42,9 @@ class Symmetries:
     is_plain: bool
 
     @cached_property
-    def totals(self) -> list[PauliSum]:
+    def totals(self) -> list[Operator]:
         """Each table of terms as one operator."""
-        return [PauliSum.total(operator for _, operator in terms) for _, terms in self.tables]
+        return [Operator.total(operator for _, operator in terms) for _, terms in self.tables]
 
     @cached_property
     def permutations(self) -> tuple[Symmetry, ...]:
@@ -67,14 +67,21 @@ class Symmetries:
         """The input key of a term that breaks `symmetry`, or None if the model has it."""
         return self._blamed(symmetry.change_of)
 
-    def term_changing(self, quantity: PauliSum) -> str | None:
+    def term_changing(self, quantity: Operator) -> str | None:
         """The input key of a term that does not commute with `quantity`, or None if the model conserves it."""
         return self._blamed(lambda term: quantity.commutator(term).above(10 * EQUAL * term.largest_coefficient))
 
     @cached_property
     def magnetising_term(self) -> str | None:
         """The input key of a term that changes the total Sᶻ, or None if the model conserves it."""
-        return self.term_changing(self.hilbert.total("z"))
+        return self.particle_term or (
+            self.term_changing(self.hilbert.total("z")) if self.hilbert.site.has_spin else None
+        )
+
+    @cached_property
+    def particle_term(self) -> str | None:
+        """The same for the number of particles. The Sᶻ of electrons is used only where that is conserved too."""
+        return self.term_changing(self.hilbert.total("n")) if self.hilbert.site.has_particles else None
 
     def unit_cell(self, axis: int) -> int:
         """The shortest translation along `axis` that the model conserves, in cells; or else the whole length."""
@@ -82,7 +89,7 @@ class Symmetries:
         steps = (step for step in range(self.cell, length, self.cell) if length % step == 0)
         return next((step for step in steps if self._is_symmetry(translation(self.lattice, axis, step))), length)
 
-    def _blamed(self, change_of: Callable[[PauliSum], PauliSum]) -> str | None:
+    def _blamed(self, change_of: Callable[[Operator], Operator]) -> str | None:
         """In the first table that changes, the word that has the most to do with that change."""
         for (key, terms), total in zip(self.tables, self.totals, strict=True):
             if change := change_of(total):

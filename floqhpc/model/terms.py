@@ -8,6 +8,7 @@ from typing import Any
 from floqhpc.base.values import MAX_SITES, between, each, expected, is_many, one_of, read, refuse_unknown
 from floqhpc.errors import InputError
 from floqhpc.model.couplings import Coupling, amount, coupling
+from floqhpc.model.words import SPELLING, is_word, length_of, letters_of
 
 Terms = Mapping[str, Any]
 """Word → one coupling, a list with one per place, a table such as {"strength": J, "power": α}, or a list of tables.
@@ -27,10 +28,6 @@ DISORDER = ("uniform", "normal")
 _EXCLUSIVE = ("strength", "repeat"), ("shell", "power", "on"), DISORDER
 
 
-def is_word(text: str) -> bool:
-    return bool(text) and set(text) <= set("xyzi+-n")
-
-
 def words_of(key: str) -> list[str]:
     """Of a key of checked terms."""
     return key.split(", ")
@@ -39,10 +36,6 @@ def words_of(key: str) -> list[str]:
 def distribution_of(table: Mapping[str, Any]) -> str | None:
     """The key `uniform` or `normal`, if the table is random."""
     return next((name for name in DISORDER if name in table), None)
-
-
-def conjugate(word: str) -> str:
-    return word.translate(str.maketrans("+-", "-+"))
 
 
 def parts_of(value: Any) -> list[Mapping[str, Any]]:
@@ -82,9 +75,9 @@ def checked_terms(terms: Terms, key: str) -> Terms:
         if (name := ", ".join(words)) in checked:
             raise InputError(f"{key}.{given}: the term '{name}' is given twice")
         # The checked value is the same for each word; only whether it fits can differ.
-        for word in {(len(word), "i" in word): word for word in words}.values():
+        for word in {(length_of(word), "i" in letters_of(word)): word for word in words}.values():
             checked[name] = _checked_value(word, value, f"{key}.{name}")
-        if len(set(map(len, words))) > 1 and any(map(distribution_of, parts_of(checked[name]))):
+        if len(set(map(length_of, words))) > 1 and any(map(distribution_of, parts_of(checked[name]))):
             raise InputError(f"{key}.{name}: words that share random couplings must be equally long")
     return checked
 
@@ -94,10 +87,10 @@ def _checked_words(given: str, key: str) -> list[str]:
     key = f"{key}.{given[:80]}"
     for word in words:
         if not is_word(word):
-            raise InputError(f"{key}: a term is a word over the letters x, y, z and i, and +, - and n")
-        if len(word) > MAX_SITES:
+            raise InputError(f"{key}: a term is {SPELLING}")
+        if length_of(word) > MAX_SITES:
             raise InputError(f"{key}: a word has one letter for each site, so at most {MAX_SITES}")
-        if sum(map(word.count, "+-n")) > _MOST_SPLIT:
+        if sum(letter not in "xyzi" for letter in letters_of(word)) > _MOST_SPLIT:
             raise InputError(f"{key}: a word may have up to {_MOST_SPLIT} of the letters +, - and n")
     if len(set(words)) < len(words):
         raise InputError(f"{key}: a word is given twice")
@@ -139,11 +132,13 @@ def _axis(value: Any) -> tuple[Coupling, ...]:
 
 
 def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, Any]:
+    letters = letters_of(word)
+
     def sites(value: Any) -> tuple[int, ...]:
-        if len(given := each(lambda item: item)(value)) != len(word):
-            advice = "; `on` holds only sites, and the couplings go into `strength`" if given[len(word) :] else ""
+        if len(given := each(lambda item: item)(value)) != len(letters):
+            advice = "; `on` holds only sites, and the couplings go into `strength`" if given[len(letters) :] else ""
             raise ValueError(
-                f"the word has {len(word)} letters, and {reprlib.repr(given)} has {len(given)} sites{advice}"
+                f"the word has {len(letters)} letters, and {reprlib.repr(given)} has {len(given)} sites{advice}"
             )
         found = each(between(0, MAX_SITES - 1))(given)
         if len(set(found)) < len(found):
@@ -165,8 +160,8 @@ def _checked_table(word: str, table: Mapping[str, Any], key: str) -> dict[str, A
             raise InputError(f"{key}: {' and '.join(found)} exclude each other; a list of tables gives a sum")
     if not table.keys() & {"strength", "repeat", *DISORDER}:
         raise InputError(f"{key}.strength: missing")
-    if table.keys() & {"shell", "power"} and (len(word) != 2 or "i" in word):
-        raise InputError(f"{key}: a shell or a power law couples two spins, so its word has two letters, and no i")
+    if table.keys() & {"shell", "power"} and (len(letters) != 2 or "i" in letters):
+        raise InputError(f"{key}: a shell or a power law couples two sites, so its word has two letters, and no i")
     if "axis" in table and not table.keys() & {"power", "shell"}:
         raise InputError(f"{key}.axis: it is for pairs at a distance, so give power or shell too")
     if "repeat" in table and table.keys() & {"on", "power"}:

@@ -1,8 +1,8 @@
 """The user's own amplitudes, from an array or from a .npy file."""
 
 import hashlib
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import lru_cache, reduce
 from numbers import Number
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from floqhpc.errors import InputError
 from floqhpc.hilbert.space import Hilbert
 
 _NORM_TOLERANCE = 1e-3
-_CHUNK_SITES = 16
+_CHUNK = 2**16
 
 Stamp = tuple[int, ...]
 ARRAY_NAME = "the array"
@@ -24,24 +24,35 @@ ARRAY_NAME = "the array"
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """All 2^L amplitudes. Bit i of an index is 0 where site i is up. Those of a file stay on the disk.
+    """All d^L amplitudes. Digit i of an index, in the base d, is the state of site i. Those of a file stay on the disk.
 
-    `weights` are the probabilities of 0 to L spins down, and `digest` is a hash of the amplitudes.
+    `digest` is a hash of the amplitudes.
     """
 
     name: str
     amplitudes: np.ndarray
-    weights: np.ndarray
     digest: str
     source: tuple[Path, Stamp] | None = None
+    _weights: dict[Hilbert, np.ndarray] = field(default_factory=dict)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """The amplitudes are too large to send to another rank. That rank reads the file, or has the same array."""
         return (load_vector, (self.name, self.source[0], Path())) if self.source else (_known_array, (self.digest,))
 
-    def read(self, configurations: np.ndarray) -> np.ndarray:
+    def read(self, hilbert: Hilbert, configurations: np.ndarray) -> np.ndarray:
         self.confirm()  # a mapped file that has been cut short would end the process
-        return np.asarray(self.amplitudes[configurations], complex)
+        return np.asarray(self.amplitudes[hilbert.whole_index(configurations)], complex)
+
+    def weights(self, hilbert: Hilbert) -> np.ndarray:
+        """Its `charge_weights`, if it is a state of that whole space."""
+        if hilbert not in self._weights:
+            self.confirm()
+            starts = range(0, hilbert.dimension, _CHUNK)
+            squares = (abs(np.asarray(self.amplitudes[k : k + _CHUNK], complex)) ** 2 for k in starts)
+            parts = map(hilbert.charge_weights, (hilbert.configurations(k, k + _CHUNK) for k in starts), squares)
+            total = reduce(np.add, parts)
+            self._weights[hilbert] = total / total.sum()
+        return self._weights[hilbert]
 
     def confirm(self) -> None:
         if self.source and _stamp(self.source[0]) != self.source[1]:
@@ -97,17 +108,13 @@ def _loaded(name: str, path: Path, stamp: Stamp) -> Vector:
 
 
 def _checked(name: str, amplitudes: np.ndarray, source: tuple[Path, Stamp] | None = None) -> Vector:
-    hilbert = Hilbert.of_dimension(len(amplitudes))
-    digest, weights = hashlib.sha256(), np.zeros(hilbert.sites + 1)
-    # A chunk has every configuration of the first sites, with one configuration of the others.
-    first_sites = hilbert.part(min(hilbert.sites, _CHUNK_SITES))
-    downs, starts = hilbert.charge(first_sites.configurations()), np.arange(0, len(amplitudes), first_sites.dimension)
-    for first, further_downs in zip(starts.tolist(), hilbert.charge(starts), strict=True):
-        chunk = np.ascontiguousarray(amplitudes[first : first + len(downs)], "<c16")
+    digest, squares = hashlib.sha256(), 0.0
+    for first in range(0, len(amplitudes), _CHUNK):
+        chunk = np.ascontiguousarray(amplitudes[first : first + _CHUNK], "<c16")
         if len(bad := np.flatnonzero(~(abs(chunk) < 1e100))):
             raise ValueError(f"amplitude {first + bad[0]} is NaN, infinite or too large")
         digest.update(chunk.data)
-        weights += np.bincount(downs[: len(chunk)] + further_downs, abs(chunk) ** 2, len(weights))
-    if abs((norm := weights.sum() ** 0.5) - 1) > _NORM_TOLERANCE:
-        raise ValueError(f"the amplitudes have the norm {norm:.6g}, not 1")
-    return Vector(name, amplitudes, weights / norm**2, digest.hexdigest()[:16], source)
+        squares += np.vdot(chunk, chunk).real
+    if abs(squares**0.5 - 1) > _NORM_TOLERANCE:
+        raise ValueError(f"the amplitudes have the norm {squares**0.5:.6g}, not 1")
+    return Vector(name, amplitudes, digest.hexdigest()[:16], source)

@@ -39,7 +39,7 @@ def imaginary_time_weights(time: float, terms: int) -> np.ndarray:
 def series(weights: np.ndarray, multiply: Callable[[np.ndarray], np.ndarray], vector: np.ndarray) -> np.ndarray:
     """Σ_k weights[k]·T_k(X)·vector, where `multiply` applies X.
 
-    The sparse engine has this recurrence fused into its product, in dynamics/qubit/product/kernel.py.
+    The sparse engine has this recurrence fused into its product, in dynamics/sparse/recurrence.py.
     """
     previous, current = vector, multiply(vector)
     total = weights[0] * previous + weights[1] * current

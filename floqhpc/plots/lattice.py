@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from floqhpc.base.text import counted
 from floqhpc.model.lattice import Lattice
 from floqhpc.model.model import placer_of, tables_of
+from floqhpc.model.words import letters_of
 from floqhpc.plots.style import colour, legend, literal
 from floqhpc.results import Result, first_point
 
@@ -46,7 +47,9 @@ def lattice(result: Result, axes: Axes, sites: int | str) -> None:
     for key, terms in tables_of(model).items():
         for term in placer.placed(terms, key):
             for place, value in zip(term.places, term.couplings, strict=True):
-                acted = [site for site, letter in zip(place.ways[0], term.word, strict=True) if letter != "i"]
+                acted = [
+                    site for site, letter in zip(place.ways[0], letters_of(term.word), strict=True) if letter != "i"
+                ]
                 for pair in itertools.pairwise(acted) if value else ():
                     found = bonds.setdefault(term.word, {})
                     found[pair] = max(found.get(pair, 0.0), abs(value))

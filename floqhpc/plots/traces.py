@@ -4,7 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.hilbert.cut import page_value
-from floqhpc.model.charges import final_energy
+from floqhpc.hilbert.space import Hilbert
+from floqhpc.model.charges import final_energy, noted_charges
+from floqhpc.model.model import site_in
 from floqhpc.model.size import size_in
 from floqhpc.model.states import stored_state
 from floqhpc.plots.style import TIME, colour, distinct_colours, legend, observable_label, run_labels, thinned, time_axis
@@ -17,7 +19,7 @@ _MOST_LABELS = 20
 def final_of(result: Result, run: Table) -> float:
     """ε∞ for a real-time run."""
     sample, state = result.model.sample(size_in(run.keys), run.keys["tau"]), stored_state(run.keys["state"])
-    return final_energy(sample, run.keys["tau"], state, run.notes.get("down"))
+    return final_energy(sample, run.keys["tau"], state, noted_charges(run.notes))
 
 
 def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
@@ -59,8 +61,13 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
         axes.plot([], [], "-.", color="0.4", linewidth=0.9, label="diagonal ensemble")
     if observable == "entanglement" and runs[0].settings["observables"][observable] is None:
         cuts = {(run.keys["sites"], len(run.settings.get("subsystem", ())) or run.keys["sites"] // 2) for run in runs}
-        for number, cut in enumerate(cuts):
-            axes.axhline(page_value(*cut), color="black", linestyle=":", label=None if number else "Page value")
+        for number, (sites, kept) in enumerate(cuts):
+            axes.axhline(
+                page_value(Hilbert(sites, site_in(result.model)), kept),
+                color="black",
+                linestyle=":",
+                label=None if number else "Page value",
+            )
     legend(axes, loc="upper left", bbox_to_anchor=(1, 1), title=share or None, title_fontsize=8)
 
 

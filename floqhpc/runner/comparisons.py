@@ -8,8 +8,7 @@ import numpy as np
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.heating.short_run import run_problem, sector_levels
 from floqhpc.heating.state_trust import PERIODS_PER_LEVEL, levels_at
-from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.model import Model
+from floqhpc.model.model import Model, ensemble_of
 from floqhpc.model.size import size_in
 from floqhpc.model.states import Product, stored_state
 from floqhpc.runner.predicted import by_key
@@ -45,11 +44,11 @@ def real_time_remarks(record: Record, model: Model) -> dict[tuple[int, str, floa
             lengths = {int(size): columns["period"][-1] for size, columns in runs[key].items()}
             own = table.settings["runs"].get(state)
             entropy = flows[key][max(flows[key])]["entropy"][0] if flows[key] else np.nan
-            levels = levels_at(_dimension(model, sites, keys), sites, entropy)
+            levels = levels_at(model, _dimension(model, sites, keys), sites, entropy)
             if own in lengths and sites <= own and half_life <= lengths[own]:
                 remarks[sites, state, keys["tau"]] = (
-                    f"only repeats the prediction's own run, which measured this half-life on {own} spins; "
-                    "a check needs more spins than that"
+                    f"only repeats the prediction's own run, which measured this half-life on {own} sites; "
+                    "a check needs more sites than that"
                 )
             elif half_life > PERIODS_PER_LEVEL * levels:
                 remarks[sites, state, keys["tau"]] = (
@@ -63,5 +62,5 @@ def _dimension(model: Model, sites: int, keys: Mapping[str, Any]) -> int:
     """Only a product state is sure to have a sector that follows from its name."""
     state = stored_state(keys["state"])
     if not isinstance(state, Product):
-        return Hilbert(sites).dimension
+        return ensemble_of(model, sites).dimension
     return sector_levels(run_problem(Evolution(model, None, sites, state, keys["tau"], 0)))

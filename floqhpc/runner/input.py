@@ -16,9 +16,10 @@ from floqhpc.model.model import Model, has_disorder_on_named_sites, stored_model
 from floqhpc.model.observables import BUILT_IN, Definitions
 from floqhpc.model.schedule import timing_of
 from floqhpc.model.states import State, state_of
-from floqhpc.model.terms import Terms, is_word
+from floqhpc.model.terms import Terms
 from floqhpc.model.timebase import Timebase
 from floqhpc.model.vectors import Vector
+from floqhpc.model.words import is_word
 from floqhpc.runner.sweep import Point, Sweep, model_at
 from floqhpc.sector.choice import Sector, stored_sector
 

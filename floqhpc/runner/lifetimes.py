@@ -1,6 +1,5 @@
 """The tables `lifetimes`, `remaining` and `longest_period`, from predicted curves and from real-time traces."""
 
-import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,9 +14,11 @@ from floqhpc.heating.lifetime import measured_lifetime
 from floqhpc.heating.longest import longest_period
 from floqhpc.heating.prediction import HOT, Predicted
 from floqhpc.heating.trust import FailedGuard, warn_untrusted
-from floqhpc.model.charges import final_energy, knows_final, site_deviation
+from floqhpc.model.charges import final_energy, knows_final, noted_charges, site_deviation
+from floqhpc.model.cutoff import hot_weight, weight_doubt
 from floqhpc.model.model import Model
 from floqhpc.model.observables import resolve
+from floqhpc.model.sample import Sample
 from floqhpc.model.size import size_in, size_keys
 from floqhpc.model.states import stored_state
 from floqhpc.runner.common_keys import USUAL_FRACTIONS
@@ -97,20 +98,31 @@ def store_measured_lifetimes(record: Record, model: Model, fractions: Sequence[f
     record.supersede(MEASURED_LIFETIMES, Table(stacked(rows), settings={"fractions": fractions}) if rows else None)
 
 
+def _cutoff_doubt(sample: Sample, trace: Table) -> FailedGuard | None:
+    """A lifetime also depends on the value at infinite temperature, and so on the weight at the cut-off there."""
+    reasons = [trace.notes.get("cutoff")]
+    for particles, *_ in trace.notes["charges"] if sample.site.has_cutoff else ():
+        hilbert = replace(sample.hilbert, particles=particles)
+        reasons.append(weight_doubt(hilbert, hot_weight(hilbert), "at infinite temperature"))
+    return next((FailedGuard(reason) for reason in reasons if reason), None)
+
+
 def _measured_rows(model: Model, traces: Sequence[Table], fractions: Sequence[float]) -> Iterator[dict[str, Any]]:
     """Only sums of terms have a value at infinite temperature that follows from the model."""
     sample_at = cache(model.sample)
     for trace in traces:
         sites, tau, state = size_in(trace.keys), trace.keys["tau"], stored_state(trace.keys["state"])
-        sample, down, defined = sample_at(sites, tau), trace.notes.get("down"), trace.settings["observables"]
+        sample, down, defined = sample_at(sites, tau), noted_charges(trace.notes), trace.settings["observables"]
+        cutoff = _cutoff_doubt(sample, trace)
         named = {name: terms for name, terms in defined.items() if terms or name not in (*REAL_TIME, "spin_flip")}
         for name, operator in ({"energy": sample.average} | resolve(model, sites, named, per_site=False)).items():
             excess = trace[name] - final_energy(replace(sample, average=operator), tau, state, down)
-            width = math.sqrt(sample.hilbert.variance(operator) / sites)
+            width = sample.deviation(operator)
             for fraction in fractions if width else ():
                 *times, doubt = measured_lifetime(
                     trace["period"], excess, fraction, site_deviation(sample, tau) if name == "energy" else width
                 )
+                doubt = doubt or cutoff
                 if not knows_final(sample, tau, state, down):
                     times, doubt = [np.nan] * 3, _NO_FINAL
                 found: dict[str, Any] = dict(zip(("periods", "low", "high"), times, strict=True))

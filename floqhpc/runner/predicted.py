@@ -14,14 +14,17 @@ from floqhpc.heating.half_life import MIDDLE, PERIODS
 from floqhpc.heating.hot import Row
 from floqhpc.heating.measurement import SizeRow
 from floqhpc.heating.prediction import HOT, Predicted, Prediction, Run
+from floqhpc.heating.raised import held_against, hot_change
 from floqhpc.heating.sizes import bulk_model
 from floqhpc.heating.state_trust import Limit
 from floqhpc.heating.study import Study
 from floqhpc.heating.trust import FailedGuard, warn_untrusted
+from floqhpc.heating.variants import RAISED
 from floqhpc.model.charges import site_deviation
-from floqhpc.model.model import has_durations
+from floqhpc.model.model import has_durations, site_in
 from floqhpc.model.size import size_in, size_keys
 from floqhpc.runner.lifetimes import PREDICTED_LIFETIMES, store_longest_period, store_predicted_lifetimes
+from floqhpc.runner.schema import PIECE_TABLES
 from floqhpc.runner.stored import size_path
 from floqhpc.storage.record import Record, Table, stacked
 
@@ -30,6 +33,12 @@ CURVE_SUFFIXES = ("_low", "_high", "_trusted")
 """The columns of `heating_curves` that go with each observable."""
 _UNKNOWN = Limit(FailedGuard("", True))
 BY_SIZE = ("flow", "flow_curves")
+
+
+def table_of(name: str, variant: str) -> str:
+    """Where the variant of a study has one of the PIECE_TABLES. Only a raised cut-off runs a state a second time."""
+    is_own = variant.endswith(RAISED) or (variant and name in PIECE_TABLES[:3])
+    return f"variant_{name}/{variant}" if is_own else name
 
 
 def by_key(record: Record, name: str) -> dict[Any, dict[int, dict[str, np.ndarray]]]:
@@ -58,10 +67,14 @@ def _single(columns: dict[str, np.ndarray], sites: int) -> dict[str, Any]:
     return {name: values[0] for name, values in columns.items()} | {"sites": sites}
 
 
-def stored_rates(record: Record) -> dict[float, dict[int, Row]]:
-    """The rows of `hot_rates`, by τ and size."""
-    found = by_key(record, "hot_rates")
-    return defaultdict(dict, {tau: {s: _single(row, s) for s, row in sizes.items()} for tau, sizes in found.items()})
+def stored_rates(record: Record, variant: str = "") -> dict[float, dict[int, Row]]:
+    """The rows of `hot_rates`, by τ and size. For bosons the main ones also get their `cutoff_change`."""
+    found = by_key(record, table_of("hot_rates", variant))
+    rates = {tau: {s: _single(row, s) for s, row in sizes.items()} for tau, sizes in found.items()}
+    for tau, raised in stored_rates(record, RAISED).items() if not variant else ():
+        for row in rates.get(tau, {}).values():
+            row["cutoff_change"] = hot_change(rates[tau], raised)
+    return defaultdict(dict, rates)  # type: ignore[arg-type]
 
 
 def known_rates(record: Record) -> dict[float, list[Row]]:
@@ -98,9 +111,30 @@ def _replace_rows(record: Record, path: str, table: Table) -> None:
 
 def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tuple[dict[str, Any], Predicted]]:
     """For each τ, `hot` and then each state, with its keys. Their rows for each size go into the record."""
-    rates, found = stored_rates(record), list[tuple[dict[str, Any], Predicted]]()
-    ladders, starts, runs = (by_key(record, name) for name in ("ladder", "short_starts", "short_runs"))
-    thermal, observed = by_key(record, "observed_ladder"), by_key(record, "observed_runs")
+    rows: dict[tuple[float, str], Predicted] = {}
+    for each in (*study.others, study):  # `hot` is that of the last
+        own = _predicted(record, each, taus)
+        if site_in(each.model).has_cutoff:
+            before, after = (
+                _predicted(record, s, taus, False) if each.raised and s else {} for s in (each, each.raised)
+            )
+            own = {key: held_against(each.model, own[key], before.get(key), after.get(key)) for key in own}
+        rows |= own
+    names = [HOT, *sorted({name for _, name in rows} - {HOT})]
+    found = [({"tau": tau, "state": name}, rows[tau, name]) for tau in taus for name in names]
+    for sites in {sites for _, predicted in found for sites in predicted.sizes}:
+        for k, name in enumerate(BY_SIZE):
+            parts = [keys | predicted.sizes[sites][k] for keys, predicted in found if sites in predicted.sizes]
+            _replace_rows(record, size_path(name, sites), Table(stacked(parts), size_keys(sites)))
+    return found
+
+
+def _predicted(
+    record: Record, study: Study, taus: Sequence[float], with_further: bool = True
+) -> dict[tuple[float, str], Predicted]:
+    """Of one study without its variants, by τ and state. It may leave out the further sizes of its plan."""
+    rates, found = stored_rates(record, study.variant), dict[tuple[float, str], Predicted]()
+    ladders, thermal, starts, runs, observed = (by_key(record, table_of(n, study.variant)) for n in PIECE_TABLES[1:])
     for tau in taus:
         if not found or has_durations(study.model):
             sample = bulk_model(study.model).sample(study.plan.first[-1], tau)
@@ -108,12 +142,13 @@ def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tup
                 sample.final_energy,
                 site_deviation(sample.heating_part, tau if has_durations(study.model) else study.longest),
             )
-        rows = [rates[tau][size] for size in sorted(study.sizes_at(rates[tau]), reverse=True)]
+        sizes = [size for size in study.sizes_at(rates[tau]) if with_further or size not in study.plan.further]
+        rows = [rates[tau][size] for size in sorted(sizes, reverse=True)]
         own = {row["sites"]: ladders[tau][row["sites"]] for row in rows if row["sites"] in ladders[tau]}
         for sites, name in itertools.product(own, study.observables):
             own[sites][f"value of {name}"] = thermal[tau, name][sites]["value"]
         prediction = Prediction(study.model, rows, own, final, width)
-        found.append(({"tau": tau, "state": HOT}, prediction.hot()))
+        found[tau, HOT] = prediction.hot()
         for name in study.runs:
             own_runs = [
                 Run(
@@ -124,11 +159,7 @@ def predictions(record: Record, study: Study, taus: Sequence[float]) -> list[tup
                 for state, sites in study.all_runs
                 if state == name
             ]
-            found.append(({"tau": tau, "state": name}, prediction.state(name, *own_runs)))
-    for sites in {sites for _, predicted in found for sites in predicted.sizes}:
-        for k, name in enumerate(BY_SIZE):
-            parts = [keys | predicted.sizes[sites][k] for keys, predicted in found if sites in predicted.sizes]
-            _replace_rows(record, size_path(name, sites), Table(stacked(parts), size_keys(sites)))
+            found[tau, name] = prediction.state(name, *own_runs)
     return found
 
 

@@ -29,7 +29,7 @@ class Schema:
     """Its columns that count periods, as far as it has them. With `[units]` each is also given as a time."""
 
 
-_SITES = {"sites": "The number of spins."}
+_SITES = {"sites": "The number of sites."}
 _TAU = {"tau": "The half period τ = T/2."}
 _STATE = {"state": "The initial state."}
 _OBSERVABLE = {"observable": "Its name, or `energy`."}
@@ -94,8 +94,12 @@ SCHEMAS = {
             "initial": "⟨H₀⟩/L at period 0.",
             "plateau": "⟨H₀⟩/L where the slow decay starts.",
             "rate": "The gain of ⟨H₀⟩/L in one period on the plateau.",
-            "sites": "The most spins that the row used.",
+            "sites": "The most sites that the row used.",
         },
+        "Bosons also have `cutoff_weight`, which is the largest in the state's short run; `rate_trusted`, since `rate` "
+        "may hold where the half-life does not; and `cutoff_change`, the relative change of the half-life when the "
+        "cut-off "
+        "is raised by one.",
         counts=("half_life", "low", "high", "heating_time"),
         merging="derived",
         is_replaced=True,
@@ -110,7 +114,7 @@ SCHEMAS = {
     ),
     "lifetimes": Schema(
         "When each observable has fallen to each of the `fractions`.",
-        {"method": "`prediction` or `real time`.", "sites": "The most spins that the row used."}
+        {"method": "`prediction` or `real time`.", "sites": "The most sites that the row used."}
         | _TAU
         | _STATE
         | _OBSERVABLE
@@ -161,7 +165,7 @@ SCHEMAS = {
             "low": "The lower end of its 80% band.",
             "high": "Its upper end.",
             "method": "The method that gave the time. `flow` is the prediction of `[heating]`.",
-            "sites": "The most spins that this method used.",
+            "sites": "The most sites that this method used.",
             "advice": "The run that would help most.",
         }
         | _TRUST,
@@ -190,7 +194,7 @@ SCHEMAS = {
     "trace": Schema(
         "The measurements of each real-time run.",
         _RUN | _PERIOD | {"energy": "⟨H₀⟩/L.", "norm": "The norm of the state, which shows the numerical error."},
-        "A column for each observable follows.",
+        "A column for each observable follows. Bosons also have `cutoff_weight`, the part of the sites that are full.",
         task="evolve",
         same_settings=(*_READOUT, "every", "per_decade"),
         mean_by=("period",),
@@ -213,6 +217,7 @@ SCHEMAS = {
             "verdict": "What the trace shows.",
             "half_life": "As in `heating`. It needs no fit.",
         },
+        "Bosons also have the largest `cutoff_weight` of the run.",
         is_replaced=True,
     ),
     "inside": Schema(
@@ -314,7 +319,8 @@ SCHEMAS = {
             "position": "The site of its first letter.",
             "coupling": "Its coefficient.",
         },
-        "If the terms depend on τ in other ways, a column `tau` follows, and the sum is over the rows at one τ.",
+        "If the terms depend on τ in other ways, a column `tau` follows, and the sum is over the rows at one τ. Other "
+        "sites than spin ½ also have the `imaginary` part of the coupling.",
     ),
     "expansion_norms": Schema(
         "The size of each order of the effective Hamiltonian.",
@@ -322,7 +328,7 @@ SCHEMAS = {
         | _TAU
         | {
             "order": "The power of τ.",
-            "norm": "√(tr H²/(L·tr 1)) of that order, with its power of τ.",
+            "norm": "√(Var H/L) of that order, with its power of τ.",
             "count": "The number of its terms.",
             "cycle": "The periods after which the pulses repeat.",
             "valid": "0 if the series has turned round, or is also one in a strong kick.",
@@ -413,6 +419,9 @@ SCHEMAS = {
             "width": "√(Var H₀/L) at infinite temperature.",
             "dimension": "The number of levels that the state can reach.",
         },
+        "Other sites than spin ½ also have `is_filled`, which is 1 if the state has the charges at which the rates "
+        "were "
+        "measured. Bosons have their largest `cutoff_weight`.",
         merging="rows",
     ),
     "flow": Schema(
@@ -488,6 +497,19 @@ SCHEMAS = {
     "progress": Schema(
         "How far the latest input got.", {"task": "Its name.", "done": "The fraction that is done."}, merging="log"
     ),
+}
+
+PIECE_TABLES = "hot_rates", "ladder", "observed_ladder", "short_starts", "short_runs", "observed_runs"
+"""What a prediction measures: first the tables of its sizes, and then those of its runs."""
+SCHEMAS |= {
+    f"variant_{name}": Schema(
+        f"`{name}` at the charges of a state that has others than the model, or with the cut-off of bosons raised by "
+        f"one.",
+        _SITES | {"variant": "What was changed."} | dict(SCHEMAS[name].columns),
+        SCHEMAS[name].further,
+        merging="rows",
+    )
+    for name in PIECE_TABLES
 }
 
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from floqhpc.base import values
 from floqhpc.errors import InputError
 from floqhpc.hilbert.group import Group, momentum_character
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.sample import Sample
 from floqhpc.model.symmetries import translation
@@ -47,6 +48,7 @@ _READERS = {
     "spin_flip": _or_none(_sign),
     "magnetisation": _or_none(_spin),
     "symmetric": values.flag,
+    "particles": _or_none(values.between(0, 10**4)),
 }
 
 
@@ -57,12 +59,14 @@ class Sector:
     A quantum number that the model does not conserve is refused, with the term that breaks it.
 
     Args:
-        momentum: A whole number k for each axis of N cells. Moving every spin one cell on multiplies a state of the
+        momentum: A whole number k for each axis of N cells. Moving everything one cell on multiplies a state of the
             sector by exp(−2πik/N).
         parity: The eigenvalue 1 or −1 of the inversion i → L−1−i.
-        spin_flip: The eigenvalue 1 or −1 of ∏σˣ.
+        spin_flip: The eigenvalue 1 or −1 of the flip of every Sᶻ, which for spin ½ is ∏σˣ.
         magnetisation: The total Sᶻ.
         symmetric: Take the states that are even under every permutation of the sites that the model conserves.
+        particles: The number of bosons or fermions. If other numbers are given and this is not, it follows from the
+            model's `filling`, provided that the model gives one.
 
     Example:
         >>> print(Sector(momentum=0, parity=1))
@@ -74,6 +78,7 @@ class Sector:
     spin_flip: int | None = None
     magnetisation: float | None = None
     symmetric: bool = False
+    particles: int | None = None
 
     def __post_init__(self) -> None:
         for key, reader in _READERS.items():
@@ -101,25 +106,36 @@ def as_sector(value: Any) -> Sector | None:
 
 
 def stored_sector(sector: Sector) -> dict[str, Any]:
-    """Results and the names of checkpoints hold its keys, and must stay the same without the last two."""
-    unset = (["magnetisation"] if sector.magnetisation is None else []) + (
-        ["symmetric"] if not sector.symmetric else []
-    )
+    """Results and the names of checkpoints hold its keys, and must stay the same without the last three."""
+    unset = [key for key in ("magnetisation", "symmetric", "particles") if getattr(sector, key) is getattr(Sector, key)]
     return {key: value for key, value in vars(sector).items() if key not in unset}
 
 
 def default_sector(sample: Sample) -> Sector:
-    """The most symmetric one. For a plain chain: zero momentum and even parity, as far as it conserves them."""
+    """The most symmetric one. For a plain chain: zero momentum and even parity, as far as it conserves them.
+
+    It has the charges of the model's filling.
+    """
     if not sample.is_plain:
-        return Sector(symmetric=len(sample.symmetries.permutations) > 1)
+        return at_filling(sample, Sector(symmetric=len(sample.symmetries.permutations) > 1))
     moves = translation(sample.lattice, 0, 1), Symmetry(sample.lattice.inverted())
     shifts, reflects = (sample.symmetries.term_breaking(move) is None for move in moves)
-    return Sector(momentum=0 if shifts else None, parity=1 if reflects else None)
+    return at_filling(sample, Sector(momentum=0 if shifts else None, parity=1 if reflects else None))
+
+
+def at_filling(sample: Sample, sector: Sector) -> Sector:
+    """With the charges of the model's filling, unless it names some of its own."""
+    if sector.particles is not None:
+        return sector
+    filled = sample.filled
+    magnetisation = filled.magnetisation if filled.down is not None else None
+    own = sector.magnetisation
+    return replace(sector, particles=filled.particles, magnetisation=magnetisation if own is None else own)
 
 
 def sector_group(sample: Sample, sector: Sector) -> Group:
     """The group and characters of `sector`, which must be conserved and not empty."""
-    identity = Symmetry.identity(sample.sites)
+    identity, hilbert = Symmetry.identity(sample.sites), sector_space(sample, sector)
     shifts = [_translations(sample, axis, k) for axis, k in enumerate(momenta(sample, sector)) if k is not None]
     factors = [[(g, 1.0 + 0j) for g in sample.symmetries.permutations]] if sector.symmetric else shifts
     for key, move in (("parity", Symmetry(sample.lattice.inverted())), ("spin_flip", Symmetry(identity.targets, True))):
@@ -132,7 +148,7 @@ def sector_group(sample: Sample, sector: Sector) -> Group:
             "parity exists only at momentum 0 or π (L/2)"
         )
     elements, characters = zip(*products(sample.sites, factors), strict=True)
-    group = Group(elements, characters, spins_down(sample, sector))
+    group = Group(elements, characters, hilbert)
     if group.dimension == 0:
         raise InputError(f"sector: no state on {sample.sites} sites has {sector}")
     return group
@@ -164,20 +180,33 @@ def momenta(sample: Sample, sector: Sector) -> Sequence[int | None]:
     return [given if used else None for used in axes]
 
 
-def spins_down(sample: Sample, sector: Sector) -> int | None:
-    spin = sector.magnetisation
+def sector_space(sample: Sample, sector: Sector) -> Hilbert:
+    """The space with the charges of `sector`, which must be conserved."""
+    site, particles, spin = sample.site, sector.particles, sector.magnetisation
+    if particles is not None and not site.has_particles:
+        raise InputError("sector.particles: spins have no particles; their conserved charge is the magnetisation")
+    for key in ("magnetisation", "spin_flip"):
+        if getattr(sector, key) is not None and not site.has_spin:
+            raise InputError(f"sector.{key}: {site} have no spin")
+    if particles is not None:
+        _require_conserved(sample, "particles", sample.symmetries.particle_term)
+    elif spin is not None or (sample.filling.given is not None and sector != Sector()):
+        particles = sample.filled.particles
+    if (particles or 0) > (most := sample.sites * max(site.particles)):
+        raise InputError(f"sector.particles: {sample.sites} sites hold at most {most}, and not {particles}")
+    hilbert = Hilbert(int(sample.sites), site, particles)
     if spin is None:
-        return None
+        return hilbert
     _require_conserved(sample, "magnetisation", sample.symmetries.magnetising_term)
-    down = sample.sites / 2 - spin
-    if down % 1 or not 0 <= down <= sample.sites:
+    highest = hilbert.highest_spin if particles is None else min(particles, most - particles) / 2
+    if (highest - spin) % 1 or abs(spin) > highest:
+        which = f"{sample.sites} sites" + ("" if particles is None else f" with {particles} electrons")
         raise InputError(
-            f"sector.magnetisation: {sample.sites} sites have -{sample.sites / 2:g} to {sample.sites / 2:g} "
-            f"in steps of 1, and not {spin:g}"
+            f"sector.magnetisation: {which} have -{highest:g} to {highest:g} in steps of 1, and not {spin:g}"
         )
     if spin and sector.spin_flip:
         raise InputError("sector.spin_flip: it turns the magnetisation round, so that must be 0")
-    return int(down)
+    return replace(hilbert, down=int(hilbert.highest_spin - spin))
 
 
 def _translations(sample: Sample, axis: int, momentum: int) -> list[Element]:

@@ -1,7 +1,7 @@
 """The conserved quantities that still split a sector into blocks."""
 
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.sample import Sample
 from floqhpc.sector.choice import Sector, momenta
@@ -9,7 +9,7 @@ from floqhpc.sector.choice import Sector, momenta
 
 def unresolved_symmetries(sample: Sample, sector: Sector, group: Group) -> list[str]:
     """Their names. `group` is that of `sector`."""
-    return [*([] if sector.symmetric else _of_sites(sample, sector, group)), *_of_spins(sample, sector)]
+    return [*([] if sector.symmetric else _of_sites(sample, sector, group)), *_of_charges(sample, sector, group)]
 
 
 def _of_sites(sample: Sample, sector: Sector, group: Group) -> list[str]:
@@ -31,10 +31,32 @@ def _of_sites(sample: Sample, sector: Sector, group: Group) -> list[str]:
     return found or (["a further permutation of the sites (symmetric = true resolves all)"] if left else [])
 
 
+def _of_charges(sample: Sample, sector: Sector, group: Group) -> list[str]:
+    symmetries, site = sample.symmetries, sample.site
+    if site.is_qubit:
+        return _of_spins(sample, sector)
+    found = []
+    if site.has_particles and group.hilbert.particles is None:
+        if symmetries.particle_term is None:
+            found.append("the number of particles (particles resolves it)")
+        elif site.is_fermionic:
+            found.append("the parity of the number of fermions")
+    if site.has_spin:
+        conserved = [axis for axis in "xyz" if symmetries.term_changing(sample.hilbert.total(axis)) is None]
+        if sector.magnetisation is None:
+            found += [f"total spin along {a}" + (" (magnetisation resolves it)" if a == "z" else "") for a in conserved]
+        elif "x" in conserved:
+            found.append("the length of the total spin")
+        flip = Symmetry(group.elements[0].targets, True)
+        if not sector.magnetisation and sector.spin_flip is None and symmetries.term_breaking(flip) is None:
+            found.append("spin_flip")
+    return found
+
+
 def _of_spins(sample: Sample, sector: Sector) -> list[str]:
     total, product, found = sample.hilbert.total, sample.hilbert.product, []
 
-    def conserved(quantity: PauliSum) -> bool:
+    def conserved(quantity: Operator) -> bool:
         return sample.symmetries.term_changing(quantity) is None
 
     if sector.magnetisation is not None:

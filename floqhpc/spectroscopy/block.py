@@ -9,7 +9,8 @@ import numpy as np
 
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.hilbert.basis import Basis
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
+from floqhpc.model.cutoff import hot_weight, weight_doubt
 from floqhpc.model.drives import Step
 from floqhpc.model.model import Model
 from floqhpc.model.observables import Definitions, resolve
@@ -57,7 +58,12 @@ class Block:
                 FloqhpcWarning,
                 stacklevel=4,
             )
-        self.sample = self.sample.at_magnetisation(self.group.down)
+        hilbert = self.group.hilbert
+        if hilbert.can_reach_cutoff and (
+            doubt := weight_doubt(hilbert, hot_weight(hilbert), "at infinite temperature")
+        ):
+            warnings.warn(doubt, FloqhpcWarning, stacklevel=4)
+        self.sample = self.sample.at_charges(hilbert)
 
     @cached_property
     def basis(self) -> Basis:
@@ -74,7 +80,7 @@ class Block:
         """Of H₀. With durations, it is that of H₀ at long periods."""
         return self._eigensystem_of(self.sample.average)
 
-    def _eigensystem_of(self, operator: PauliSum) -> tuple[np.ndarray, np.ndarray]:
+    def _eigensystem_of(self, operator: Operator) -> tuple[np.ndarray, np.ndarray]:
         energies, vectors = np.linalg.eigh(self.basis.dense(operator.traceless))
         return energies + operator.constant, vectors
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from floqhpc.hilbert.fields import total_spin
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.model.charges import charges
 from floqhpc.model.drives import WEAK_KICK
 from floqhpc.spectroscopy.block import Block
@@ -40,7 +40,7 @@ class GeneratorVariance:
 
     def __init__(self, block: Block, propagator: Propagator) -> None:
         self._block, self._propagator, self._nodes = block, propagator, dict[int, float]()
-        net_kick = PauliSum.total(step.kick for step in block.sample.drive.steps(0.0))
+        net_kick = Operator.total(step.kick for step in block.sample.drive.steps(0.0))
         self._echoes = 2 * net_kick.local_strength >= WEAK_KICK
 
     def at(self, tau: float) -> float:

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.spectroscopy.block import Block
 from floqhpc.spectroscopy.linalg import column_products, dagger, matmul
 from floqhpc.spectroscopy.thermal import occupation_difference
@@ -30,7 +30,7 @@ class Transitions:
     counts: np.ndarray
 
 
-def _elements(block: Block, parts: Sequence[PauliSum], vectors: np.ndarray, rows: slice) -> np.ndarray:
+def _elements(block: Block, parts: Sequence[Operator], vectors: np.ndarray, rows: slice) -> np.ndarray:
     """⟨j|O_k|i⟩ for j in `rows` and i below their end, shape (parts, j, i)."""
     images = (block.basis.sparse(part) @ vectors[:, rows] for part in parts)
     return np.array([matmul(dagger(image), vectors[:, : rows.stop]) for image in images])

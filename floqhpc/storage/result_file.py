@@ -16,7 +16,7 @@ FORMAT, FORMAT_VERSION = "floqhpc result", 1
 CONVENTIONS = (
     "tau is the half period: T = 2 tau, omega = pi / tau. U has eigenvalues exp(-i angle), angle in (-pi, pi]. "
     "Gaps are angles. Heating times are in periods. Energies in traces and diagrams are <H0>/L. "
-    "Letters are spin-1/2 operators unless the model says operators = pauli."
+    "The letters x, y and z are spin operators unless the model says operators = pauli."
 )
 _ROW, _ATTRIBUTES = "row", ("columns", "keys", "settings", "notes")
 _DATASET_SECONDS, _DATASET_BYTES = 2e-4, 1000

@@ -98,7 +98,11 @@ class ExpansionTask(Task):
                 is_per_tau |= expansion.kick > 0
                 for order, operator in enumerate(expansion.orders):
                     found = [(*key, value) for key, value in sorted(as_words(operator, model, sites).items())]
-                    columns = dict(zip(("term", "position", "coupling"), zip(*found, strict=True), strict=False))
+                    columns: dict[str, Any] = dict(
+                        zip(("term", "position", "coupling"), zip(*found, strict=True), strict=False)
+                    )
+                    if found and not expansion.hilbert.site.is_qubit:
+                        columns |= {"coupling": np.real(columns["coupling"]), "imaginary": np.imag(columns["coupling"])}
                     terms += [{"order": order, **columns, **({"tau": tau} if is_per_tau else {})}] if found else []
             counts = list(map(len, expansion.orders))
             norms.append({"tau": tau, "order": range(len(counts)), "norm": expansion.norms(tau), "count": counts})

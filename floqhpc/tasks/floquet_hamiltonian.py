@@ -11,6 +11,7 @@ from floqhpc.base.values import Words
 from floqhpc.effective.series import read_order
 from floqhpc.errors import InputError
 from floqhpc.hilbert.amplitudes import product_amplitudes
+from floqhpc.model.model import site_in
 from floqhpc.model.states import Product, parse_state
 from floqhpc.runner.common_keys import PositiveTauKey, SizeKeys, read_states
 from floqhpc.runner.dense_loops import TauLoop
@@ -26,6 +27,8 @@ _MOST_LEVELS = 3000
 
 def _dense_sizes(given: Input) -> list[int]:
     table = given.tables["floquet_hamiltonian"]
+    if not site_in(given.model).is_qubit and "states" not in table.given:  # the default ones are for spin ½
+        return []
     if table.order is None:
         return table.sites
     samples = map(given.model.sample, table.sites)
@@ -36,7 +39,11 @@ class FloquetHamiltonianKeys(SizeKeys, total=False):
     tau: PositiveTauKey
     states: Annotated[
         Words,
-        Key(read_states, "The product states whose ⟨H_Fl⟩/L is wanted.", default=["x+", "x-", "y+", "y-", "z+", "z-"]),
+        Key(
+            read_states,
+            "The product states whose ⟨H_Fl⟩/L is wanted. Only spin ½ has the default.",
+            default=["x+", "x-", "y+", "y-", "z+", "z-"],
+        ),
     ]
     order: Annotated[
         int,
@@ -74,7 +81,7 @@ class FloquetHamiltonianTask(TauLoop):
                 state = parse_state(name)
                 if not isinstance(state, Product):
                     raise InputError(f"{self.name}.states: {name} is not a product state")
-                weight = block.group.weight_of_product(state.spinors(block.sample.lattice))
+                weight = block.group.weight_of_product(state.factors(block.sample))
                 if abs(weight - 1) > 1e-10:
                     raise InputError(
                         f"{self.name}.states: on {sites} sites only {abs(weight):.0%} of {name!r} lies in the sector "
@@ -83,8 +90,8 @@ class FloquetHamiltonianTask(TauLoop):
 
     def rows(self, block: Block) -> Callable[[float], dict[str, Any]]:
         basis, products = block.basis, map(parse_state, self.table.states)
-        spinors = [state.spinors(block.sample.lattice) for state in products if isinstance(state, Product)]
-        columns = [product_amplitudes(each)(basis.states) for each in spinors]
+        factors = [state.factors(block.sample) for state in products if isinstance(state, Product)]
+        columns = [product_amplitudes(each, block.sample.site)(basis.states) for each in factors]
         states = (np.array(columns) * np.sqrt(basis.sizes, dtype=float)).T
 
         def energies(tau: float) -> dict[str, Any]:

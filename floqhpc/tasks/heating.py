@@ -12,11 +12,13 @@ from floqhpc.base.values import Sizes, Words
 from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.errors import InputError
 from floqhpc.heating.sizes import size_plan
-from floqhpc.heating.study import Study, require_energy
+from floqhpc.heating.study import require_energy
+from floqhpc.heating.variants import planned_study
 from floqhpc.model.model import is_finite
 from floqhpc.model.observables import Definitions
 from floqhpc.model.states import Vector, state_name
-from floqhpc.model.terms import is_word, words_and_tables
+from floqhpc.model.terms import words_and_tables
+from floqhpc.model.words import is_word
 from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, PositiveTauKey, read_sizes
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
@@ -109,15 +111,23 @@ class HeatingTask(Task):
         super().__init__(given)
         table, model = self.table, given.model
         require_energy(model)
-        plan = size_plan(model, table.tau[-1], table.sites or None, given.sizes)
-        order, observables = table.effective_order, _checked_observables(given)
-        self.study = Study(
-            model, given.sector, plan, table.tau[-1], table.states, order, table.sites, given.folder, observables
+        longest, observables = table.tau[-1], _checked_observables(given)
+        self.study = planned_study(
+            model,
+            given.sector,
+            lambda own: size_plan(own, longest, table.sites or None, given.sizes),
+            longest,
+            table.states,
+            table.sites,
+            given.folder,
+            order=table.effective_order,
+            observables=observables,
         )
+        runs = {name: sites for study in self.study.family for name, sites in study.runs.items()}
         self.choices: dict[str, Any] = {
-            "sites": plan.first,
+            "sites": self.study.plan.first,
             "states": table.states,
-            "runs": self.study.runs,
+            "runs": {name: runs[name] for name in table.states},
             "method": METHOD,
             "tau": table.tau,
         }
@@ -147,7 +157,8 @@ class HeatingTask(Task):
         return {"flow": rates, "hot_rates": rates, "short_runs": runs}
 
     def prepare(self, job: Job) -> None:
-        self.study.try_states()
+        for study in self.study.family:
+            study.try_states()
 
     def completion(self, record: Record) -> float:
         return study_completion(self.study, self.table.tau, record, prediction_choices(record) == self.choices)

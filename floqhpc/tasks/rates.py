@@ -6,10 +6,20 @@ from typing import Annotated, Any, TypedDict
 from floqhpc.base import values
 from floqhpc.base.keys import Key
 from floqhpc.base.values import Number, Numbers
-from floqhpc.heating.sizes import FEWEST_SITES, LEVEL_SITES, SizePlan, is_within, level_sizes, size_cost, size_plan
+from floqhpc.heating.sizes import (
+    FEWEST_SITES,
+    LEVEL_SITES,
+    SizePlan,
+    is_within,
+    level_sizes,
+    qubits,
+    size_cost,
+    size_plan,
+)
 from floqhpc.heating.spacing import Spacing
-from floqhpc.heating.study import Study, require_energy
+from floqhpc.heating.study import require_energy
 from floqhpc.heating.trust import JUDGED_SITES
+from floqhpc.heating.variants import planned_study
 from floqhpc.model.model import is_finite
 from floqhpc.runner.common_keys import PositiveTauKey
 from floqhpc.runner.derived import SOURCES, store_derived, stored_choices
@@ -67,11 +77,14 @@ class RatesTask(Task):
         heating = HeatingTask(given) if "heating" in tables else None
         if heating:
             plan = heating.study.plan
-            plan = plan if plan.first[-1] > LEVEL_SITES else SizePlan(plan.first[-2:])
+            plan = SizePlan(plan.first[-2:]) if heating.study.is_small(plan.first[-1]) else plan
         else:
             plan = self._own_plan(max(checked)) if checked else SizePlan([])
         taus = Spacing(given.model, plan.first).points(self.table.tau, heating.table.tau if heating else ())
-        self._taus, self._study = taus if plan.first else [], Study(given.model, given.sector, plan, longest)
+        self._taus, self._study = (
+            taus if plan.first else [],
+            planned_study(given.model, given.sector, lambda _: plan, longest),
+        )
 
     def _own_plan(self, checked: int) -> SizePlan:
         """The default sizes, but in keeping with the input's own: it did not ask for a long calculation.
@@ -82,8 +95,9 @@ class RatesTask(Task):
         require_energy(model)
         if is_finite(model):
             return SizePlan([checked] if checked >= FEWEST_SITES and is_within(model, checked, longest) else [])
-        plans = [size_plan(model, longest, like=[checked])] if checked >= JUDGED_SITES else []
-        for most in range(min(LEVEL_SITES, max(JUDGED_SITES, checked + 2)), JUDGED_SITES - 1, -1):
+        spins = round(qubits(model, checked))
+        plans = [size_plan(model, longest, like=[checked])] if spins >= JUDGED_SITES else []
+        for most in range(min(LEVEL_SITES, max(JUDGED_SITES, spins + 2)), JUDGED_SITES - 1, -1):
             sizes = level_sizes(model, longest, most, [checked])
             plans.append(SizePlan([s for s in sizes if s >= FEWEST_SITES and is_within(model, s, longest)]))
         count = len(Spacing(model, [checked]).points(self.table.tau))

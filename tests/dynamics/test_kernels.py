@@ -10,12 +10,11 @@ from engine_cases import CASES
 from launch import ROOT, cli
 from reference import ISING
 
+from floqhpc.base.simd import load_twice
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.qubit.kicked import diagonal, spins
 from floqhpc.dynamics.qubit.matrix.tile import place
-from floqhpc.dynamics.qubit.product.shell import Shell
-from floqhpc.dynamics.qubit.product.space import Space
-from floqhpc.dynamics.qubit.simd import load_twice
+from floqhpc.dynamics.sparse.space import Shell, Space
 from floqhpc.hilbert.sublattice import bipartition
 from floqhpc.model.states import state_of
 from floqhpc.parallel.world import alone

@@ -28,7 +28,11 @@ STATIC = [
 
 def dense(model):
     """H₀ on four sites, in the full space."""
-    return Basis(Group.invariant([Symmetry.identity(4)])).sparse(model.sample(4).average).toarray()
+    return (
+        Basis(Group.invariant([Symmetry.identity(4)], model.sample(4).hilbert))
+        .sparse(model.sample(4).average)
+        .toarray()
+    )
 
 
 def final_state(model, state, tau):

@@ -44,7 +44,10 @@ BRICKS = Model(steps=[{"terms": {"xx": cell * 4, "zy": cell * 4}, "share": 0.5} 
 )
 def test_the_series_in_words_is_the_logarithm_of_the_propagator(model, turning, cycle):
     sample, tau = model.sample(5), 0.05
-    series, basis = word_series(sample, tau, turning), Basis(Group.invariant(sample.symmetries.permutations[:1]))
+    series, basis = (
+        word_series(sample, tau, turning),
+        Basis(Group.invariant(sample.symmetries.permutations[:1], sample.hilbert)),
+    )
     generators = [partial(np.dot, basis.dense(generator)) for generator in series.generators]
     energy = np.transpose([applied(series.polynomial, generators, unit) for unit in np.eye(32, dtype=complex)])
     overlap = scipy.linalg.expm(1j * cycle * energy) @ np.linalg.matrix_power(ref.propagator(model, 5, tau), cycle)
@@ -60,7 +63,9 @@ def test_the_series_in_words_is_the_logarithm_of_the_propagator(model, turning, 
 def test_periods_act_on_any_vector_of_a_sector(model, engine, is_symmetric, monkeypatch):
     monkeypatch.setattr(applying, "quickest_engine", lambda *_: engine)
     sample = model.sample(8)
-    rows = Rows(group := Group.invariant(sample.symmetries.permutations[: None if is_symmetric else 1]), alone())
+    rows = Rows(
+        group := Group.invariant(sample.symmetries.permutations[: None if is_symmetric else 1], sample.hilbert), alone()
+    )
     embedding = np.zeros((2**8, rows.total))
     for row, member in enumerate(rows.states):
         orbit = list({g.move(int(member)) for g in group.elements})

@@ -5,7 +5,7 @@ from reference import CHIRAL, FLIP, ISING, THREE_STEPS
 
 from floqhpc import FloqhpcWarning, InputError, Model, Sector, System
 from floqhpc.hilbert import coding, orbits
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.sector.choice import sector_group
 from floqhpc.spectroscopy.block import Block
@@ -111,7 +111,7 @@ def test_bit_arithmetic_above_31_sites(sites):
 def test_commutators_match_matrices():
     first, second = {"xy": 0.7, "z": 0.2, "yiy": 1.0}, {"zz": 1.0, "y": -0.4, "xzx": 0.3}
     a, b = (ref.operator(ISING, terms, 4) for terms in (first, second))
-    commutator: PauliSum = ISING.operator(first, 4).commutator(ISING.operator(second, 4))
+    commutator: Operator = ISING.operator(first, 4).commutator(ISING.operator(second, 4))
     np.testing.assert_allclose(Block(ISING, 4, Sector()).basis.dense(commutator), 1j * (a @ b - b @ a), atol=1e-14)
 
 

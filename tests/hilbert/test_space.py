@@ -7,17 +7,11 @@ import scipy.linalg
 
 from floqhpc import Model
 from floqhpc.hilbert.connections import connections
-from floqhpc.hilbert.site import PAULI, SPIN_HALF
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.numerics import chebyshev, lanczos
 from floqhpc.parallel.world import alone
 
 MODEL = Model({"x": 0.7, "xy": 0.9, "zz": 0.6, "i": 0.2}, {"y": 0.5})
-
-
-def test_each_letter_is_the_sum_of_its_pauli_matrices():
-    for letter, matrix in SPIN_HALF.matrices.items():
-        np.testing.assert_array_equal(sum(c * PAULI[name] for name, c in SPIN_HALF.in_pauli_matrices(letter)), matrix)
 
 
 def test_connections_give_the_matrix_and_the_moments_are_its_traces():
@@ -30,7 +24,7 @@ def test_connections_give_the_matrix_and_the_moments_are_its_traces():
     assert [hilbert.mean(sample.average), hilbert.variance(sample.average)] == pytest.approx(
         [energies.mean(), energies.var()]
     )
-    assert hilbert.charge(states).tolist() == [bin(state).count("1") for state in range(32)]
+    assert hilbert.charges(states)[1].tolist() == [bin(state).count("1") for state in range(32)]
     assert Hilbert.of_dimension(32) == hilbert
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from floqhpc.base.cost import Cost
-from floqhpc.dynamics.initial.prepared import Prepared, from_rows, unchanging, weights_by_down
+from floqhpc.dynamics.initial.prepared import Prepared, from_rows, state_weights
 from floqhpc.errors import ConvergenceError, InputError
 from floqhpc.hilbert.basis import Basis
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.row_matrix import SparseRows, entry_bytes, sparse_cost
 from floqhpc.hilbert.rows import Rows
 from floqhpc.model.states import Eigenstate
@@ -49,7 +49,7 @@ def _depth(state: Eigenstate) -> int:
     return max(state.index, -1 - state.index)
 
 
-def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: int) -> Cost:
+def eigenstate_cost(average: Operator, state: Eigenstate, group: Group, ranks: int) -> Cost:
     size, width = group.dimension, entry_bytes(average, group)
     if _is_dense(state, size):
         return Cost(4 * width * size**2, 2e-12 * width**2 * size**3)
@@ -58,7 +58,7 @@ def eigenstate_cost(average: PauliSum, state: Eigenstate, group: Group, ranks: i
 
 
 def eigenstate(
-    average: PauliSum, state: Eigenstate, group: Group, comm: Any, advice: str = _ADVICE
+    average: Operator, state: Eigenstate, group: Group, comm: Any, advice: str = _ADVICE
 ) -> tuple[Prepared, int]:
     """Collective. The state, and its most likely orbit's representative. Raises InputError if it is degenerate."""
 
@@ -86,15 +86,17 @@ def eigenstate(
                 raise
     basis = Basis(group)
     vector = on_root(comm, diagonalised)  # since each rank would be free to choose another phase
-    weights = weights_by_down(group, basis.states, vector)
-    return Prepared(partial(basis.amplitudes, vector), unchanging(group), weights), _heaviest(basis.states, vector)[1]
+    weights = state_weights(group, basis.states, vector)
+    return Prepared(partial(basis.amplitudes, vector), group.for_real_time(), weights), _heaviest(basis.states, vector)[
+        1
+    ]
 
 
 def _heaviest(states: np.ndarray, vector: np.ndarray) -> tuple[float, int]:
     return (abs(vector).max(), int(states[abs(vector).argmax()])) if len(states) else (0.0, 0)
 
 
-def lowest_energy(operator: PauliSum, group: Group, comm: Any) -> float:
+def lowest_energy(operator: Operator, group: Group, comm: Any) -> float:
     """Collective. Exact enough to tell whether another level is degenerate with it."""
     if is_small(group, SCANNED) or not operator:
         return on_root(comm, lambda: np.linalg.eigvalsh(Basis(group).sparse(operator)[:SMALL, :SMALL].toarray())[0])
@@ -103,7 +105,7 @@ def lowest_energy(operator: PauliSum, group: Group, comm: Any) -> float:
     return lanczos.lowest(sparse.multiply, start, start[None][:0], DEGENERATE / 10 * operator.norm_bound, comm)[0]
 
 
-def _from_below(rows: Rows, operator: PauliSum, index: int) -> tuple[np.ndarray, np.ndarray]:
+def _from_below(rows: Rows, operator: Operator, index: int) -> tuple[np.ndarray, np.ndarray]:
     """The levels up to index + 1, and the vector of `index`.
 
     One Krylov space holds a degenerate level only once, so each level gets a new random start.

@@ -12,7 +12,7 @@ from floqhpc.dynamics.initial.prepared import Prepared, from_rows
 from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.hilbert.amplitudes import gaussian_vector
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.row_matrix import SparseRows, sparse_cost
 from floqhpc.hilbert.rows import Rows
 from floqhpc.model.states import Thermal
@@ -25,22 +25,22 @@ _FEWEST = 30
 """Of Z(β)²/Z(2β), the number of levels that share the weight."""
 
 
-def _strides(average: PauliSum, state: Thermal) -> int:
+def _strides(average: Operator, state: Thermal) -> int:
     size = abs(state.beta) * average.norm_bound
     if size > _COLDEST:
         raise InputError(f"evolve.states: in {state.name}, beta × ‖H0‖ is above the limit of {_COLDEST:g}; use ground")
     return math.ceil(size / 2 / _STRIDE)
 
 
-def thermal_cost(average: PauliSum, state: Thermal, sector: Group, ranks: int) -> Cost:
+def thermal_cost(average: Operator, state: Thermal, sector: Group, ranks: int) -> Cost:
     return sparse_cost(average, sector, ranks, 16, 4, 3 * _TERMS * _strides(average, state))
 
 
-def thermal_state(average: PauliSum, state: Thermal, sector: Group, comm: Any) -> Prepared:
+def thermal_state(average: Operator, state: Thermal, sector: Group, comm: Any) -> Prepared:
     """Collective. Over seeds, the energy has the variance tr[(H₀ − E)² e^(−2βH₀)]/Z², which the state itself gives."""
     rows, strides = Rows(sector, comm), _strides(average, state)
     radius = average.norm_bound or 1.0
-    multiply = SparseRows(rows, average * (1 / radius) or PauliSum.identity(0.0)).multiply
+    multiply = SparseRows(rows, average * (1 / radius) or Operator.identity(0.0)).multiply
     weights = chebyshev.imaginary_time_weights(state.beta * radius / 2 / max(strides, 1), _TERMS)
 
     def cooled(vector: np.ndarray) -> tuple[np.ndarray, float]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.qubit.product.shell import Shell
 from floqhpc.dynamics.slepc import library
 from floqhpc.dynamics.slepc.space import ScatteredSpace
+from floqhpc.dynamics.sparse.space import Shell
 from floqhpc.errors import ConvergenceError, InputError
 
 KRYLOV_SIZE = 8

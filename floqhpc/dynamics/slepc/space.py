@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.qubit.product.space import Space
 from floqhpc.dynamics.slepc import library
+from floqhpc.dynamics.sparse.space import Space
 
 
 class ScatteredSpace(Space):

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from floqhpc.dynamics.qubit.product.kernel import Recurrence
-from floqhpc.dynamics.qubit.product.shell import Shell
-from floqhpc.dynamics.qubit.product.space import Space
+from floqhpc.dynamics.sparse.recurrence import Recurrence
+from floqhpc.dynamics.sparse.space import Shell, Space
 from floqhpc.errors import ConvergenceError
 from floqhpc.hilbert.amplitudes import gaussian_vector
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.numerics import lanczos
 from floqhpc.numerics.chebyshev import real_time_weights
 from floqhpc.parallel.memory import aligned_zeros
@@ -22,7 +21,7 @@ class Chebyshev:
     def __init__(self, space: Space, tolerance: float) -> None:
         self._space, self._tolerance = space, tolerance
         self._series = aligned_zeros(space.padded)
-        self._known: dict[PauliSum, tuple[float, float, np.ndarray]] = {}
+        self._known: dict[Operator, tuple[float, float, np.ndarray]] = {}
 
     def apply(self, shell: Shell, state: np.ndarray) -> None:
         centre, radius, weights = self._expansion(shell)
@@ -50,7 +49,8 @@ class Chebyshev:
 
     def _range(self, shell: Shell) -> tuple[float, float]:
         bound = shell.operator.norm_bound
-        if bound < 5 or self._space.rows.total < 10 * _LANCZOS_STEPS:
+        is_tight = bound < 5 and shell.operator.site.is_qubit  # the bounds of other sites lie far too high
+        if is_tight or self._space.rows.total < 10 * _LANCZOS_STEPS:
             return 0.0, bound
         low, high = self._extremes(shell)
         radius = 0.51 * (high - low) + 1e-3 * bound

@@ -9,13 +9,12 @@ import numpy as np
 
 from floqhpc.base.cost import Cost
 from floqhpc.dynamics.problem import Problem, shannon_entropy
-from floqhpc.dynamics.qubit.product.shell import Shell
-from floqhpc.dynamics.qubit.product.space import Space, flip_masks
 from floqhpc.dynamics.sparse.chebyshev import Chebyshev
+from floqhpc.dynamics.sparse.space import Shell, Space
 from floqhpc.errors import InputError
 from floqhpc.hilbert.amplitudes import Amplitudes
-from floqhpc.hilbert.coding import orbit_codes
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
+from floqhpc.model.drives import Smooth
 from floqhpc.parallel.world import Share, on_root
 
 _KEPT_STEPS, _KEPT_ENTRIES = 8, 2**23
@@ -26,21 +25,26 @@ smooth drive on a large system, they are recomputed in every period."""
 class _Factor(NamedTuple):
     """One factor of a period: exp(−i·operator), or the `operator` itself if it `is_pulse`."""
 
-    operator: PauliSum
+    operator: Operator
     is_pulse: bool
 
 
 def _factors(problem: Problem) -> list[_Factor]:
     exponents = problem.series_exponents
-    return [_Factor(s or e, bool(s)) for e, s in zip(exponents, map(PauliSum.as_pi_pulse, exponents), strict=True)]
+    return [_Factor(s or e, bool(s)) for e, s in zip(exponents, map(Operator.as_pi_pulse, exponents), strict=True)]
 
 
-def _operators(factors: list[_Factor], problem: Problem) -> list[PauliSum]:
+def _operators(factors: list[_Factor], problem: Problem) -> list[Operator]:
     return [*(factor.operator for factor in factors), *problem.measured]
 
 
 def _flips(problem: Problem) -> int:
-    return len(flip_masks(_operators(_factors(problem), problem)))
+    """The entries of a row besides the diagonal. Of those that Hubbard strings can have, a row has about two thirds."""
+    operators = _operators(_factors(problem), problem)
+    if isinstance(drive := problem.sample.drive, Smooth):  # which spares a look at each slice
+        operators = [drive.average, *drive.parts, *problem.measured]
+    count = len({flip for operator in operators for flip in operator.flips} - {0})
+    return count if problem.sample.site.is_qubit else math.ceil(0.7 * count)
 
 
 def _keeps_steps(problem: Problem) -> bool:
@@ -74,7 +78,7 @@ class SparseEngine:
 
     def _step(self, factor: _Factor) -> Callable[[], object]:
         if factor.operator.is_diagonal:
-            phases = np.exp(-1j * self._space.diagonal(factor.operator)[: len(self._space.rows.states)])
+            phases = np.exp(-1j * self._space.diagonal(factor.operator))
             return lambda: np.multiply(self._state, phases, out=self._state)
         return partial(self._pulse if factor.is_pulse else self._exponentiate, Shell(self._space, factor.operator))
 
@@ -103,20 +107,26 @@ class SparseEngine:
         size, flips = problem.group.dimension, _flips(problem)
         rows = -(-size // ranks)
         operators = (len(problem.series_exponents) if _keeps_steps(problem) else 1) + len(problem.measured)
-        memory = rows * (4 * flips + 16 * (cls._vectors + 2) + 12 * operators + 42) + 64 * _referred(problem, ranks)
-        # The sector's tables and its search grow with the full space, however few states a magnetisation leaves.
-        hilbert, symmetries = problem.sample.hilbert, len(problem.group.elements)
-        memory += (4 * symmetries + 60) * hilbert.part((hilbert.sites + 1) // 2).dimension
+        hilbert, symmetries = problem.group.hilbert, len(problem.group.elements)
+        is_qubit = hilbert.site.is_qubit
+        memory = rows * (
+            (4 if is_qubit else 6) * flips + 16 * (cls._vectors + 2) + 12 * operators + 42
+        ) + 64 * _referred(problem, ranks)
+        if is_qubit:  # the sector's tables and its search grow with the full space, whatever its magnetisation
+            memory += (4 * symmetries + 60) * hilbert.part((hilbert.sites + 1) // 2).dimension
+        # The slices of a smooth drive are much alike, so a few stand for all.
+        exponents = [e for e in problem.series_exponents if not e.is_diagonal]
+        some = exponents if is_qubit else exponents[:: len(exponents) // 3 + 1]
         products = sum(
-            1 if e.as_pi_pulse() else -0.92 * math.log10(problem.step_tolerance) + 1.1 * e.norm_bound
-            for e in problem.series_exponents
-            if not e.is_diagonal
+            1 if e.as_pi_pulse() else -0.92 * math.log10(problem.step_tolerance) + 1.1 * hilbert.extent(e) for e in some
         )
+        products *= len(exponents) / max(len(some), 1)
         products = periods * products + samples * len(problem.measured)
         # The vector outgrows one cache after the other. On an odd chain flips scatter more, so that shows sooner.
         per_entry = 0.8e-9 if size < 7e4 else 1.3e-9 if size < 5e5 and hilbert.sites % 2 == 0 else 1.9e-9
         seconds = products * (size * (per_entry * flips + cls._seconds_per_row) + 6e-5 * ranks)
-        seconds += size * (6e-8 * flips + 2e-8 * symmetries) + 4e-9 * hilbert.dimension / symmetries
+        seconds += size * (6e-8 * flips + 2e-8 * symmetries)
+        seconds += 4e-9 * hilbert.whole.dimension / symmetries if is_qubit else 6e-8 * hilbert.dimension
         return Cost(memory, seconds + 0.05, entries=size, lookup_seconds=6e-9 * symmetries + 3e-7)
 
     def _measure(self) -> np.ndarray:
@@ -145,9 +155,10 @@ class SparseEngine:
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self._space.rows
-        codes, back = np.unique(orbit_codes(configurations, rows.coding)[0], return_inverse=True)
+        codes, signs = rows.orbit_codes(configurations)
+        codes, back = np.unique(codes, return_inverse=True)
         fetch = rows.fetch(codes)
-        return rows.places(fetch)[back], fetch.of(rows.roots, np.reciprocal)[back]
+        return rows.places(fetch)[back], signs.real * fetch.of(rows.roots, np.reciprocal)[back]
 
     def share(self) -> Share:
         return Share(self._state, self._space.rows.offset, self._space.rows.total)

@@ -11,7 +11,7 @@ from floqhpc.model.sample import Sample
 from floqhpc.model.symmetries import translations
 
 FULL_SITES = 18
-"""Up to this size the vectors span the full space."""
+"""Up to the space of so many spins ½, the vectors use no symmetry of the sites."""
 _MOST_ENTRIES = Hilbert(FULL_SITES).dimension
 _VECTORS, _PRODUCTS = 70, 300
 """About as many vectors as are held at a time, and as many products with an operator as one half period takes."""
@@ -23,7 +23,10 @@ def spreading_group(sample: Sample) -> Group:
     A symmetric sector has too many of the highest and lowest levels, and reflections add the most to that.
     """
     symmetries, shifts = sample.symmetries.permutations, set(translations(sample.lattice))
-    groups = list(map(Group.invariant, (symmetries[:1], [g for g in symmetries if g in shifts], symmetries)))
+    groups = [
+        Group.invariant(elements, sample.hilbert)
+        for elements in (symmetries[:1], [g for g in symmetries if g in shifts], symmetries)
+    ]
     return next((group for group in groups if group.dimension <= _MOST_ENTRIES), groups[-1])
 
 
@@ -33,7 +36,7 @@ def spreading_cost(sample: Sample, tau: float, is_thorough: bool, ranks: int = 1
     periods, size = (32 if is_thorough else 16) * SPACING, problem.group.dimension
     engine = quickest_engine(problem, periods, 1).cost(problem, periods, 1, ranks)
     flips = len({flip for operator in (sample.average, *sample.drive.parts) for flip in operator.flips})
-    columns = flips + 4 * sample.sites if is_thorough else flips
+    columns = flips + (4 if sample.site.is_qubit else 12) * sample.sites if is_thorough else flips
     memory = (size * (16 * _VECTORS + 4 * columns) + 32 * engine.entries) / ranks + 32 * size + engine.bytes_per_rank
     if is_thorough:
         memory += 16 * min(64 * size, KEPT_ENTRIES) / ranks

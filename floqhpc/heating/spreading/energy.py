@@ -13,7 +13,7 @@ import scipy.linalg
 from floqhpc.dynamics.periods import PeriodMap
 from floqhpc.effective.words import Polynomial, WordSeries, applied, weighted
 from floqhpc.heating.spreading.vectors import Vectors, combined
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.numerics.lanczos import Multiply
 from floqhpc.parallel.world import on_root
 
@@ -63,7 +63,7 @@ class _Projection:
         self,
         vectors: Vectors,
         periods: PeriodMap,
-        constants: Sequence[PauliSum],
+        constants: Sequence[Operator],
         start: np.ndarray,
         end: np.ndarray,
         count: int,
@@ -87,7 +87,7 @@ class _Projection:
 
 
 def best_energy(
-    vectors: Vectors, periods: PeriodMap, series: WordSeries, constants: Sequence[PauliSum]
+    vectors: Vectors, periods: PeriodMap, series: WordSeries, constants: Sequence[Operator]
 ) -> ConservedEnergy | None:
     """The weights α minimise ‖[Q, Uⁿ]r‖² / Var Q for Q = Σ_d α_d·Q_d, a random vector r and a few periods n.
 
@@ -125,7 +125,7 @@ def best_energy(
         contained = vectors.comm.bcast(weights @ shares[: len(weights)])
         polynomial = weighted(series.polynomial, np.bincount(degrees[: len(weights)], weights))
         return SeriesOperator(
-            generators, polynomial, vectors.multiplier(PauliSum.total(map(PauliSum.__mul__, constants, contained)))
+            generators, polynomial, vectors.multiplier(Operator.total(map(Operator.__mul__, constants, contained)))
         )
 
     enough = min(degree for degree, (change, _) in best.items() if _GAIN * change <= best[max(best)][0])

@@ -22,7 +22,7 @@ from floqhpc.heating.spreading.vectors import Vectors
 from floqhpc.hilbert.fields import total_spin
 from floqhpc.hilbert.fragments import fragments
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import symmetrised
 from floqhpc.model.charges import Charges, charges
 from floqhpc.model.sample import Sample
@@ -66,7 +66,7 @@ class Spreading:
         is_thorough: bool,
         other_frames: bool,
         comm: Any,
-        observables: Sequence[PauliSum] = (),
+        observables: Sequence[Operator] = (),
     ) -> None:
         self._observables = [symmetrised(each, group.elements) for each in observables]
         self._sample, self._group, self._comm, self._other_frames = sample, group, comm, other_frames
@@ -74,14 +74,14 @@ class Spreading:
         self._words = {name: even for name, word in words.items() if (even := symmetrised(word, group.elements))}
         self._symmetries = len(sample.symmetries.permutations)
         self._fragments = on_root(comm, lambda: fragments_of(sample) if is_thorough else np.nan)
-        self._spins = [total_spin(axis, sample.sites) for axis in np.eye(3)]
+        self._spins = on_root(comm, lambda: _magnetisations(sample))
         self._vectors = Vectors(group, [sample.average, *self._spins, *self._words.values()], comm)
         self._periods = PeriodMap(self._vectors.rows)
 
     def at(self, tau: float) -> Measurement:
         problem = Problem(self._sample, tau, self._group, tolerance=TOLERANCE)
         conserved = on_root(self._comm, lambda: charges(self._sample, tau))
-        constants = [PauliSum.identity(), *(total_spin(axis, self._sample.sites) for axis in conserved.axes)]
+        constants = [Operator.identity(), *(total_spin(axis, self._sample.sites) for axis in conserved.axes)]
         found: list[Measurement] = []
         least = _HOPELESS
         with (periods := self._periods).of(problem, 32 * SPACING):
@@ -102,6 +102,9 @@ class Spreading:
         def in_frame(turning: Turning) -> WordSeries:
             return on_root(self._comm, partial(word_series, self._sample, tau, turning))
 
+        if not self._sample.site.is_qubit:  # these have no other frame
+            yield in_frame("nothing")
+            return
         has_pulses = on_root(self._comm, lambda: self._sample.has_long_pulses(tau))
         if has_pulses:
             yield in_frame("fields")
@@ -228,6 +231,7 @@ class Spreading:
             return []
         if (
             first.kept > _SLOW
+            and self._spins
             and self._is_magnetisation(first, with_energy, start)
             and (second := search.slowest(known([first])))
         ):
@@ -248,6 +252,19 @@ class Spreading:
         held, axes = np.linalg.eigh(np.outer(in_energy, in_energy) + np.outer(in_own, in_own))
         left = 1 - (in_energy @ axes[:, -1]) ** 2
         return self._comm.bcast(bool(held[-1] > 0.7 and (1 - held[-1] < 0.8 * left or left < 0.15)))
+
+
+def _magnetisations(sample: Sample) -> list[Operator]:
+    """The sums over single sites that a strong term of the model may lock, each with the mean 0 and the variance L.
+
+    They are the components of the total spin, and for particles the number of pairs on one site.
+    """
+    hilbert = sample.hilbert
+    if sample.site.is_qubit:
+        return list(map(hilbert.total, "xyz"))
+    sums = [hilbert.total(name) for name in ("x", "y", "z", "pairs") if name in sample.site.matrices]
+    varying = [each for each in sums if hilbert.keeps(each) and hilbert.variance(each)]
+    return [(each - Operator.identity(hilbert.mean(each))) * (1 / sample.deviation(each)) for each in varying]
 
 
 def fragments_of(sample: Sample) -> float:

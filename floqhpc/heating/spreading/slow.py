@@ -8,7 +8,7 @@ import numpy as np
 
 from floqhpc.dynamics.periods import PeriodMap
 from floqhpc.heating.spreading.vectors import Vectors, combined
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.numerics.lanczos import Multiply
 from floqhpc.parallel.world import on_root
 
@@ -40,7 +40,7 @@ class SlowSearch:
     """
 
     def __init__(
-        self, vectors: Vectors, periods: PeriodMap, words: Mapping[str, PauliSum], start: np.ndarray, count: int
+        self, vectors: Vectors, periods: PeriodMap, words: Mapping[str, Operator], start: np.ndarray, count: int
     ) -> None:
         self._vectors, self._periods, self._words, self._count = vectors, periods, words, count
         self._start, self._later = start, periods.applied(start, count)
@@ -78,7 +78,7 @@ class SlowSearch:
 
     def _sum(self, weights: np.ndarray) -> Multiply:
         weights = self._vectors.comm.bcast(weights)
-        return self._vectors.multiplier(PauliSum.total(map(PauliSum.__mul__, self._words.values(), weights.tolist())))
+        return self._vectors.multiplier(Operator.total(map(Operator.__mul__, self._words.values(), weights.tolist())))
 
     def _products(self, vector: np.ndarray) -> Iterator[np.ndarray]:
         return (self._vectors.multiplier(word)(vector) for word in self._words.values())

@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from floqhpc.dynamics.qubit.product.shell import Shell
-from floqhpc.dynamics.qubit.product.space import Space
+from floqhpc.dynamics.sparse.space import Shell, Space
 from floqhpc.hilbert.amplitudes import gaussian_vector
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.numerics.lanczos import Multiply
 
 
 class Vectors:
-    """It can apply whatever flips the same spins as one of `operators`. All methods are collective."""
+    """It can apply whatever has its entries where one of `operators` has. All methods are collective."""
 
-    def __init__(self, group: Group, operators: Sequence[PauliSum], comm: Any) -> None:
+    def __init__(self, group: Group, operators: Sequence[Operator], comm: Any) -> None:
         self._space, self._group, self._operators = Space(group, operators, comm), group, list(operators)
         self.comm, self.rows, self.dimension, self.sites = comm, self._space.rows, group.dimension, group.sites
         self.hilbert = group.hilbert
 
-    def include(self, operators: Sequence[PauliSum]) -> None:
+    def include(self, operators: Sequence[Operator]) -> None:
         """From now on it can apply these too."""
-        if not {flip for operator in operators for flip in operator.flips} <= {0, *self._space.flips}:
+        if not all(map(self._space.columns.covers, operators)):
             self._operators += operators
             self._space = Space(self._group, self._operators, self.comm)
 
@@ -33,10 +32,10 @@ class Vectors:
         amplitudes = gaussian_vector(seed, self.rows.states)
         return amplitudes / abs(amplitudes) / np.sqrt(self.dimension)
 
-    def multiplier(self, operator: PauliSum) -> Multiply:
+    def multiplier(self, operator: Operator) -> Multiply:
         """The operator must have the symmetries of the sector."""
         if operator.is_diagonal:
-            return partial(np.multiply, self._space.diagonal(operator)[: len(self.rows.states)])
+            return partial(np.multiply, self._space.diagonal(operator))
         return Shell(self._space, operator).times
 
     def overlaps(self, bras: np.ndarray, kets: np.ndarray) -> Any:

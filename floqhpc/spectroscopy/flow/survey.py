@@ -9,7 +9,7 @@ import numpy as np
 from floqhpc.hilbert.basis import Basis
 from floqhpc.hilbert.fields import total_spin
 from floqhpc.hilbert.group import Group
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import Symmetry, symmetrised
 from floqhpc.model.charges import Charges, charges
 from floqhpc.model.sample import Sample
@@ -68,14 +68,15 @@ class _Sector:
     """What does not depend on τ. It has two `copies` if it also stands for its mirror image."""
 
     def __init__(
-        self, sample: Sample, longest: float, group: Group, mirror: Symmetry | None, observables: Sequence[PauliSum]
+        self, sample: Sample, longest: float, group: Group, mirror: Symmetry | None, observables: Sequence[Operator]
     ) -> None:
         self.basis, self.copies = Basis(group), 2 if mirror else 1
         mirrored = [(each + mirror.transform(each)) * 0.5 if mirror else each for each in observables]
         self.observables = [self.basis.sparse(symmetrised(each, group.elements)) for each in mirrored]
         self.propagator = make_propagator(sample.drive.steps(longest), self.basis)
         self.average = self.basis.sparse(sample.average)
-        self._spin = [self.basis.sparse(total_spin(axis, sample.sites)) for axis in np.eye(3)]
+        axes = np.eye(3) if sample.site.is_qubit else np.zeros((3, 3))  # other sites have their charges fixed
+        self._spin = [self.basis.sparse(total_spin(axis, sample.sites)) for axis in axes]
 
     def spin(self, vector: np.ndarray) -> Any:
         return sum(value * part for value, part in zip(vector, self._spin, strict=True))
@@ -121,10 +122,12 @@ class _Recipe:
 class LevelFlow:
     """The steps are diagonalised once, for all τ up to `longest`."""
 
-    def __init__(self, sample: Sample, longest: float, observables: Sequence[PauliSum] = ()) -> None:
+    def __init__(self, sample: Sample, longest: float, observables: Sequence[Operator] = ()) -> None:
         self._sample = sample
         self._sectors = [
-            _Sector(sample.heating_part, longest, group, mirror, observables) for group, mirror in all_sectors(sample)
+            _Sector(sample.heating_part, longest, group, mirror, observables)
+            for group, mirror in all_sectors(sample, sample.hilbert)
+            if group.dimension
         ]
         self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=self._sectors[0].copies > 1)
 

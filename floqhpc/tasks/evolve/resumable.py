@@ -79,13 +79,15 @@ def run_with_checkpoints(
     def hand_in(periods: np.ndarray, rows: np.ndarray, engine: str, state: np.ndarray | None = None) -> None:
         ended = {"heated": True} if periods[-1] < run.periods and not reason else {}
         kept = slice(len(periods) - _ends_briefly(rows))
-        keep(Measured(periods[kept], *run.columns(problem, rows[kept]), {"engine": engine} | notes | ended, state))
+        columns, profiles = run.columns(problem, rows[kept])
+        cutoff = on_root(comm, lambda: run.cutoff_notes(problem.group.hilbert, columns))
+        keep(Measured(periods[kept], columns, profiles, {"engine": engine} | notes | cutoff | ended, state))
 
     if saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows):
         group.say(f"{label}: already finished in its checkpoint")
         hand_in(saved.periods, saved.rows, saved.engine)
         return None
-    whole = replace(problem.group, down=None)
+    whole = problem.group.at_any_magnetisation()
     if saved and holds_sparse_state(saved.engine) and saved.entries == whole.dimension:
         problem = replace(problem, group=whole)  # its writer made no use of the magnetisation
     if saved and saved.engine != name and not (holds_sparse_state(saved.engine) and holds_sparse_state(name)):
@@ -135,7 +137,7 @@ def run_with_checkpoints(
                 began = time.monotonic()
             else:
                 advance(run.periods)  # it has heated
-        state = all_amplitudes(engine, problem.group.hilbert.dimension, comm) if run.readout.has_state else None
+        state = all_amplitudes(engine, problem.group.hilbert, comm) if run.readout.has_state else None
         hand_in(*joined(parts, marks), name, state)
         if is_saved:
             save_state()

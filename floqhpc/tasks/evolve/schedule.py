@@ -55,9 +55,9 @@ def schedule(runs: list[Evolution], engine: str, solver: str | None, ranks: int,
 
 
 def _space(group: Group, engine: str) -> str:
-    group = replace(group, down=None) if engine == "kicked" else group  # which keeps every magnetisation
-    group = Group.invariant(group.elements[:1]) if engine == "gates" else group
-    spin = "" if group.down is None else f"magnetisation {group.sites / 2 - group.down:g}, "
+    if engine in ("kicked", "gates"):  # these keep every magnetisation
+        group = Group.invariant(group.elements[: 1 if engine == "gates" else None], group.hilbert.whole)
+    spin = f"{group.hilbert}, ".removeprefix(", ")
     symmetries = f"{len(group.elements)} symmetries" if len(group.elements) > 1 else "no symmetry of the sites"
     return f"{symmetries}, {spin}dimension {group.dimension}"
 

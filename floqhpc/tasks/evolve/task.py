@@ -20,7 +20,8 @@ from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.heating.fit import fit_decay
 from floqhpc.heating.until import heated
 from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
-from floqhpc.model.charges import final_energy, knows_final, site_deviation
+from floqhpc.model.charges import final_energy, knows_final, noted_charges, site_deviation
+from floqhpc.model.cutoff import CUTOFF_WEIGHT
 from floqhpc.model.model import is_circuit
 from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, read_states
 from floqhpc.runner.input import Input
@@ -144,12 +145,14 @@ class EvolveTask(RunsTask):
                 record.supersede(run_path("fits", run), self._fit(run, record.tables[run_path("trace", run)]))
 
     def _fit(self, run: Evolution, trace: Table) -> Table:
-        sample, down = run.model.sample(run.sites, run.tau), trace.notes.get("down")
+        sample, down = run.model.sample(run.sites, run.tau), noted_charges(trace.notes)
         energy = trace["energy"] - final_energy(sample, run.tau, run.state, down)
-        fit = fit_decay(trace["period"], energy, self.table.fit, sites=run.sites, scale=site_deviation(sample, run.tau))
+        spins, scale = max(round(sample.hilbert.qubits), 1), site_deviation(sample, run.tau)
+        fit = fit_decay(trace["period"], energy, self.table.fit, sites=spins, scale=scale)
         if not knows_final(sample, run.tau, run.state, down):
             unknown: dict[str, Any] = {} if self.table.fit else {"heating_time": np.nan, "error": np.nan}
             fit = dataclasses.replace(fit, valid=False, verdict=NO_FINAL, half_life=np.nan, **unknown)
         if is_circuit(run.model):
             fit = dataclasses.replace(fit, verdict=NO_ENERGY)
-        return Table(dataclasses.asdict(fit), trace.keys, {"fit": self.table.fit})
+        weight = {CUTOFF_WEIGHT: trace[CUTOFF_WEIGHT].max()} if sample.site.kind == "boson" else {}
+        return Table(dataclasses.asdict(fit) | weight, trace.keys, {"fit": self.table.fit})

@@ -8,7 +8,8 @@ import scipy.linalg
 
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.kicked.gates import clusters_of, commute, matrix_of
-from floqhpc.hilbert.pauli import PauliSum, String, support
+from floqhpc.hilbert.operator import Operator, String
+from floqhpc.hilbert.pauli import support
 from floqhpc.model.drives import Smooth
 
 Pair = tuple[int, int]
@@ -19,7 +20,7 @@ Pair = tuple[int, int]
 def circuit_of(problem: Problem) -> "GateCircuit | None":
     """None unless each half has at most two sites with a gate to the other."""
     sites, drive = problem.sample.sites, problem.sample.drive
-    if sites < 4 or isinstance(drive, Smooth):
+    if sites < 4 or isinstance(drive, Smooth) or not problem.sample.site.is_qubit:
         return None
     # Rate and kick are judged together, so that terms cancelling at one τ cannot decide for the others.
     layers = [_places([*step.rate.strings, *step.kick.strings]) for step in drive.steps(problem.tau)]
@@ -93,7 +94,7 @@ class GateCircuit:
         strings = self.measured[pair]
         return np.array([matrix_of({s: o.strings.get(s, 0.0) for s in strings}, pair) for o in self._problem.measured])
 
-    def remainders(self) -> list[PauliSum]:
+    def remainders(self) -> list[Operator]:
         """The part of each measured operator that falls to no pair."""
         done = {string for strings in self.measured.values() for string in strings}
-        return [PauliSum({s: v for s, v in o.strings.items() if s not in done}) for o in self._problem.measured]
+        return [Operator({s: v for s, v in o.strings.items() if s not in done}) for o in self._problem.measured]

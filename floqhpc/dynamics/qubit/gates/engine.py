@@ -46,7 +46,7 @@ class GateEngine(MatrixEngine):
     def obstacle(problem: Problem) -> str | None:
         if circuit_of(problem):
             return None
-        return "it needs steps of two-site gates, on four or more sites whose halves touch in at most two of each"
+        return "it needs steps of two-site gates, on four or more spins 1/2 whose halves touch in at most two of each"
 
     @staticmethod
     def cost(problem: Problem, periods: int, samples: int, ranks: int) -> Cost:

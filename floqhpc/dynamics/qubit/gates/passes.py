@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel
+from floqhpc.base.simd import fused, load, prefetch_far, repeat, store, swap_parts, total, transposed_four
 from floqhpc.dynamics.qubit.matrix.tile import Access, at_column, deliver, fetch, list_sources
-from floqhpc.dynamics.qubit.simd import fused, load, prefetch_far, repeat, store, swap_parts, total, transposed_four
 
 APPLY, MEASURE, MEASURE_DIAGONAL, SWAP = range(4)
 """SWAP exchanges the two spins with the two that tell a tile's rows apart."""

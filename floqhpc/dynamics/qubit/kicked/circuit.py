@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.dynamics.qubit.kicked.gates import Factor
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import Symmetry, site_orbits
 
 
@@ -38,7 +38,7 @@ class Circuit:
     layer after it.
     """
 
-    phases: list[PauliSum]
+    phases: list[Operator]
     layers: list[Layer]
     looks: dict[int, int]
     measure_early: bool
@@ -47,17 +47,17 @@ class Circuit:
 def compile_circuit(factors: Sequence[Factor | Look], symmetries: Sequence[Symmetry], transverse: bool) -> Circuit:
     """Neighbours of one kind are merged. If one-site operators are `transverse`, a layer starts or ends it."""
     sites = symmetries[0].sites
-    diagonals, unitaries, looks = [PauliSum()], list[np.ndarray](), dict[int, int]()
+    diagonals, unitaries, looks = [Operator()], list[np.ndarray](), dict[int, int]()
     for is_turn, group in itertools.groupby(filter(_acts, factors), lambda factor: isinstance(factor, np.ndarray)):
         alike: list[Any] = list(group)
         if not is_turn:
             looks |= {len(unitaries): look.number for look in alike if isinstance(look, Look)}
-            diagonals[-1] = PauliSum.total([diagonals[-1], *(f for f in alike if isinstance(f, PauliSum))])
+            diagonals[-1] = Operator.total([diagonals[-1], *(f for f in alike if isinstance(f, Operator))])
         elif abs((turn := reduce(np.matmul, alike[::-1])) - np.eye(2)).max() > 1e-15:  # not into a basis and back
             unitaries.append(turn)
-            diagonals.append(PauliSum())
+            diagonals.append(Operator())
     if not unitaries or (transverse and diagonals[0] and diagonals[-1]):
-        diagonals.append(PauliSum())
+        diagonals.append(Operator())
         unitaries.append(np.tile(np.eye(2, dtype=complex), (sites, 1, 1)))
     # Equivalent sites share one decomposition: its angles may jump under rounding, which would break the symmetry.
     leader = np.zeros(sites, int)
@@ -83,5 +83,5 @@ def _decompose(unitaries: np.ndarray) -> Layer:
     return Layer((total - difference) / 2, cosines, abs(turn) / length, (total + difference) / 2)
 
 
-def _fields(angles: np.ndarray) -> PauliSum:
-    return PauliSum.collect(((0, 1 << site), float(angle)) for site, angle in enumerate(angles))
+def _fields(angles: np.ndarray) -> Operator:
+    return Operator.collect(((0, 1 << site), float(angle)) for site, angle in enumerate(angles))

@@ -11,19 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel, sign
+from floqhpc.base.simd import fused, imaginary_parts, load, real_parts, repeat, signed, store, swap_parts, total
 from floqhpc.dynamics.qubit.matrix.side import LEAF, Side
 from floqhpc.dynamics.qubit.matrix.tile import at_column
-from floqhpc.dynamics.qubit.simd import (
-    fused,
-    imaginary_parts,
-    load,
-    real_parts,
-    repeat,
-    signed,
-    store,
-    swap_parts,
-    total,
-)
 
 LOW, HIGH, TABLE, PASS = range(4)
 WIDTH = 1 << LEAF

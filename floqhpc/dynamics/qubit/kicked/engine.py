@@ -16,7 +16,7 @@ from floqhpc.dynamics.qubit.kicked.visit import Turn, Work, make_tables, visit
 from floqhpc.dynamics.qubit.matrix.engine import MatrixEngine, held_entries
 from floqhpc.dynamics.qubit.matrix.state import StateMatrix
 from floqhpc.hilbert.amplitudes import Amplitudes
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.sublattice import bipartition, orbit_count
 from floqhpc.parallel.world import on_root
 
@@ -57,7 +57,8 @@ class KickedEngine(MatrixEngine):
         if program_of(problem):
             return None
         return (
-            f"it needs steps whose terms commute, or fall into separate clusters of up to {LARGEST_GATE} sites; "
+            f"it needs spin 1/2, and steps whose terms commute, or fall into separate clusters of up to "
+            f"{LARGEST_GATE} sites; "
             "or a smooth drive whose couplings are all diagonal"
         )
 
@@ -118,7 +119,7 @@ class KickedEngine(MatrixEngine):
 
     def _phase(self, phases: Phases, side: int) -> Phase:
         if (key := (phases, side)) not in self._phases:
-            angles = PauliSum.total(circuit.phases[k] for circuit, k in phases).strings
+            angles = Operator.total(circuit.phases[k] for circuit, k in phases).strings
             rows, columns = self._matrix.sublattices[:: 1 - 2 * side]
             self._phases[key] = make_phase({z: angle for (_, z), angle in angles.items()}, rows, columns)
         return self._phases[key]

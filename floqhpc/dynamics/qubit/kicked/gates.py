@@ -6,10 +6,11 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 
-from floqhpc.hilbert.pauli import PauliSum, String, letter_at, support
+from floqhpc.hilbert.operator import Operator, String
+from floqhpc.hilbert.pauli import letter_at, support
 from floqhpc.hilbert.symmetry import Symmetry, site_orbits, subgroup
 
-Factor = PauliSum | np.ndarray
+Factor = Operator | np.ndarray
 """exp(−i·factor) for a diagonal sum; or a 2×2 unitary for each site."""
 
 LARGEST_GATE = 4
@@ -26,7 +27,7 @@ def undone(unitaries: np.ndarray) -> np.ndarray:
     return unitaries.conj().swapaxes(-1, -2)
 
 
-def fields_of(operator: PauliSum, sites: int) -> np.ndarray:
+def fields_of(operator: Operator, sites: int) -> np.ndarray:
     """The one-site terms, as a 2×2 matrix for each site."""
     codes = {"x": (1, 0), "y": (1, 1), "z": (0, 1)}
     values = [[operator.strings.get((a << site, b << site), 0.0) for a, b in codes.values()] for site in range(sites)]
@@ -95,7 +96,7 @@ def keeping_apart(symmetries: Sequence[Symmetry], rivals: set[tuple[int, int]]) 
     return [g for g in symmetries if g in elements]
 
 
-def factors_of(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry], basis: str = "") -> list[Factor]:
+def factors_of(exponents: Sequence[Operator], symmetries: Sequence[Symmetry], basis: str = "") -> list[Factor]:
     """In time order. The `symmetries` keep rival sites apart. Commuting parts start with `basis`, if one has it."""
     sites, factors = symmetries[0].sites, list[Factor]()
     along_z = "z" * sites
@@ -108,14 +109,14 @@ def factors_of(exponents: Sequence[PauliSum], symmetries: Sequence[Symmetry], ba
         elif commute(list(exponent.strings)):
             parts = by_basis(exponent.strings, symmetries)
             for basis in sorted(parts, key=lambda own: (own != last, own == along_z, own)):
-                phase = PauliSum({(0, x | z): exponent.strings[x, z] for x, z in parts[basis]})
+                phase = Operator({(0, x | z): exponent.strings[x, z] for x, z in parts[basis]})
                 factors += [into_z(basis), phase, undone(into_z(basis))]
         else:
             factors += _layer_of_gates(exponent, symmetries)
     return factors
 
 
-def _layer_of_gates(exponent: PauliSum, symmetries: Sequence[Symmetry]) -> list[Factor]:
+def _layer_of_gates(exponent: Operator, symmetries: Sequence[Symmetry]) -> list[Factor]:
     """Equivalent gates share one decomposition, since rounding could make another one of it."""
     sites, done, gates = symmetries[0].sites, set[int](), []
     for cluster in clusters_of(exponent.strings):
@@ -135,7 +136,7 @@ def _layer_of_gates(exponent: PauliSum, symmetries: Sequence[Symmetry]) -> list[
             angles = scipy.linalg.hadamard(len(parts[k])) @ parts[k] / len(parts[k])
             masks = (sum((mask >> bit & 1) << site for bit, site in enumerate(image)) for mask in range(len(angles)))
             phases |= {(0, mask): angle for mask, angle in zip(masks, angles.tolist(), strict=True) if mask}
-        factors.append(PauliSum(phases) if k % 2 else turns)
+        factors.append(Operator(phases) if k % 2 else turns)
     return factors
 
 

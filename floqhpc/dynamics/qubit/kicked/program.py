@@ -7,7 +7,7 @@ from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.kicked.circuit import Circuit, Look, compile_circuit
 from floqhpc.dynamics.qubit.kicked.gates import Factor, by_basis, factors_of, into_z, keeping_apart, rival_sites, undone
 from floqhpc.dynamics.qubit.kicked.splitting import slices, split
-from floqhpc.hilbert.pauli import PauliSum, String
+from floqhpc.hilbert.operator import Operator, String
 from floqhpc.hilbert.sublattice import bipartition
 from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.model.drives import Smooth
@@ -17,14 +17,16 @@ _WORTH_A_TURN = 5
 
 
 def is_plain(problem: Problem) -> bool:
-    """Whether every step is diagonal, or a sum of one-site terms."""
+    """Whether it is of spins ½, and every step is diagonal, or a sum of one-site terms."""
+    if not problem.sample.site.is_qubit:
+        return False
     steps = [(step.rate, step.kick) for step in problem.sample.drive.steps(problem.tau)]
     return all((a.is_diagonal and b.is_diagonal) or max(a.reach, b.reach) == 1 for a, b in steps)
 
 
 @lru_cache(2)
 def program_of(problem: Problem) -> "Program | None":
-    symmetries = _usable_symmetries(problem)
+    symmetries = _usable_symmetries(problem) if problem.sample.site.is_qubit else None
     return Program(problem, symmetries) if symmetries else None
 
 
@@ -116,6 +118,6 @@ class Program:
         """Of these strings in each measured operator."""
         return [[operator.strings.get(string, 0.0) for string in strings] for operator in self._problem.measured]
 
-    def remainders(self) -> list[PauliSum]:
+    def remainders(self) -> list[Operator]:
         """The `others` in each measured operator."""
-        return [PauliSum({s: v for s, v in o.strings.items() if s in self.others}) for o in self._problem.measured]
+        return [Operator({s: v for s, v in o.strings.items() if s in self.others}) for o in self._problem.measured]

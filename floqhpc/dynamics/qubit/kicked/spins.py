@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel
+from floqhpc.base.simd import fused, load, prefetch_far, repeat, store, swap_parts, total
 from floqhpc.dynamics.qubit.matrix.tile import at_column
-from floqhpc.dynamics.qubit.simd import fused, load, prefetch_far, repeat, store, swap_parts, total
 
 _LEAST_SCALE = 1e-6
 """A pass whose cosines make less than this multiplies them in at once, so that nothing overflows."""

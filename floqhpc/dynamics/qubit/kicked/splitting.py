@@ -9,7 +9,7 @@ import numpy as np
 import scipy.integrate
 
 from floqhpc.dynamics.qubit.kicked.gates import Factor, fields_of, undone
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.model.drives import MAX_SLICES, Smooth
 
 # The method S10 of S. Blanes and P. C. Moan, J. Comput. Appl. Math. 142, 313 (2002).
@@ -23,8 +23,8 @@ _FINEST = 1e-10
 """The one-site part is exact to about a hundredth of this."""
 
 
-def _coupling(operator: PauliSum) -> PauliSum:
-    return PauliSum({(x, z): value for (x, z), value in operator.strings.items() if (x | z).bit_count() > 1})
+def _coupling(operator: Operator) -> Operator:
+    return Operator({(x, z): value for (x, z), value in operator.strings.items() if (x | z).bit_count() > 1})
 
 
 def _scales(drive: Smooth, tau: float) -> np.ndarray:
@@ -44,8 +44,8 @@ def slices(drive: Smooth, tau: float) -> int:
     swings = [sum(math.hypot(t.sine, t.cosine) for t in drive.tones if t.part == k) for k in range(len(drive.parts))]
     sizes = (_scales(drive, tau) * [1, *swings]).tolist()
 
-    def largest(parts: list[PauliSum]) -> PauliSum:
-        return PauliSum.collect(
+    def largest(parts: list[Operator]) -> Operator:
+        return Operator.collect(
             (s, abs(v) * size) for part, size in zip(parts, sizes, strict=True) for s, v in part.strings.items()
         )
 
@@ -78,5 +78,5 @@ def split(drive: Smooth, tau: float, sites: int, count: int) -> list[Factor]:
     first, *turns = turned[1:] @ undone(turned[:-1])
     factors: list[Factor] = [first]
     for time, share, turn in zip(times, _PHASES * count, turns, strict=True):
-        factors += [PauliSum.total(map(PauliSum.__mul__, couplings, (weights(time) * share / count).tolist())), turn]
+        factors += [Operator.total(map(Operator.__mul__, couplings, (weights(time) * share / count).tolist())), turn]
     return factors

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import bare_kernel, inlined, kernel
+from floqhpc.base.simd import load_twice, repeat
 from floqhpc.dynamics.qubit.kicked.diagonal import (
     HIGH,
     LOW,
@@ -19,7 +20,6 @@ from floqhpc.dynamics.qubit.kicked.diagonal import (
 )
 from floqhpc.dynamics.qubit.kicked.spins import Rotation, add_coherences, rotate
 from floqhpc.dynamics.qubit.matrix.tile import Access, deliver, fetch, list_sources
-from floqhpc.dynamics.qubit.simd import load_twice, repeat
 from floqhpc.parallel.memory import aligned_zeros
 
 _UNIT = 256

@@ -7,7 +7,7 @@ import numpy as np
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.matrix.overlaps import partial_expectations
 from floqhpc.dynamics.qubit.matrix.state import StateMatrix
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 from floqhpc.parallel.world import Share
 
 
@@ -19,7 +19,7 @@ def held_entries(shapes: list[tuple[int, int]], ranks: int) -> int:
 class MatrixEngine:
     """`others` are the parts of the measured operators that need the state at rest."""
 
-    def __init__(self, matrix: StateMatrix, others: list[PauliSum]) -> None:
+    def __init__(self, matrix: StateMatrix, others: list[Operator]) -> None:
         self._matrix, self._others = matrix, others
 
     @staticmethod

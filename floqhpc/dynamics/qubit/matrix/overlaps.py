@@ -7,10 +7,10 @@ import numpy as np
 
 from floqhpc.base.compiled import kernel, sign
 from floqhpc.dynamics.qubit.matrix.state import StateMatrix
-from floqhpc.hilbert.pauli import PauliSum
+from floqhpc.hilbert.operator import Operator
 
 
-def partial_expectations(matrix: StateMatrix, operators: Sequence[PauliSum]) -> np.ndarray:
+def partial_expectations(matrix: StateMatrix, operators: Sequence[Operator]) -> np.ndarray:
     """This rank's part of ⟨operator⟩ for symmetric operators. It receives only the rows that its own flip into."""
     (rows, columns), (configurations, weights), values = matrix.sides, matrix.rows, matrix.values
     strings = defaultdict(list)

@@ -9,8 +9,7 @@ from floqhpc.dynamics.qubit.matrix.memory import Memory
 from floqhpc.dynamics.qubit.matrix.side import Side
 from floqhpc.dynamics.qubit.matrix.tile import UNUSED, Access, Tiling, move, place
 from floqhpc.hilbert.amplitudes import Amplitudes
-from floqhpc.hilbert.group import image_table
-from floqhpc.hilbert.orbits import images
+from floqhpc.hilbert.orbits import image_table, images
 from floqhpc.hilbert.symmetry import Symmetry
 from floqhpc.parallel.memory import aligned_zeros
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel
+from floqhpc.base.simd import finish_stores, gather, load, prefetch, store, store_past_cache, transposed_four
 from floqhpc.dynamics.qubit.matrix.memory import Route
 from floqhpc.dynamics.qubit.matrix.side import LEAF
-from floqhpc.dynamics.qubit.simd import finish_stores, gather, load, prefetch, store, store_past_cache, transposed_four
 
 UNUSED = 4 << LEAF
 """An unused vector follows every 2^LEAF columns, or long strides would share few cache sets. This is the first."""

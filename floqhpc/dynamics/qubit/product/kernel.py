@@ -4,19 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.base.compiled import bare_kernel, inlined, kernel
-from floqhpc.dynamics.qubit.simd import (
-    fused,
-    gather,
-    load,
-    load_twice,
-    prefetch,
-    prefetch_once,
-    repeat,
-    signed,
-    store,
-    swap_parts,
-)
+from floqhpc.base.compiled import bare_kernel, inlined
+from floqhpc.base.simd import fused, gather, load_twice, prefetch, prefetch_once, repeat, signed, swap_parts
+from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, finish_rows
 
 
 class Pattern(NamedTuple):
@@ -44,26 +34,6 @@ class Couplings(NamedTuple):
     masks: np.ndarray
 
 
-class Recurrence(NamedTuple):
-    """new = scale·(operator − shift)·current − old, which then joins the `series` with its `weight`.
-
-    If the series is empty, there is no old term either.
-    """
-
-    scale: float
-    shift: float
-    weight: complex
-    series: np.ndarray
-
-
-@kernel
-def rescale(vector: np.ndarray, roots: np.ndarray, inverse: bool, result: np.ndarray, count: int) -> None:
-    """The first `count` entries times `roots`, or over them."""
-    for row in range(count):
-        scale = 1 / roots[row] if inverse else roots[row]
-        result[row] = complex(vector[row].real * scale, vector[row].imag * scale)
-
-
 @bare_kernel
 def product(
     pattern: Pattern, couplings: Couplings, recurrence: Recurrence, amplitudes: np.ndarray, result: np.ndarray
@@ -80,7 +50,7 @@ def product(
             prefetch_once(columns, block + line + 3 * later)
         prefetch_once(diagonal, first + 64)
         prefetch_once(series, first + 64)
-        total = (load_twice(diagonal, first) + repeat((-shift,))) * load(amplitudes, first)
+        total = diagonal_part(diagonal, shift, amplitudes, first)
         for run in range(len(runs)):
             at, count = block + 2 * runs[run, 0], runs[run, 1]
             even = odd = repeat((0.0,))
@@ -95,12 +65,7 @@ def product(
                 total = fused(odd, repeat((values[run, 1],)), total)
                 total = fused(swap_parts(odd), repeat((-values[run, 2], values[run, 2])), total)
             total = fused(even, repeat((values[run, 0],)), total)
-        total = total * repeat((scale,))
-        if len(series):
-            total = fused(load(result, first), repeat((-1.0,)), total)
-            added = fused(total, repeat((weight.real,)), load(series, first))
-            store(series, first, fused(swap_parts(total), repeat((-weight.imag, weight.imag)), added))
-        store(result, first, total)
+        finish_rows(total, scale, weight, series, result, first)
 
 
 @inlined

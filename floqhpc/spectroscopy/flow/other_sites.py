@@ -1,0 +1,71 @@
+"""The local operators among which slow quantities are looked for, on other sites than spin ½.
+
+All operators on three sites would be thousands. So these are the words of one and two letters, on neighbours and along
+a chain also on second neighbours, and the current of the energy. Together they hold the first further conserved charge
+of the usual integrable chains, such as Hubbard's.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+from floqhpc.hilbert.operator import Operator
+from floqhpc.hilbert.symmetry import site_orbits
+from floqhpc.model.sample import Sample
+from floqhpc.model.words import conjugate, matrix_of
+
+_LETTERS = {
+    "spin": "z (zz) + - (+z) (z-) (++) (--)",
+    "boson": "n (pairs) + - (+n) (n-) (++) (--)",
+    "fermion": "n + -",
+    "electron": "n z (pairs) (+_up) (-_up) (+_down) (-_down) (+_upn) (n-_up) (+_downn) (n-_down) "
+    "(+_up-_down) (+_down-_up) (+_up+_down) (-_down-_up)",
+}
+
+
+def words_of_other_sites(sample: Sample, bonds: Sequence[tuple[int, ...]] | None) -> dict[str, Operator]:
+    """Each keeps the charges of `sample.hilbert`, and has the mean 0 there. `bonds` is None for a chain."""
+    hilbert, letters = sample.hilbert, _LETTERS[sample.site.kind].split()
+    found = dict(_words(sample, [(a,) for a in letters], [(site,) for site in range(sample.sites)]))
+    pairs = list(itertools.product(letters, repeat=2))
+    if bonds is None:
+        for shell in (1, 2):
+            places = [bond.ways[0] for bond in sample.lattice.bonds(shell)]
+            found |= dict(_words(sample, pairs, places, "i" * (shell - 1)))
+        found["the energy current"] = _energy_current(sample)
+    else:
+        found |= dict(_words(sample, pairs, bonds))
+    for orbit in site_orbits(sample.symmetries.permutations, sample.sites):
+        for letter in {"n", "z"}.intersection(letters) if len(orbit) < sample.sites else ():
+            own = _words(sample, [(letter,)], [(site,) for site in orbit])
+            found |= {f"{name} on site {orbit[0]}": operator for name, operator in own}
+    varying = {name: found[name].traceless for name in sorted(found) if hilbert.variance(found[name])}
+    return {name: operator - Operator.identity(hilbert.mean(operator)) for name, operator in varying.items()}
+
+
+def _words(
+    sample: Sample, words: Sequence[tuple[str, ...]], places: Sequence[tuple[int, ...]], between: str = ""
+) -> Iterator[tuple[str, Operator]]:
+    """The Hermitian part of each word and of i times it, summed over the `places`. A word's conjugate adds nothing."""
+    site = sample.site
+    for letters in words if places else ():
+        name, matrices = between.join(letters), [matrix_of(site, letter, 1.0, "") for letter in letters]
+        is_odd = site.is_fermionic and sum(map(name.count, "+-")) % 2
+        for factor, prefix in ((1, ""), (1j, "the current ")) if name <= conjugate(name) and not is_odd else ():
+            first = Operator.on_sites(site, matrices, places[0], factor)
+            if first and sample.hilbert.keeps(first):
+                yield prefix + name, Operator.total(Operator.on_sites(site, matrices, on, factor) for on in places)
+
+
+def _energy_current(sample: Sample) -> Operator:
+    """Σ (x_b − x_a)·i[h_a, h_b] over the pairs of local parts of H₀, whose centres along the chain are x."""
+    length, parts = sample.sites, sample.average.traceless.by_sites()
+
+    def centre(sites: tuple[int, ...], origin: int) -> float:
+        return sum(math.remainder(site - origin, length) for site in sites) / len(sites)
+
+    return Operator.total(
+        parts[a].commutator(parts[b]) * (centre(b, shared[0]) - centre(a, shared[0]))
+        for a, b in itertools.combinations(parts, 2)
+        if (shared := sorted({*a} & {*b})) and len({*a, *b}) <= 3
+    )
