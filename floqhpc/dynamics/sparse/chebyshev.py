@@ -26,6 +26,7 @@ class Chebyshev:
     def apply(self, shell: Shell, state: np.ndarray) -> None:
         centre, radius, weights = self._expansion(shell)
         space, series = self._space, self._series
+        first = space.norm(state)
         space.amplitudes_of(state, space.buffers[0])
         space.buffers[1][: space.padded] = 0
         np.multiply(space.buffers[0][: space.padded], weights[0], out=series)
@@ -35,7 +36,7 @@ class Chebyshev:
         last = space.norm(state)
         space.vector_of(series, state)
         # Within the range no polynomial exceeds 1, so the terms left out are as small as their weights.
-        if not last < 10:
+        if not last <= 10 * first:
             raise ConvergenceError('the Chebyshev series left its range; use engine = "slepc" with solver = "krylov"')
 
     def _expansion(self, shell: Shell) -> tuple[float, float, np.ndarray]:

@@ -6,13 +6,16 @@ from functools import partial
 import numpy as np
 
 from floqhpc.base.compiled import bare_kernel
-from floqhpc.base.simd import fused, gather, prefetch, swap_parts
-from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, finish_rows
+from floqhpc.base.simd import fused, gather, swap_parts
+from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, fetched, finish_rows
+from floqhpc.errors import InputError
 from floqhpc.hilbert.entries import block_starts, find_entries
 from floqhpc.hilbert.numbering import renumber
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.rows import Rows
 
+_MOST_STRINGS = 2**15
+"""With its sign, the number of a string must fit in two bytes."""
 _LEAD = 256
 """An amplitude is requested this many entries before it is used."""
 
@@ -23,11 +26,17 @@ class ListedColumns:
     def __init__(self, rows: Rows, operators: Sequence[Operator]) -> None:
         self._hilbert = hilbert = rows.group.hilbert
         self._strings = sorted({string for operator in operators for string in hilbert.hops(operator)})
+        if len(self._strings) > _MOST_STRINGS:
+            raise InputError(
+                f"the terms and observables have {len(self._strings)} different matrix elements off the diagonal, and "
+                f"the "
+                f"limit is {_MOST_STRINGS}; lower the cut-off or effective_order, or use shorter words"
+            )
         strings = hilbert.string_rows(self._strings)
         self._starts = block_starts(rows.states, strings)
         most = min(rows.total, len(rows.states) + self._starts[-1])
         self._columns = np.full(self._starts[-1] + _LEAD, most, np.uint32)
-        self._kinds = np.zeros(len(self._columns), np.uint16 if len(strings) < 2**15 else np.uint32)
+        self._kinds = np.zeros(len(self._columns), np.uint16)
         self.foreign = find_entries(
             rows.states, strings, rows.group.moves, self._starts, most, self._columns, self._kinds
         )
@@ -61,15 +70,14 @@ def _product(
 ) -> None:
     """`columns` count doubles. `imaginary` is empty for a real operator."""
     scale, shift, weight, series = recurrence
-    doubles, one, two, three = amplitudes.view(np.float64), np.uint64(1), np.uint64(2), np.uint64(3)
+    # Loads limit the speed, so each fetches two columns or two kinds.
+    doubles, pairs, kind_pairs = amplitudes.view(np.float64), columns.view(np.uint64), kinds.view(np.uint32)
     for block in range(len(starts) - 1):
         total = diagonal_part(diagonal, shift, amplitudes, 4 * block)
-        for entry in range(starts[block], starts[block + 1], 4):
-            at = np.uint64(entry)
-            for later in range(entry + _LEAD, entry + _LEAD + 4):
-                prefetch(doubles, columns[np.uint64(later)])
-            found = gather(doubles, columns[at], columns[at + one], columns[at + two], columns[at + three])
-            a, b, c, d = kinds[at], kinds[at + one], kinds[at + two], kinds[at + three]
+        for at in range(starts[block] // 2, starts[block + 1] // 2, 2):
+            found = fetched(doubles, pairs, at, _LEAD // 2)
+            first, second, half = kind_pairs[np.uint64(at)], kind_pairs[np.uint64(at + 1)], np.uint32(16)
+            a, b, c, d = np.uint16(first), first >> half, np.uint16(second), second >> half
             total = fused(found, gather(real, a, b, c, d), total)
             if len(imaginary):
                 total = fused(swap_parts(found), gather(imaginary, a, b, c, d), total)

@@ -8,7 +8,11 @@ of the usual integrable chains, such as Hubbard's.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
+import numpy as np
+
+from floqhpc.errors import InputError
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import site_orbits
 from floqhpc.model.sample import Sample
@@ -39,8 +43,40 @@ def words_of_other_sites(sample: Sample, bonds: Sequence[tuple[int, ...]] | None
         for letter in {"n", "z"}.intersection(letters) if len(orbit) < sample.sites else ():
             own = _words(sample, [(letter,)], [(site,) for site in orbit])
             found |= {f"{name} on site {orbit[0]}": operator for name, operator in own}
-    varying = {name: found[name].traceless for name in sorted(found) if hilbert.variance(found[name])}
-    return {name: operator - Operator.identity(hilbert.mean(operator)) for name, operator in varying.items()}
+    words = {name: found[name].traceless for name in sorted(found) if hilbert.variance(found[name])}
+    if casimirs := _casimirs(sample):
+        covariances = hilbert.covariances([*casimirs, *words.values()])[: len(casimirs)]
+        shares = np.linalg.lstsq(*np.hsplit(covariances, [len(casimirs)]), rcond=1e-10)[0].round(13).T.tolist()
+        for name, own in zip(words, shares, strict=True):
+            words[name] -= Operator.total(map(Operator.__mul__, casimirs, own))
+    return {
+        name: word - Operator.identity(hilbert.mean(word)) for name, word in words.items() if hilbert.variance(word)
+    }
+
+
+def _casimirs(sample: Sample) -> list[Operator]:
+    """The squares of the total spin and of Yang's η pairing, as far as the model conserves them.
+
+    They are sums over all pairs of sites. In a small system much of that is neighbours, so a local word would seem to
+    be conserved unless they are taken out of it.
+    """
+    site, candidates = sample.site, []
+    if site.has_spin:
+        candidates += [([letter, letter], [1] * sample.sites) for letter in "xyz"]
+    with suppress(InputError):  # a lattice that is not bipartite has no η pairing
+        if site.kind == "electron":
+            signs = [1 - 2 * side for side in sample.lattice.sublattices()]
+            candidates.append((["(+_up+_down)", "(-_down-_up)"], signs))
+    squares = []
+    for letters, signs in candidates:
+        first, second = (matrix_of(site, letter, 1.0, "") for letter in letters)
+        pairs = itertools.permutations(range(sample.sites), 2)
+        between = Operator.total(
+            Operator.on_sites(site, [first, second], [i, j], signs[i] * signs[j]) for i, j in pairs
+        )
+        squares.append(between + sample.hilbert.summed(first @ second))
+    squares = [Operator.total(squares[:3]), *squares[3:]]
+    return [each.traceless for each in squares if each.traceless and sample.symmetries.term_changing(each) is None]
 
 
 def _words(

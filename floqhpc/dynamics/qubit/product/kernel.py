@@ -1,12 +1,12 @@
 """The compiled product of the operator with a vector, four rows at a time."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from floqhpc.base.compiled import bare_kernel, inlined
-from floqhpc.base.simd import fused, gather, load_twice, prefetch, prefetch_once, repeat, signed, swap_parts
-from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, finish_rows
+from floqhpc.base.compiled import bare_kernel
+from floqhpc.base.simd import fused, load_twice, prefetch_once, repeat, signed, swap_parts
+from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, fetched, finish_rows
 
 
 class Pattern(NamedTuple):
@@ -56,30 +56,13 @@ def product(
             even = odd = repeat((0.0,))
             if runs[run, 2] < 0:
                 for k in range(count):
-                    even = even + _fetch(doubles, columns, at + 2 * k, later)
+                    even = even + fetched(doubles, columns, at + 2 * k, later)
             else:
                 states = load_twice(pattern.states, first)
                 for k in range(count):
-                    found = _fetch(doubles, columns, at + 2 * k, later)
+                    found = fetched(doubles, columns, at + 2 * k, later)
                     even, odd = even + found, odd + signed(found, states, masks[np.uint64(runs[run, 2] + k)])
                 total = fused(odd, repeat((values[run, 1],)), total)
                 total = fused(swap_parts(odd), repeat((-values[run, 2], values[run, 2])), total)
             total = fused(even, repeat((values[run, 0],)), total)
         finish_rows(total, scale, weight, series, result, first)
-
-
-@inlined
-def _unpack(columns: np.ndarray, at: int) -> Any:
-    first, second, half = columns[np.uint64(at)], columns[np.uint64(at + 1)], np.uint64(32)
-    return np.uint32(first), first >> half, np.uint32(second), second >> half
-
-
-@inlined
-def _fetch(doubles: np.ndarray, columns: np.ndarray, at: int, later: int) -> Any:
-    a, b, c, d = _unpack(columns, at + later)
-    prefetch(doubles, a)
-    prefetch(doubles, b)
-    prefetch(doubles, c)
-    prefetch(doubles, d)
-    a, b, c, d = _unpack(columns, at)
-    return gather(doubles, a, b, c, d)
