@@ -1,7 +1,9 @@
 """Seeded random ways of getting to one result, each held against one plain run.
 
 A seed chooses the tasks, a sweep, disorder, the parts of an array, and for each job its ranks, when it saves, when it
-stops, and which of its files are then deleted. Run as: mpirun -n 3 python combinations.py FOLDER FIRST_SEED COUNT
+stops, and which of its files are then deleted. Run it as
+
+    mpirun -n 3 python combinations.py FOLDER FIRST_SEED COUNT [SITE]
 """
 
 import itertools
@@ -27,6 +29,22 @@ steps = [{{ terms = {{ z = {field}, zz = 1.0 }}, share = 0.5 }}, {{ terms = {{ x
 [observables]
 m = {{ z = {amplitude}, xx = 0.3 }}
 """
+PARTICLES = """[model]
+site = "{site}"
+average = {{ hop = -1.0, n = {field}, nn = 1.1 }}
+drive = {{ hop = {amplitude} }}
+[observables]
+m = {{ nn = {amplitude}, hop = 0.3 }}
+"""
+FOR_PARTICLES = {
+    "'x+'": "'neel'",
+    "'z'": "'hop'",
+    "[4, 5]": "4",
+    "[5, 6]": "[4, 6]",
+    "'kicked'": "'sparse'",
+    ", 'ground'": "",
+}
+"""What stands in the tasks in place of what only spins have."""
 TASKS = {
     "diagram": "[diagram]\nsites = [4, 5]\ntau = [0.4, 0.9, 1.3]\nobservables = 'm'\n",
     "diagnostics": "[diagnostics]\nsites = 6\ntau = [0.5, 1.5]\n",
@@ -42,15 +60,17 @@ TASKS = {
 }
 
 
-def random_input(rng):
+def random_input(rng, site=None):
     names = {*rng.sample(sorted(TASKS), rng.randint(1, 3)), rng.choice(["evolve", "autocorrelation"])}
     names |= {"heating"} if "rates" in names else set()  # or else the estimate needs a flow of ten spins
     values, realisations = rng.choice([[], [], [0.5], [0.4, 0.6]]), rng.choice([0, 0, 1, 2, 3])
     field = "{ strength = 0.5, uniform = 0.3 }" if realisations else "0.5"
-    text = MODEL.format(field=field, amplitude='"h"' if values else "0.5")
+    text = (PARTICLES if site else MODEL).format(field=field, amplitude='"h"' if values else "0.5", site=site)
     text += "".join(TASKS[name] for name in sorted(names)).format(engine=rng.choice(["dense", "kicked", "slepc"]))
+    for word, other in FOR_PARTICLES.items() if site else ():
+        text = text.replace(word, other)
     return (
-        text
+        text.replace('"boson"', '"boson"\ncutoff = 2\nfilling = 0.5')
         + f"[parameters]\nh = {values}\n" * bool(values)
         + f"[disorder]\nrealisations = {realisations}\n" * bool(realisations)
     )
@@ -92,9 +112,9 @@ def wait_for_all(comm):
         time.sleep(0.002)
 
 
-def try_combination(folder, seed, comm):
+def try_combination(folder, seed, comm, site=None):
     rng, source = random.Random(seed), folder / "input.toml"
-    text, count = random_input(rng), rng.choice([1, 1, 2, 3])
+    text, count = random_input(rng, site), rng.choice([1, 1, 2, 3])
     if comm.rank == 0:
         folder.mkdir()
         source.write_text(text)
@@ -122,6 +142,6 @@ def try_combination(folder, seed, comm):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
-    first, count = map(int, sys.argv[2:])
+    first, count = map(int, sys.argv[2:4])
     for seed in range(first, first + count):
-        try_combination(Path(sys.argv[1], str(seed)), seed, world())
+        try_combination(Path(sys.argv[1], str(seed)), seed, world(), *sys.argv[4:])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 STEP = 0.7
+HUBBARD_TAU = 0.4
 SINE_AVERAGE, SINE_DRIVE, SINE_TAU = {"zz": 1.0, "x": 0.8, "z": 0.6}, {"z": 0.8}, 1.0
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from circuits import CIRCUITS, SINE_AVERAGE, SINE_DRIVE, SINE_TAU, STEP
+from circuits import CIRCUITS, HUBBARD_TAU, SINE_AVERAGE, SINE_DRIVE, SINE_TAU, STEP
 
 import floqhpc
 from floqhpc.dynamics.engines import ENGINES
@@ -27,7 +27,14 @@ TAU = {"ising": 1.3, "frequency": 1.3, "flip": 0.5}
 
 
 def evolution(model: str, sites: int | str) -> Evolution:
-    """`model` is an input's name; "torus" is the Ising model on the square lattice, and "xxz" starts from Néel."""
+    """`model` is an input's name; "torus" is the Ising model on the square lattice, and "xxz" starts from Néel.
+
+    "fermi" and "bose" are Hubbard rings whose hopping is modulated by half.
+    """
+    if model in ("fermi", "bose"):
+        site, state, interaction = ("electron", "neel", 4.0) if model == "fermi" else ("boson", "mott", 2.5)
+        hubbard = floqhpc.Model({"hop": -1.0, "pairs": interaction}, {"hop": -0.5}, site=site)
+        return Evolution(hubbard, None, int(sites), state_of(state), HUBBARD_TAU, 1)
     if model == "xxz":
         xxz = floqhpc.Model({"xx": 1.0, "yy": 1.0, "zz": 0.6}, {"zz": 0.4})
         return Evolution(xxz, None, int(sites), state_of("z+ z-"), TAU["ising"], 1)

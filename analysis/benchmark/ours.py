@@ -18,6 +18,7 @@ from floqhpc.dynamics.qubit.gates.circuit import circuit_of
 from floqhpc.dynamics.qubit.kicked.program import program_of
 from floqhpc.dynamics.readout import Readout
 from floqhpc.dynamics.slepc import krylov
+from floqhpc.dynamics.sparse.engine import _flips
 from floqhpc.input.parse import parse_input
 from floqhpc.model.states import state_of
 from floqhpc.numerics.chebyshev import real_time_weights
@@ -142,7 +143,7 @@ def _work(problem: Problem, name: str, engine: Any) -> dict[str, float]:
     if name == "slepc/chebyshev":  # an index for each flip, the diagonal, three vectors to read and two to write
         ranges = [engine._exponential._range(step.args[0]) for step in engine._steps if hasattr(step, "args")]
         products = sum(len(real_time_weights(*own, problem.step_tolerance)) - 1 for own in ranges)
-        return {"bytes": entries * products * (4 * len(engine._space.flips) + 88)}
+        return {"bytes": entries * products * (4 * _flips(problem) + 88)}
     return {}
 
 

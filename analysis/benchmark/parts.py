@@ -113,6 +113,14 @@ def magnetisation(peers: str) -> None:
     report(f"  QuSpin, {theirs['entries']} states", theirs, ours)
 
 
+def hubbard(peers: str) -> None:
+    for model, sites in (("bose", 14), ("fermi", 16)):
+        ours = measure("ours.evolve", model, sites, "sparse", 2)
+        theirs = measure(f"peers.quspin_{model}", sites, python=peers)
+        report(f"{model} L={sites}, {ours['entries']} states, per period", ours)
+        report(f"  QuSpin, {theirs['entries']} states", theirs, ours)
+
+
 def examples(peers: str) -> None:
     for name in ("quspin_heating", "dynamite_crystal"):
         ours = measure("ours.example", name)
@@ -267,6 +275,7 @@ PARTS = {
         slepc,
         lattices,
         magnetisation,
+        hubbard,
         examples,
         measurements,
         sweeps,

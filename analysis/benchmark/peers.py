@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 import numpy as np
+from circuits import HUBBARD_TAU
 
 TAU = 1.3
 THREADS = int(os.environ["OMP_NUM_THREADS"])
@@ -66,31 +67,65 @@ def quspin_dimensions(side: int) -> dict[str, Any]:
     return {"values": [spin_basis_general(side**2, Nup=n, kx=(right, k), ky=(up, m)).Ns for n, k, m in cases]}
 
 
+def _two_steps(start: float, basis: Any, terms: list[Any], weights: Any, tau: float, state: int) -> dict[str, Any]:
+    """`terms` are two static lists, per site, and `weights` their factors in H₀ and in each half period."""
+    from quspin.operators import hamiltonian
+    from quspin.tools.evolution import expm_multiply_parallel
+
+    options = {"basis": basis, "dtype": np.float64, "check_symm": False, "check_herm": False, "check_pcon": False}
+    first, second = (hamiltonian(static, [], **options).tocsr() for static in terms)
+    (a, b), *halves = weights
+    steps = [expm_multiply_parallel((c * first + d * second).tocsr(), a=-1j * tau, copy=False) for c, d in halves]
+    vector, values = (basis.states == state).astype(complex), []
+    work, setup, seconds = np.zeros(2 * basis.Ns, complex), time.perf_counter() - start, 0.0
+    for _ in range(2):
+        start = time.perf_counter()
+        for step in steps:
+            step.dot(vector, work_array=work, overwrite_v=True)
+        seconds += time.perf_counter() - start  # without the energy, whose product SciPy does on one thread
+        parts = vector.view(float).reshape(-1, 2)
+        values.append(np.vdot(parts, a * (first @ parts) + b * (second @ parts)))
+    return {"seconds": seconds / 2, "setup": setup, "values": values, "entries": basis.Ns}
+
+
+def _ring(sites: int, coupling: float) -> list[list[float]]:
+    return [[coupling, i, (i + 1) % sites] for i in range(sites)]
+
+
 def quspin_xxz(sites: int) -> dict[str, Any]:
     """The Néel state under XX + YY + 0.6 ZZ ± 0.4 ZZ, with its translations, its reflection and Sz = 0."""
     from quspin.basis import spin_basis_general
-    from quspin.operators import hamiltonian
-    from quspin.tools.evolution import expm_multiply_parallel
 
     start, index = time.perf_counter(), np.arange(sites)
     moves = {"shift": ((index + 2) % sites, 0), "mirror": (-index % sites, 0)}
     basis = spin_basis_general(sites, Nup=sites // 2, pauli=False, **moves)
-    options = {"basis": basis, "dtype": np.float64, "check_symm": False, "check_herm": False, "check_pcon": False}
+    terms = [[["+-", _ring(sites, 0.5 / sites)], ["-+", _ring(sites, 0.5 / sites)]], [["zz", _ring(sites, 1 / sites)]]]
+    return _two_steps(start, basis, terms, [(1, 0.6), (1, 1.0), (1, 0.2)], TAU * sites, int("10" * (sites // 2), 2))
 
-    def ring(coupling: float) -> list[list[float]]:
-        return [[coupling, i, (i + 1) % sites] for i in range(sites)]
 
-    hopping = hamiltonian([["+-", ring(0.5)], ["-+", ring(0.5)]], [], **options).tocsr()
-    ising = hamiltonian([["zz", ring(1.0)]], [], **options).tocsr()
-    steps = [expm_multiply_parallel((hopping + zz * ising).tocsr(), a=-1j * TAU) for zz in (1.0, 0.2)]
-    state, values = np.zeros(basis.Ns, complex), []
-    state[basis.index(int("10" * (sites // 2), 2))] = 1
-    work, setup, start = np.zeros(2 * basis.Ns, complex), time.perf_counter() - start, time.perf_counter()
-    for _ in range(2):
-        for step in steps:
-            step.dot(state, work_array=work, overwrite_v=True)
-        values.append(np.vdot(state, hopping @ state + 0.6 * (ising @ state)).real / sites)
-    return {"seconds": (time.perf_counter() - start) / 2, "setup": setup, "values": values, "entries": basis.Ns}
+def quspin_bose(sites: int) -> dict[str, Any]:
+    """The Mott state at U = 2.5 with a cut-off of 4, with its translations and its reflection."""
+    from quspin.basis import boson_basis_general
+
+    start, index = time.perf_counter(), np.arange(sites)
+    basis = boson_basis_general(sites, Nb=sites, sps=5, shift=((index + 1) % sites, 0), mirror=(-index % sites, 0))
+    pairs = [["nn", [[0.5 / sites, i, i] for i in index]], ["n", [[-0.5 / sites, i] for i in index]]]
+    terms = [[["+-", _ring(sites, 1 / sites)], ["-+", _ring(sites, 1 / sites)]], pairs]
+    weights = [(-1, 2.5), (-1.5, 2.5), (-0.5, 2.5)]
+    return _two_steps(start, basis, terms, weights, HUBBARD_TAU * sites, int("1" * sites, 5))
+
+
+def quspin_fermi(sites: int) -> dict[str, Any]:
+    """The Néel state at U = 4, with its translations and its reflection. Each may give it a sign."""
+    from quspin.basis import spinful_fermion_basis_general
+
+    start, index, half = time.perf_counter(), np.arange(sites), sites // 2
+    moves = {"shift": ((index + 2) % sites, 0), "mirror": (-index % sites, (half - 1) // 2 + half // 2 & 1)}
+    basis = spinful_fermion_basis_general(sites, Nf=(half, half), **moves)
+    signs = {"+-": 1 / sites, "-+": -1 / sites}
+    hops = [[spin.format(word), _ring(sites, sign)] for word, sign in signs.items() for spin in ("{}|", "|{}")]
+    terms, neel = [hops, [["n|n", [[1 / sites, i, i] for i in index]]]], int("10" * half + "01" * half, 2)
+    return _two_steps(start, basis, terms, [(-1, 4), (-1.5, 4), (-0.5, 4)], HUBBARD_TAU * sites, neel)
 
 
 def _energy(state: np.ndarray, bonds: float) -> float:

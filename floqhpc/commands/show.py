@@ -129,7 +129,7 @@ def _states(result: Result) -> list[str]:
         lines += [notes.get("doubt") or f"{state}: {notes['sector']}"] if "sector" in notes else []
         if trace.keys["state"].startswith("thermal"):
             lines.append(f"{state} starts at the energy {trace['energy'][0]:.5f} +- {trace['thermal_error'][0]:.5f}")
-        lines += [notes["atypical"]] if "atypical" in notes else []
+        lines += [notes[doubt] for doubt in ("atypical", "cutoff") if doubt in notes]
         lines += [f"On {label(size_in(trace.keys))} sites, {doubt}" for doubt in notes.get("doubts", ())]
         if notes.get("cycle", 1) > 1:
             lines.append(

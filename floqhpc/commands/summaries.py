@@ -62,6 +62,7 @@ def heating_lines(result: Result) -> list[str]:
         *(["", f"The same in {timebase.time_unit}", *block(True)] if timebase.units else []),
         *_doubts(result, table),
         *_early(result, shown),
+        *(_rates_and_cutoff(result, shown) if "cutoff_change" in (table.dtype.names or ()) else []),
     ]
 
 
@@ -111,6 +112,27 @@ def longest_lines(result: Result) -> list[str]:
         *aligned([*points, "state", "observable", "fraction", timebase.heading], rows),
         *(f"* {reason}" for reason in dict.fromkeys(shown["reason"]) if reason),
     ]
+
+
+def _rates_and_cutoff(result: Result, shown: np.ndarray) -> list[str]:
+    """For bosons, whose rate may hold where their half-life hangs on the cut-off."""
+    timebase, states = timebase_in(result), shown[shown["state"] != HOT]
+    rows = [
+        [
+            f"{timebase.value(row['tau']):.4g}",
+            row["state"],
+            f"{row['rate']:.3g}" + ("" if row["rate_trusted"] else " *"),
+            f"{row['cutoff_weight']:.2%}",
+            f"{row['cutoff_change']:+.0%}" if np.isfinite(row["cutoff_change"]) else "not known",
+        ]
+        for row in states
+    ]
+    header = [timebase.heading, "state", "rate", "sites at the cut-off", "half-life with one more"]
+    return (
+        ["", "Gain of energy per site and period on the plateau, and the cut-off", *aligned(header, rows)]
+        if rows
+        else []
+    )
 
 
 def _early(result: Result, shown: np.ndarray) -> list[str]:

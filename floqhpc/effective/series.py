@@ -18,7 +18,8 @@ import numpy as np
 from floqhpc.base import values
 from floqhpc.base.cost import Cost
 from floqhpc.effective.algebra import Algebra
-from floqhpc.effective.frame import Nodes, frame_of
+from floqhpc.effective.frame import frame_of
+from floqhpc.effective.nodes import Nodes
 from floqhpc.errors import InputError
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.space import Hilbert

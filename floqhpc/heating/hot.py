@@ -38,6 +38,14 @@ def is_resolved(row: Row) -> bool:
     return bool(row["error"] < _RESOLVED * row["rate"] and not is_masked)
 
 
+def is_masked_by_pairs(row: Row) -> bool:
+    """Whether there is a slow number of pairs, and the window saw little more than the dressing of Q.
+
+    The slope may then be that of the kinetic energy alone, while most of Q is the interaction, which decays later.
+    """
+    return bool(not np.isnan(row["spin_time"]) and row["dressing"] > max(10 * _ROUGH, row["rate"] * row["last"] / 4))
+
+
 def thorough(rows: Sequence[Row]) -> list[Row]:
     """The rows of the sizes that looked for slow quantities, and that have a ladder."""
     return [row for row in rows if np.isfinite(row["memory"])]

@@ -229,6 +229,8 @@ class Study:
                 self._method = key, comm, LevelFlow(sample, self.longest, observables)
             else:
                 thorough, other_frames = is_thorough(self.model, sites), is_timed or not self.plan.fallback
+                if not sample.site.is_qubit:  # the levels of particles are too few to stand in for a strong interaction
+                    other_frames = sample.site.has_particles
                 group = spreading_group(sample.heating_part)
                 spreading = Spreading(sample.heating_part, group, thorough, other_frames, comm, observables)
                 self._method = key, comm, spreading

@@ -13,6 +13,7 @@ from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.hot import (
     FRAGMENTS,
     Row,
+    is_masked_by_pairs,
     is_resolved,
     joined_times,
     series_failed,
@@ -142,6 +143,8 @@ def rate_doubt(model: Model, rows: Sequence[Row]) -> FailedGuard | None:
         )
     if not thorough(rows):
         return FailedGuard("not checked: no size could look for other slow quantities, since its series of Q failed")
+    if site_in(model).has_particles and any(map(is_masked_by_pairs, thorough(rows)[:1])):
+        return FailedGuard("masked by slow pairs: Q is too rough to tell their decay from that of the kinetic energy")
     if is_finite(model) and row["plateau"] > _PLATEAU:
         size = "chain is too short" if kind_of(model) == "chain" else f"{kind_of(model)} is too small"
         return FailedGuard(f"the {size} to heat: {sites} sites stop at a plateau; the time is that of a large one")

@@ -1,5 +1,6 @@
 """The list of plots. Each entry says how a plot is drawn, and for which data of a result."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -113,8 +114,9 @@ def _has_longest(result: Result, panels: Panels) -> bool:
     return bool(np.isfinite(lifetimes.shown_rows(result, "longest_period", panels[0]["observable"])["tau"]).any())
 
 
-def _has_units(result: Result, panels: Panels) -> bool:
-    return bool(result.model.units)
+def _is_of_a_laboratory(result: Result, panels: Panels) -> bool:
+    """Experiments on atoms measure a rate, and seldom reach a half-life."""
+    return bool(result.model.units) or result.model.site != "spin"
 
 
 def _is_shaped(result: Result, panels: Panels) -> bool:
@@ -193,7 +195,11 @@ def _rabi_files(result: Result) -> Files:
 def _lattice_files(result: Result) -> Files:
     tables = record_of(result).tables.items()
     sizes = sorted(
-        {size_in(table.keys) for path, table in tables if "sites" in table.keys and "short_runs" not in path}
+        {
+            size_in(table.keys)
+            for path, table in tables
+            if "sites" in table.keys and not re.match("short_runs|variant", path)
+        }
     )
     return {"lattice": [{"sites": label(s) if isinstance(s, Size) else s} for s in sizes[-_MOST_LATTICES:]]}
 
@@ -229,7 +235,7 @@ PLOTS = {
     ),
     "lifetimes": Plot(lifetimes.lifetimes, partial(_answer_files, "lifetimes"), "either", _in_either_unit),
     "remaining": Plot(lifetimes.remaining, partial(_answer_files, "remaining"), "either"),
-    "heating_rate": Plot(lifetimes.heating_rate, _rate_files, "either", is_worth_a_file=_has_units),
+    "heating_rate": Plot(lifetimes.heating_rate, _rate_files, "either", is_worth_a_file=_is_of_a_laboratory),
     "longest_period": Plot(lifetimes.longest_period, _longest_files, "sweep", is_worth_a_file=_has_longest),
     "estimator": Plot(heating.estimator, _estimator_files),
     "absorption": Plot(heating.absorption, _absorption_files),

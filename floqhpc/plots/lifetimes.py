@@ -127,7 +127,9 @@ def remaining(result: Result, axes: Axes, observable: str) -> None:
 
 def heating_rate(result: Result, axes: Axes) -> None:
     """The size of the gain of energy on the plateau. Its band is that of the half-life, relative to the value."""
-    rows = shown_rows(result, "heating")
+    rows = shown_rows(result, "heating").copy()
+    if "rate_trusted" in (rows.dtype.names or ()):
+        rows["trusted"] = rows["rate_trusted"]
     lines = _Lines(result, rows, ["state"])
     for places, mine, label, shade in lines.of(rows):
         rate = abs(mine["rate"]) / (2 * mine["tau"] if lines.timebase.units else 1)

@@ -365,7 +365,7 @@ SCHEMAS = {
         | _SLOW
         | {
             "memory_time": "The decay time of that quantity, in periods.",
-            "spin_time": "The decay time of a slow magnetisation, if there is one besides.",
+            "spin_time": "The decay time of a slow magnetisation or number of pairs, if there is one besides.",
         }
         | _GUARDED
         | {"energy_overlap": "The part of the variance of H₀ that lies along Q. The rest decays within a few periods."},

@@ -1,5 +1,7 @@
 """Terms and steps from the real QuSpin and Qiskit, against those packages' own matrices and states."""
 
+import itertools
+
 import numpy as np
 import pytest
 import qiskit
@@ -10,10 +12,11 @@ from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_statevector
 
 import floqhpc
-from floqhpc import InputError, Model, from_qiskit, from_quspin
+from floqhpc import InputError, Model, Sector, from_qiskit, from_quspin
 from floqhpc.hilbert.basis import Basis
 from floqhpc.hilbert.group import Group
 from floqhpc.hilbert.symmetry import Symmetry
+from floqhpc.sector.choice import sector_group
 
 pytestmark = pytest.mark.filterwarnings("ignore::floqhpc.FloqhpcWarning")
 STATIC = [
@@ -103,3 +106,48 @@ def test_a_circuit_that_is_no_unitary_is_refused(add, cause):
 def test_an_operator_that_is_not_hermitian_is_refused():
     with pytest.raises(InputError, match=r"not Hermitian, since zx on \[0, 1\]"):
         from_qiskit(SparsePauliOp("XZ", 1j))
+
+
+def _dimension(model, sites, **numbers):
+    try:
+        return sector_group(model.sample(sites), Sector(**numbers)).dimension
+    except InputError as error:
+        assert "no state on" in str(error)
+        return 0
+
+
+@pytest.mark.parametrize("shape", [(6, 1), (4, 3), (3, 3)], ids=str)
+@pytest.mark.parametrize("particles", [3, 4])
+def test_sectors_of_particles_and_of_spin_one_have_the_dimensions_of_quspin(shape, particles):
+    from quspin import basis
+
+    (width, height), sites, half = shape, shape[0] * shape[1], particles // 2
+    x, y = np.arange(sites) % width, np.arange(sites) // width
+    lattice, size = ("chain", sites) if height == 1 else ("square", f"{width}x{height}")
+    kinds = [
+        (
+            {"site": "boson", "cutoff": 2},
+            {"particles": particles},
+            basis.boson_basis_general,
+            {"Nb": particles, "sps": 3},
+        ),
+        ({"site": "fermion"}, {"particles": particles}, basis.spinless_fermion_basis_general, {"Nf": particles}),
+        (
+            {"site": "electron"},
+            {"particles": particles, "magnetisation": particles / 2 - half},
+            basis.spinful_fermion_basis_general,
+            {"Nf": (particles - half, half)},
+        ),
+        ({"spin": 1}, {"magnetisation": particles - sites}, basis.spin_basis_general, {"S": "1", "Nup": particles}),
+    ]
+    for keys, charges, theirs, options in kinds:
+        model = Model({"zz" if "spin" in keys else "hop": 1}, {"i": 1}, lattice=lattice, **keys)
+        for kx, ky in itertools.product(range(width), range(height)):
+            moves = {"kx": ((x + 1) % width + width * y, kx)} | (
+                {"ky": (x + width * ((y + 1) % height), ky)} if height > 1 else {}
+            )
+            momentum = (kx, ky) if height > 1 else kx
+            assert _dimension(model, size, momentum=momentum, **charges) == theirs(sites, **options, **moves).Ns
+            for parity in (1, -1) if 2 * kx % width == 0 == 2 * ky % height else ():
+                mirrored = theirs(sites, **options, **moves, mirror=(np.arange(sites)[::-1], int(parity < 0)))
+                assert _dimension(model, size, momentum=momentum, parity=parity, **charges) == mirrored.Ns

@@ -32,6 +32,13 @@ def test_random_combinations_equal_one_plain_run(petsc, tmp_path):
     assert done.stdout.count("agrees") == 10
 
 
+@pytest.mark.ranks
+@pytest.mark.parametrize(("site", "first"), [("boson", 100), ("fermion", 110)])
+def test_so_do_those_of_particles(site, first, petsc, tmp_path):
+    done = cli(ROOT / "tests/combinations.py", tmp_path, first, 2, site, python=("-m", "mpi4py"), ranks=3)
+    assert done.stdout.count("agrees") == 2
+
+
 def test_an_autocorrelation_in_a_sweep_has_all_samples_however_often_it_is_saved(tmp_path, monkeypatch):
     monkeypatch.setattr(pace, "_WORK_PER_SAVE", 0)
     result = floqhpc.load(floqhpc.run(write_input(tmp_path, "", RANDOM_FIELD), tmp_path / "out.h5", save_every=0))

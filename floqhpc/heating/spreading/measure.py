@@ -29,6 +29,7 @@ from floqhpc.model.sample import Sample
 from floqhpc.numerics.lanczos import Multiply
 from floqhpc.parallel.world import on_root
 from floqhpc.spectroscopy.flow.local import local_words
+from floqhpc.spectroscopy.flow.other_sites import casimirs
 
 TOLERANCE = 1e-9
 """Of one period. Its square stays far below the slowest spreading that can be resolved."""
@@ -75,7 +76,8 @@ class Spreading:
         self._symmetries = len(sample.symmetries.permutations)
         self._fragments = on_root(comm, lambda: fragments_of(sample) if is_thorough else np.nan)
         self._spins = on_root(comm, lambda: _magnetisations(sample))
-        self._vectors = Vectors(group, [sample.average, *self._spins, *self._words.values()], comm)
+        self._casimirs = on_root(comm, lambda: casimirs(sample) if is_thorough else [])
+        self._vectors = Vectors(group, [sample.average, *self._spins, *self._casimirs, *self._words.values()], comm)
         self._periods = PeriodMap(self._vectors.rows)
 
     def at(self, tau: float) -> Measurement:
@@ -102,9 +104,6 @@ class Spreading:
         def in_frame(turning: Turning) -> WordSeries:
             return on_root(self._comm, partial(word_series, self._sample, tau, turning))
 
-        if not self._sample.site.is_qubit:  # these have no other frame
-            yield in_frame("nothing")
-            return
         has_pulses = on_root(self._comm, lambda: self._sample.has_long_pulses(tau))
         if has_pulses:
             yield in_frame("fields")
@@ -218,6 +217,7 @@ class Spreading:
         operators: list[Multiply] = [
             energy.rough,
             *(vectors.multiplier(total_spin(a, vectors.sites)) for a in conserved.axes),
+            *map(vectors.multiplier, self._casimirs),
         ]
 
         def known(more: Sequence[SlowQuantity]) -> list[np.ndarray]:

@@ -10,8 +10,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-import numpy as np
-
 from floqhpc.errors import InputError
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.symmetry import site_orbits
@@ -44,24 +42,17 @@ def words_of_other_sites(sample: Sample, bonds: Sequence[tuple[int, ...]] | None
             own = _words(sample, [(letter,)], [(site,) for site in orbit])
             found |= {f"{name} on site {orbit[0]}": operator for name, operator in own}
     words = {name: found[name].traceless for name in sorted(found) if hilbert.variance(found[name])}
-    if casimirs := _casimirs(sample):
-        covariances = hilbert.covariances([*casimirs, *words.values()])[: len(casimirs)]
-        shares = np.linalg.lstsq(*np.hsplit(covariances, [len(casimirs)]), rcond=1e-10)[0].round(13).T.tolist()
-        for name, own in zip(words, shares, strict=True):
-            words[name] -= Operator.total(map(Operator.__mul__, casimirs, own))
-    return {
-        name: word - Operator.identity(hilbert.mean(word)) for name, word in words.items() if hilbert.variance(word)
-    }
+    return {name: word - Operator.identity(hilbert.mean(word)) for name, word in words.items()}
 
 
-def _casimirs(sample: Sample) -> list[Operator]:
+def casimirs(sample: Sample) -> list[Operator]:
     """The squares of the total spin and of Yang's η pairing, as far as the model conserves them.
 
     They are sums over all pairs of sites. In a small system much of that is neighbours, so a local word would seem to
-    be conserved unless they are taken out of it.
+    be conserved unless they are taken out of it. Spin ½ has none here, since it works with the components of its spin.
     """
     site, candidates = sample.site, []
-    if site.has_spin:
+    if site.has_spin and not site.is_qubit:
         candidates += [([letter, letter], [1] * sample.sites) for letter in "xyz"]
     with suppress(InputError):  # a lattice that is not bipartite has no η pairing
         if site.kind == "electron":

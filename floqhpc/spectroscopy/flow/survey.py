@@ -19,6 +19,7 @@ from floqhpc.spectroscopy.flow.energy import Clock, EnergyLevels, find_clock, le
 from floqhpc.spectroscopy.flow.frame import WINDOW, FloquetBasis
 from floqhpc.spectroscopy.flow.local import LocalOperators
 from floqhpc.spectroscopy.flow.modes import SlowModes, SlowParts
+from floqhpc.spectroscopy.flow.other_sites import casimirs
 from floqhpc.spectroscopy.linalg import column_products, dagger, shares, without
 
 GHOST_BOUND = 0.375
@@ -130,11 +131,12 @@ class LevelFlow:
             if group.dimension
         ]
         self._local = LocalOperators(sample, self._sectors[0].basis, mirrored=self._sectors[0].copies > 1)
+        self._casimirs = list(map(self._sectors[0].basis.sparse, casimirs(sample)))
 
     def at(self, tau: float) -> FlowResult:
         sample, found = self._sample.heating_part, charges(self._sample, tau)
         view = _View(self._sectors[0], tau, found)
-        slow = SlowParts(view.frame, self._local, view.charges)
+        slow = SlowParts(view.frame, self._local, [*view.charges, *map(view.frame.of, self._casimirs)])
         recipe, energy, fragments, lifetime = _first_look(view, slow)
         modes, memory = slow.modes(energy), slow.memory(energy)
         parts: list[tuple[Any, ...]] = []
