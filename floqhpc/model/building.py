@@ -14,7 +14,7 @@ from floqhpc.model.schedule import Timing
 from floqhpc.model.shaking import TIMES, ShakenPart, fourier_series
 from floqhpc.model.waveform import Waveform, mean_of, samples_of, tones_of
 
-_LEFT_OUT = 1e-4
+_LEFT_OUT = 3e-3
 """A harmonic of the shaking is left out if it is below this part of the tolerance."""
 
 

@@ -71,7 +71,7 @@ _SLOW = {
 }
 _GUARDED = {
     "fragments": "The effective number of blocks of the Hilbert space: one over the mean share of a block.",
-    "lifetime": "The decay time of G or of Q, in periods.",
+    "lifetime": "The time in which G or Q falls by the factor e, in periods. It is no row of `lifetimes`.",
     "quantum": "What the energy gains from the drive at a time.",
     "resonances": "The number of pairs of levels that carry the heating. For the spreading it is (`rate`/`error`)².",
     "plateau": "The part of Q that a system of just this size never loses. For the spreading it is an estimate.",
@@ -303,7 +303,8 @@ SCHEMAS = {
         | _TAU
         | {
             "spacing_ratio": "The mean ratio of neighbouring level spacings.",
-            "participation": "The participation ratio in the eigenstates of H₀.",
+            "participation": "The mean of 1/Σ_n|⟨n|a⟩|⁴ over the eigenstates a of U, divided by the dimension. The n are "
+            "the eigenstates of H₀.",
         },
     ),
     "floquet_hamiltonian": Schema(
