@@ -148,7 +148,7 @@ def estimate(
     run_study(job, task.name, task.study, Spacing(model, task.study.plan.first).points(task.table.tau))
     flows = job.with_record(known_rates)
     readings = [*(slope_reading(search, grid, 0.0, flows) for search in searches), *readings]
-    columns = rule.estimate(model, grid.tau, flows, readings, magnetisation=sector.magnetisation if sector else None)
+    columns = rule.estimate(model, grid.tau, flows, readings, sector=sector)
     warn_untrusted("estimate", columns)
     return in_input_terms("estimate", columns, replace(timebase_of(tau, omega, period, frequency), units=model.units))
 

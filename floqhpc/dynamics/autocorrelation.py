@@ -62,6 +62,10 @@ class Typicality:
             raise InputError(
                 f"observables: {name} changes the number of particles, which an autocorrelation keeps fixed"
             )
+        if hilbert.down != sample.filled.down and sample.filling.magnetisation is not None:
+            raise InputError(
+                f"observables: {name} changes Sz, so its trace is over all Sz; leave out model.magnetisation"
+            )
         if not (deviation := math.sqrt(hilbert.variance(operator))):
             raise InputError(f"observables: {name} is a constant, so it has no autocorrelation")
         mean = hilbert.mean(operator)

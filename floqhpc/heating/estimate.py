@@ -1,6 +1,6 @@
 """One recommended curve with an error band, by one rule for all models. docs/estimators.md derives it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,8 +12,9 @@ from floqhpc.heating.hot import Row
 from floqhpc.heating.sizes import growing
 from floqhpc.heating.spacing import HotTime, Spacing
 from floqhpc.heating.trust import FailedGuard
-from floqhpc.model.model import Model, is_finite, site_in
+from floqhpc.model.model import Model, ensemble_of, is_finite, site_in
 from floqhpc.model.size import cells_of, label
+from floqhpc.sector.choice import Sector, sector_space
 
 FLOOR = 0.3
 """In ln(heating time): what no size removes, chiefly that real states are not at infinite temperature."""
@@ -56,23 +57,42 @@ def estimate(
     rates: Mapping[float, Sequence[Row]],
     readings: Sequence[Reading],
     beta: float = 0.0,
-    magnetisation: float | None = None,
+    sector: Sector | None = None,
 ) -> dict[str, np.ndarray]:
     """The columns of the `estimate` table. `rates` are the rows of `hot_rates` at each τ, in rising order.
 
-    `magnetisation` is that of the sector that was asked for. Infinite temperature has next to none.
+    `sector` is the one that was asked for, and in which the `readings` were made.
     """
     readings = sorted(readings, key=lambda reading: -reading.sites)
     spacing = Spacing(model, [rows[0]["sites"] for rows in rates.values()])
     rows = [_row(model, spacing.hot_at(rates, at), readings, point, beta) for point, at in enumerate(tau)]
     names = "heating_time", "low", "high", "method", "sites", "advice", "trusted", "reason"
     columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-    if magnetisation is not None and abs(magnetisation) > 0.5:
-        other = f"another magnetisation: the flow is that of all sectors together, and not of Sz = {magnetisation:g}"
+    if other := other_charges(model, sector, {reading.sites for reading in readings}):
         columns |= {"trusted": (False,) * len(tau), "reason": tuple(reason or other for reason in columns["reason"])}
     if model.lattice != "chain":
         columns["shape"] = tuple(label(sites) if sites else "" for sites in columns["sites"])
     return {"tau": tau} | {name: np.array(values) for name, values in columns.items()}
+
+
+def other_charges(model: Model, sector: Sector | None, sizes: Collection[int]) -> str:
+    """Why the flow is not that of the `sector` at these sizes; empty if it is."""
+    if sector is None:
+        return ""
+    if site_in(model).is_qubit and abs(sector.magnetisation or 0) > 0.5:  # infinite temperature has next to none
+        return (
+            f"another magnetisation: the flow is that of all sectors together, and not of Sz = {sector.magnetisation:g}"
+        )
+    for size in sorted(sizes) if not site_in(model).is_qubit else ():
+        flow, own = ensemble_of(model, size), sector_space(model.sample(size), sector)
+        if own.particles != flow.particles or (
+            own.down is not None and abs(own.magnetisation - flow.magnetisation) > 0.5
+        ):
+            return (
+                f"other charges: on {label(size)} sites the flow has {flow}, but [sector] has {str(own) or 'all'}; "
+                "give model.filling and model.magnetisation"
+            )
+    return ""
 
 
 def checks(readings: Sequence[Reading], point: int) -> list[LogTime]:

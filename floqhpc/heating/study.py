@@ -87,6 +87,10 @@ class Study:
             raise InputError(
                 f"heating.sites: {plan.first[0]} is below the {FEWEST_SITES} sites that a prediction needs"
             )
+        if any(ensemble_of(model, sites).dimension == 1 for sites in plan.first):
+            raise InputError(
+                "model.filling: with this filling and magnetisation there is only one state, which cannot heat"
+            )
         self.model, self.plan, self.longest = model, plan, longest
         self.raised: Study | None = None
         self.variant, self.others = variant, list[Study]()

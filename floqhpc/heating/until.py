@@ -8,7 +8,7 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.running import Enough
 from floqhpc.heating.fit import is_complete
-from floqhpc.model.charges import final_energy, knows_final, noted_charges
+from floqhpc.model.charges import equivalent_spins, final_energy, knows_final, noted_charges
 
 
 def heated(run: Evolution, prepared: Prepared, window: Sequence[int] | None = None) -> Enough | None:
@@ -20,7 +20,7 @@ def heated(run: Evolution, prepared: Prepared, window: Sequence[int] | None = No
     final = final_energy(sample, run.tau, run.state, down)
 
     def enough(period: np.ndarray, rows: np.ndarray) -> bool:
-        return is_complete(period, rows[:, 1] - final, round(sample.hilbert.qubits)) and (
+        return is_complete(period, rows[:, 1] - final, equivalent_spins(sample, down)) and (
             not window or period[-1] >= window[1]
         )
 

@@ -32,9 +32,16 @@ class ColumnPanel(NamedTuple):
 
 
 def page_value(hilbert: Hilbert, kept: int) -> float:
-    """The mean entanglement of a random state of the whole space, in nats (D. N. Page, Phys. Rev. Lett. 71, 1291)."""
-    small, large = sorted(float(hilbert.part(sites).dimension) for sites in (kept, hilbert.sites - kept))
-    return float(scipy.special.digamma(small * large + 1) - scipy.special.digamma(large + 1) - (small - 1) / 2 / large)
+    """The mean entanglement of a random state, in nats (D. N. Page, Phys. Rev. Lett. 71, 1291).
+
+    For spin ½ that state is of the whole space. For other sites it has the fixed charges: each way to share those
+    adds Page's value for its block, and the entropy of its weight (Bianchi and Donà, Phys. Rev. D 100, 105010).
+    """
+    splits = (hilbert.whole if hilbert.site.is_qubit else hilbert).splits(kept)
+    small, large = np.sort([[float(part.dimension) for part in split] for split in splits]).T
+    total = small @ large
+    each = scipy.special.digamma(total + 1) - scipy.special.digamma(large + 1) - (small - 1) / 2 / large
+    return float(small * large @ each / total)
 
 
 class Cut:

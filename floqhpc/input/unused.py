@@ -75,10 +75,11 @@ def _other_charges(given: Input) -> Iterator[str]:
     """Also where another task does use the sector, since their results would be compared."""
     if (sector := given.sector) is None:
         return
-    if "heating" in given.tables and abs(sector.magnetisation or 0) > 0.5:
+    if "heating" in given.tables and not site_in(given.model).is_qubit:
+        if sector.particles is not None or sector.magnetisation is not None:
+            yield "[heating] takes its charges from model.filling and model.magnetisation, and not from [sector]"
+    elif "heating" in given.tables and abs(sector.magnetisation or 0) > 0.5:
         yield "sector.magnetisation is not used by [heating]: hot is of all sectors, and each state has its own"
-    if "heating" in given.tables and sector.particles is not None and given.model.filling is None:
-        yield "sector.particles is not used by [heating], which is for a large system; give model.filling"
     table = given.tables.get("evolve")
     for state, size in itertools.product(map(given.state, table.states), table.sites) if table else ():
         if isinstance(state, Product) and (sector.particles is not None or sector.magnetisation is not None):
@@ -141,6 +142,9 @@ def _of_the_tasks(given: Input) -> Iterator[str]:
                     " or the observable effective_energy" if task == "evolve" else ""
                 )
                 yield f"{task}.effective_order is not used without {users}"
+    is_bare = "floquet_hamiltonian" in tables and not tables["floquet_hamiltonian"].given & {"states", "order"}
+    if is_bare and not site_in(given.model).is_qubit:
+        yield "floquet_hamiltonian.states has a default only for spin 1/2, so none is measured; give states or order"
     if has("rates", "sigma") and not tables.keys() & {"crossings", "golden_rule"}:
         yield "rates.sigma is not used without [crossings] or [golden_rule], whose resonances it broadens"
     if has("rates", "references") and "crossings" not in tables:

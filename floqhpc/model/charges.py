@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from floqhpc.hilbert.fields import torques, total_spin, uniform_field
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.site import PAULI, Site
+from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.drives import Smooth
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import File, Product, Random, State
@@ -117,6 +118,21 @@ def final_energy(sample: Sample, tau: float, state: State | File, down: Any = No
 def noted_charges(notes: Mapping[str, Any]) -> Any:
     """From the notes of a trace, the argument `down` of `final_energy`."""
     return notes.get("charges", notes.get("down"))
+
+
+def space_of(sample: Sample, down: Any) -> Hilbert:
+    """The space with the charges that a state has sharply, from its `noted_charges`. For spin ½ it is the whole one."""
+    if sample.site.is_qubit or not down:
+        return sample.hilbert
+    particles, downs = ({row[k] for row in down} for k in (0, 1))
+    if len(particles) > 1:
+        return sample.hilbert.whole
+    return replace(sample.hilbert, particles=particles.pop(), down=downs.pop() if len(downs) == 1 else None)
+
+
+def equivalent_spins(sample: Sample, down: Any) -> int:
+    """The number of spins ½ whose space is as large as that of the state."""
+    return max(round(space_of(sample, down).qubits), 1)
 
 
 def final_at_spin(sample: Sample, tau: float, spin: np.ndarray) -> float:

@@ -178,6 +178,8 @@ class Model:
         site = site_in(self)
         if self.spin and site.has_particles:
             raise InputError(f'model.spin: it is for site = "spin", and {site} have no spin of {self.spin:g}')
+        if isinstance(self.cutoff, str) and self.site == "boson" and self.filling is None:
+            raise InputError("model.filling: missing; its default depends on the cut-off, which is a parameter here")
         if not parameters_in([self.cutoff, self.filling, self.magnetisation]):
             filling_of(self)
         for key, terms in tables_of(self).items():

@@ -52,6 +52,10 @@ def resolve(
     scale = 1 / sites if per_site else 1.0
     operators = {}
     for name, terms in observables.items():
+        if terms is None and is_word(name) and "/" in name:
+            raise InputError(
+                f'observables: a column cannot be called {name}; give it a name, as in mine = {{ "{name}" = 1 }}'
+            )
         if terms is not None or is_word(name):
             operator = model.operator({name: 1.0} if terms is None else terms, sites, f"observables.{name}")
             operators[name] = operator * scale

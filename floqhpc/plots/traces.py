@@ -4,9 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from floqhpc.hilbert.cut import page_value
-from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.charges import final_energy, noted_charges
-from floqhpc.model.model import site_in
+from floqhpc.model.charges import final_energy, noted_charges, space_of
 from floqhpc.model.size import size_in
 from floqhpc.model.states import stored_state
 from floqhpc.plots.style import TIME, colour, distinct_colours, legend, observable_label, run_labels, thinned, time_axis
@@ -20,6 +18,12 @@ def final_of(result: Result, run: Table) -> float:
     """ε∞ for a real-time run."""
     sample, state = result.model.sample(size_in(run.keys), run.keys["tau"]), stored_state(run.keys["state"])
     return final_energy(sample, run.keys["tau"], state, noted_charges(run.notes))
+
+
+def _page_of(result: Result, run: Table) -> float:
+    sites = size_in(run.keys)
+    hilbert = space_of(result.model.sample(sites, run.keys["tau"]), noted_charges(run.notes))
+    return page_value(hilbert, len(run.settings.get("subsystem", ())) or sites // 2)
 
 
 def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
@@ -60,14 +64,8 @@ def trace(result: Result, axes: Axes, observable: str = "energy") -> None:
     if limits:
         axes.plot([], [], "-.", color="0.4", linewidth=0.9, label="diagonal ensemble")
     if observable == "entanglement" and runs[0].settings["observables"][observable] is None:
-        cuts = {(run.keys["sites"], len(run.settings.get("subsystem", ())) or run.keys["sites"] // 2) for run in runs}
-        for number, (sites, kept) in enumerate(cuts):
-            axes.axhline(
-                page_value(Hilbert(sites, site_in(result.model)), kept),
-                color="black",
-                linestyle=":",
-                label=None if number else "Page value",
-            )
+        for number, value in enumerate({_page_of(result, run) for run in runs}):
+            axes.axhline(value, color="black", linestyle=":", label=None if number else "Page value")
     legend(axes, loc="upper left", bbox_to_anchor=(1, 1), title=share or None, title_fontsize=8)
 
 

@@ -19,6 +19,7 @@ from floqhpc.model.model import Model
 from floqhpc.model.size import size_in, size_keys
 from floqhpc.runner.predicted import known_rates
 from floqhpc.runner.stored import size_path, stored_crossings, stored_transitions
+from floqhpc.sector.choice import as_sector
 from floqhpc.storage.record import Record, Table, stacked
 
 DERIVED = ("rates", "estimate", "absorption")
@@ -107,8 +108,8 @@ def derived_tables(record: Record, model: Model, choices: dict[str, Any]) -> dic
         for m, s, curve in sorted(curves, key=lambda item: item[:2])
     ]
     columns = {"rates": stacked(rows), "absorption": stacked(absorbed)}
-    spin = (record.system["sector"] or {}).get("magnetisation")
-    columns["estimate"] = estimate(model, grid.tau, flows, readings, beta, spin) if readings or flows else {}
+    sector = as_sector(record.system["sector"])
+    columns["estimate"] = estimate(model, grid.tau, flows, readings, beta, sector) if readings or flows else {}
     settings = {key: value for key, value in choices.items() if key != "tau"}
     tables = {name: Table(found, settings=settings) for name, found in columns.items() if found}
     if choices["crossings"] and model.drive_scaling == "frequency":

@@ -303,8 +303,8 @@ SCHEMAS = {
         | _TAU
         | {
             "spacing_ratio": "The mean ratio of neighbouring level spacings.",
-            "participation": "The mean of 1/Σ_n|⟨n|a⟩|⁴ over the eigenstates a of U, divided by the dimension. The n are "
-            "the eigenstates of H₀.",
+            "participation": "The mean of 1/Σ_n|⟨n|a⟩|⁴ over the eigenstates a of U, divided by the dimension. "
+            "The n are the eigenstates of H₀.",
         },
     ),
     "floquet_hamiltonian": Schema(

@@ -197,6 +197,10 @@ def sector_space(sample: Sample, sector: Sector) -> Hilbert:
     hilbert = Hilbert(int(sample.sites), site, particles)
     if spin is None:
         return hilbert
+    if term := sample.symmetries.particle_term:
+        raise InputError(
+            f"sector.magnetisation: it needs a conserved number of particles, which the term {term} breaks"
+        )
     _require_conserved(sample, "magnetisation", sample.symmetries.magnetising_term)
     highest = hilbert.highest_spin if particles is None else min(particles, most - particles) / 2
     if (highest - spin) % 1 or abs(spin) > highest:

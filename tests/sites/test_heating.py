@@ -30,7 +30,7 @@ def test_each_crossing_is_a_minimum_between_levels_of_the_kronecker_propagator(n
     inside = np.ix_(*[sector_of(case, case.vector)] * 2)
     halves = [(case.average + sign * case.drive).toarray()[inside] for sign in (1, -1)]
     system = System(case.model, 4, Sector(0, particles=4, magnetisation=0 if name == "electrons" else None))
-    table = floqhpc.find_crossings(system, 0.1, 0.7 if name == "electrons" else 0.3).table
+    table = floqhpc.find_crossings(system, 0.1, 0.7 if name == "electrons" else 0.35).table
     assert table["resolved"].sum() > 5
     for tau, gap, angle in zip(*(table[column] for column in ("tau", "gap", "angle")), strict=True):
         values = np.linalg.eigvals(scipy.linalg.expm(-1j * tau * halves[1]) @ scipy.linalg.expm(-1j * tau * halves[0]))
@@ -155,3 +155,23 @@ def test_a_half_life_that_hangs_on_the_cutoff_is_not_trusted():
 def test_a_conserved_spin_along_another_axis_is_refused():
     with pytest.raises(InputError, match="turn the axes"):
         predict_heating(Model({"yy, zz": 1, "xx": 0.4, "x": 2}, {"(xx)": 1}, spin=1), 0.4)
+
+
+@pytest.mark.slow
+def test_a_polarised_state_has_nothing_to_lose_and_spoils_no_other_row():
+    model = Model({"xx, yy": 1, "(zz)": 0.5}, {"zz": 0.5}, spin=1)
+    hot, polarised = predict_heating(model, 0.9, "z+", sites=5).table("heating")
+    assert hot["half_life"] > 0
+    assert np.isnan(polarised["half_life"])
+    with pytest.raises(InputError, match="only one state"):
+        predict_heating(Model({"hop": 1}, {"nn": 1}, site="fermion", filling=1), 0.9, sites=6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("particles", "is_trusted"), [(3, False), (6, True)])
+def test_an_estimate_is_not_trusted_for_a_sector_with_another_filling(particles, is_trusted):
+    model = Model({"hop": -1, "nn": 1.2, "nin": 0.5}, {"nn": 0.5}, site="fermion")
+    sector = Sector(1, particles=particles)
+    (row,) = floqhpc.estimate(model, 0.7, sites=[12, 14], correlation_sites=12, sector=sector)
+    assert row["trusted"] == is_trusted
+    assert row["reason"].startswith("other charges") != is_trusted

@@ -28,6 +28,7 @@ HOPS = {"hop": -1.0}, {"nn": 1.0}
         ({"site": "boson", "spin": 1}, "bosons have no spin"),
         ({"site": "electron", "filling": 2.5}, "holds 0 to 2 particles"),
         ({"site": "electron", "filling": 0.5, "magnetisation": 0.4}, "at most 0.25"),
+        ({"site": "boson", "cutoff": "c"}, "its default depends on the cut-off"),
         ({"spin": 0.7}, r"model\.spin"),
         ({"site": "boson", "shaking": 1.0}, "a further drive must be smooth"),
         ({"average": {"zz": 1}, "drive": {}, "shaking": 1.0}, "spins do not hop"),
@@ -100,6 +101,14 @@ def test_a_key_that_the_site_does_not_use_gets_a_warning(model, message, tmp_pat
     with pytest.warns(FloqhpcWarning) as caught:
         floqhpc.check(write_input(tmp_path, "[evolve]\nsites = 4\ntau = 1\nstates = 'neel'\nperiods = 1", text))
     assert any(message in str(warning.message) for warning in caught)
+
+
+def test_observables_that_cannot_be_stored_or_traced_are_refused():
+    model = Model({"xx, yy": 1}, {"zz": 1}, spin="3/2", magnetisation=0.5)
+    with pytest.raises(InputError, match="a column cannot be called"):
+        evolve(model, 4, "z+", 0.3, 1, observables="(3/2|3/2)")
+    with pytest.raises(InputError, match="x changes Sz"):
+        floqhpc.autocorrelation(model, 4, 0.3, 1, "x")
 
 
 def test_a_spin_of_one_half_is_stored_as_before_and_has_the_new_words():

@@ -192,3 +192,12 @@ def test_a_chemical_potential_changes_neither_the_dynamics_nor_the_slices():
     plain, shifted = (evolve(model(mu), 4, "neel", 0.4, 5, observables="pairs", engine="sparse") for mu in (0, 1e5))
     np.testing.assert_allclose(shifted["pairs"], plain["pairs"], 0, 1e-9)
     assert len(model(1e5).sample(4).drive.steps(0.4)) == len(model(0).sample(4).drive.steps(0.4))
+
+
+def test_the_page_value_is_the_mean_entanglement_of_random_states_with_the_same_particles():
+    case, random = CASES["bosons"](), np.random.default_rng(0)
+    states = (random.normal(size=(2000, 256, 2)) @ [1, 1j]) * sector_of(case, case.vector)
+    weights = np.linalg.svd(states.reshape(-1, 16, 16), compute_uv=False) ** 2
+    entropies = scipy.special.entr(weights / weights.sum(axis=1, keepdims=True)).sum(axis=1)
+    found = evolve(case.model, 4, case.state, TAU, 0, observables="page")["page"][0]
+    assert found == pytest.approx(entropies.mean(), abs=4 * entropies.std() / len(entropies) ** 0.5)

@@ -20,7 +20,7 @@ from floqhpc.effective.series import USUAL_ORDER, read_order
 from floqhpc.heating.fit import fit_decay
 from floqhpc.heating.until import heated
 from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
-from floqhpc.model.charges import final_energy, knows_final, noted_charges, site_deviation
+from floqhpc.model.charges import equivalent_spins, final_energy, knows_final, noted_charges, site_deviation
 from floqhpc.model.cutoff import CUTOFF_WEIGHT
 from floqhpc.model.model import is_circuit
 from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, read_states
@@ -147,7 +147,7 @@ class EvolveTask(RunsTask):
     def _fit(self, run: Evolution, trace: Table) -> Table:
         sample, down = run.model.sample(run.sites, run.tau), noted_charges(trace.notes)
         energy = trace["energy"] - final_energy(sample, run.tau, run.state, down)
-        spins, scale = max(round(sample.hilbert.qubits), 1), site_deviation(sample, run.tau)
+        spins, scale = equivalent_spins(sample, down), site_deviation(sample, run.tau)
         fit = fit_decay(trace["period"], energy, self.table.fit, sites=spins, scale=scale)
         if not knows_final(sample, run.tau, run.state, down):
             unknown: dict[str, Any] = {} if self.table.fit else {"heating_time": np.nan, "error": np.nan}
