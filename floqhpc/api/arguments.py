@@ -61,7 +61,7 @@ def with_text(given: Input) -> Input:
     for name, options in given.tables.items():
         tables[name] = {key: value for key, value in options.values().items() if key in options.given and value != []}
         if "tau" in tables[name]:
-            tables[name] |= replace(given.timebase, units=given.model.units).as_written(tables[name].pop("tau"))
+            tables[name] |= given.own_terms.as_written(tables[name].pop("tau"))
     return replace(given, text=tomli_w.dumps(_as_toml(tables)))
 
 

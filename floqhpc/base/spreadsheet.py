@@ -10,6 +10,10 @@ from floqhpc.base.numbers import parse_number
 
 _NO_VALUE = re.compile(r'"?(#[A-Z/0]+[!?]|#N/A|#NV)|(?i:n/?a|nan|[+-]?inf(inity)?)$')
 """What a spreadsheet or a script writes where a number is missing. It must pass neither as a comment nor as a title."""
+_COMMENT = re.compile(r'(?<=\d)(["\s,;|]*)#(?![A-Z/0]+[!?]|N/A|NV).*')
+"""After the last number of a line."""
+_WITH_UNIT = re.compile(r"[+-]?(\d*[.,]\d+\s*|\d+\s+)[^\d\s].*")
+"""A number with something behind it. Its column must not pass for one of labels, such as 13C."""
 
 
 class NumberTable(NamedTuple):
@@ -30,7 +34,7 @@ def read_numbers(path: Path) -> NumberTable:
     """
     lines = dict(enumerate(read_text(path).split("\n"), 1))
     lines = {n: line for n, line in lines.items() if not line.lstrip('" ').startswith("#") or _NO_VALUE.match(line)}
-    lines = {n: line for n, line in lines.items() if line.strip(' \t,;"\xa0')}
+    lines = {n: _COMMENT.sub(r"\1", line).rstrip(" ") for n, line in lines.items() if line.strip(' \t,;"\xa0')}
     separator = _separator(list(lines.values()))
     cells = {n: _cells(line, separator) for n, line in lines.items()}
     for n, cell in ((n, cell) for n, row in cells.items() for cell in row if _NO_VALUE.fullmatch(cell)):
@@ -40,6 +44,8 @@ def read_numbers(path: Path) -> NumberTable:
     if not (first := next((n for n in cells if columns[n]), 0)):
         raise ValueError(f"{path} has no row of numbers")
     kept = columns[first]
+    for cell in (cell for k, cell in enumerate(cells[first]) if k not in kept and _WITH_UNIT.fullmatch(cell)):
+        raise ValueError(f"line {first} of {path}: {cell[:40]!r} is not a number; units belong in the heading")
     rows = []
     for n in (n for n in cells if n >= first):
         found = columns[n]

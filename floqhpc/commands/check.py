@@ -1,7 +1,6 @@
 """`floqhpc check`: validate an input and estimate its cost, without allocating anything large."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from floqhpc.base import values
@@ -88,7 +87,7 @@ def _system(given: Input, sites: int) -> list[str]:
     """The lattice, its group and the sector at one size. In a sweep, at the last point."""
     points = given.sweep.points()
     last = given.at(points[-1]) if given.sweep else given
-    sample, timebase = last.model.sample(sites), replace(given.timebase, units=given.model.units)
+    sample, timebase = last.model.sample(sites), given.own_terms
     lattice, axes = sample.lattice, range(len(sample.lattice.shape))
     along = [
         (f" along {'xyz'[axis]}" if len(axes) > 1 else "") + (f" by {sample.cell}" if sample.cell > 1 else "")

@@ -199,8 +199,11 @@ def untrusted(table: Any, timebase: Timebase | None = None) -> list[str]:
     timebase = timebase or Timebase()
     kinds, lines = np.char.partition(table["reason"], ":")[:, 0], []
     has_states = "state" in (table.dtype.names if isinstance(table, np.ndarray) else table)
-    for kind in dict.fromkeys(kinds[~table["trusted"]]):
-        rows = kinds == kind
+    # One kind has several causes, so each state stands under its own first reason of that kind.
+    keys, firsts = list(zip(table["state"] if has_states else kinds, kinds, strict=True)), dict[Any, str]()
+    reasons = np.array([firsts.setdefault(key, reason) for key, reason in zip(keys, table["reason"], strict=True)])
+    for reason in dict.fromkeys(reasons[~table["trusted"]]):
+        rows = reasons == reason
         plural = "tau" if timebase.variable == "tau" else f"values of {timebase.variable}"
         found, name = np.unique(timebase.value(table["tau"][rows])), timebase.variable
         where = (
@@ -210,10 +213,10 @@ def untrusted(table: Any, timebase: Timebase | None = None) -> list[str]:
         )
         where = f"{where} {timebase.unit}".rstrip()
         who = f"{', '.join(dict.fromkeys(table['state'][rows]))} " if has_states else ""
-        lines.append(f"{who}at {where}: {table['reason'][rows][0]}")
+        lines.append(f"{who}at {where}: {reason}")
     return lines
 
 
-def warn_untrusted(name: str, table: Mapping[str, np.ndarray]) -> None:
-    for line in untrusted(table):
+def warn_untrusted(name: str, table: Mapping[str, np.ndarray], timebase: Timebase | None = None) -> None:
+    for line in untrusted(table, timebase):
         warnings.warn(f"{name} is not trusted, {line}", FloqhpcWarning, stacklevel=3)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse.csgraph
 
 from floqhpc.base import values
-from floqhpc.base.spreadsheet import read_numbers
+from floqhpc.base.spreadsheet import NumberTable, read_numbers
 from floqhpc.base.values import MAX_SITES
 from floqhpc.errors import InputError
 from floqhpc.model.lattice import GEOMETRIES, Geometry, Lattice, Place
@@ -26,20 +26,26 @@ _SAME = 1e-9
 """Distances that differ by less than this part of themselves are equal."""
 
 
-def _rows(value: Any, wanted: tuple[str, ...]) -> Any:
-    """The list itself, or the rows of a file. If it has columns with the `wanted` headings, only those count."""
+def _rows(value: Any, are_positions: bool) -> Any:
+    """The list itself, or the rows of a file. Of positions, only columns headed x, y and z count if there are such."""
     if not isinstance(value, str | os.PathLike):
         return value
     table = read_numbers(values.path(value))
-    if wanted[0] in table.names:
-        return table.columns([table.names.index(name) for name in wanted if name in table.names])
-    has_headings = any(table.names)
-    counters = (*_COUNTERS, "") if has_headings else ()
-    return table.columns([k for k, name in enumerate(table.names) if k or name not in counters])
+    if are_positions and "x" in table.names:
+        return table.columns([table.names.index(name) for name in "xyz" if name in table.names])
+    return table.columns(list(range(_counts_rows(table, are_positions), len(table.names))))
+
+
+def _counts_rows(table: NumberTable, are_positions: bool) -> bool:
+    """Whether the first column does. Among positions, any does that counts and has no heading like that of an axis."""
+    heading, first = table.names[0], [row[0] for row in table.rows]
+    counts = first[0] in (0, 1) and len(first) > 2 and set(np.diff(first)) == {1} and len(table.names) > 1
+    is_axis = heading.startswith(("x", "r", "pos", "coord"))
+    return any(table.names) and (heading in (*_COUNTERS, "") or (are_positions and counts and not is_axis))
 
 
 def read_positions(value: Any) -> Positions:
-    positions = tuple(map(tuple, values.each(values.each(values.real))(_rows(value, ("x", "y", "z")))))
+    positions = tuple(map(tuple, values.each(values.each(values.real))(_rows(value, are_positions=True))))
     if len(positions) > MAX_SITES:
         raise ValueError(f"{len(positions)} sites are above the limit of {MAX_SITES}")
     for site, position in enumerate(positions):
@@ -58,7 +64,7 @@ def read_bonds(value: Any) -> Bonds:
             raise values.expected("two sites for each bond; a term takes their couplings as a list", sites)
         return values.pair(values.between(0, MAX_SITES - 1))(sites)
 
-    bonds, seen = tuple(values.each(bond)(_rows(value, ("i", "j")))), set()
+    bonds, seen = tuple(values.each(bond)(_rows(value, are_positions=False))), set()
     for first, second in bonds:
         if first == second or frozenset((first, second)) in seen:
             cause = "joins a site to itself" if first == second else "is there twice; name each once, in one direction"

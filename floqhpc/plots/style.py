@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 
 from floqhpc.model.timebase import Timebase
 from floqhpc.storage.record import Table
@@ -169,7 +170,7 @@ def trusted_line(
 def log_axis(axes: Axes, excuse: str = "") -> None:
     """Finish a plot of times. If it has none, it says so, with the `excuse`."""
     drawn = [line.get_ydata() for line in axes.lines] + [
-        points.get_offsets() for points in axes.collections if excuse == ""
+        points.get_offsets() for points in axes.collections if excuse == "" and isinstance(points, PathCollection)
     ]
     if not any(np.isfinite(np.asarray(values, float)).any() for values in drawn):
         text = "no heating time to show\n" + textwrap.fill(literal(excuse), 60)

@@ -17,6 +17,7 @@ from floqhpc.heating.slope import absorption, slope
 from floqhpc.heating.trust import warn_untrusted
 from floqhpc.model.model import Model
 from floqhpc.model.size import size_in, size_keys
+from floqhpc.model.timebase import Timebase
 from floqhpc.runner.predicted import known_rates
 from floqhpc.runner.stored import size_path, stored_crossings, stored_transitions
 from floqhpc.sector.choice import as_sector
@@ -31,12 +32,12 @@ _FORMULA = "backtrack"
 """A setting of `rates` for drives that scale with the frequency. Rows without it have the formula of other drives."""
 
 
-def store_derived(record: Record, model: Model, choices: dict[str, Any]) -> None:
+def store_derived(record: Record, model: Model, choices: dict[str, Any], timebase: Timebase | None = None) -> None:
     tables = derived_tables(record, model, choices)
     for name in DERIVED:
         record.supersede(name, tables.get(name))
     if "estimate" in tables:
-        warn_untrusted("estimate", tables["estimate"].columns)
+        warn_untrusted("estimate", tables["estimate"].columns, timebase)
 
 
 def finished_sizes(record: Record) -> dict[str, Any]:

@@ -57,6 +57,11 @@ class Input:
         return system | swept
 
     @property
+    def own_terms(self) -> Timebase:
+        """Its `timebase` with the units of the model, for messages."""
+        return dataclasses.replace(self.timebase, units=self.model.units)
+
+    @property
     def sizes(self) -> list[int]:
         """All that the tasks name."""
         return [size for table in self.tables.values() for size in getattr(table, "sites", None) or ()]

@@ -21,6 +21,7 @@ from floqhpc.model.observables import resolve
 from floqhpc.model.sample import Sample
 from floqhpc.model.size import size_in, size_keys
 from floqhpc.model.states import stored_state
+from floqhpc.model.timebase import Timebase
 from floqhpc.runner.common_keys import USUAL_FRACTIONS
 from floqhpc.storage.record import Record, Table, stacked
 
@@ -34,7 +35,7 @@ def _row(method: str, sites: int, keys: Mapping[str, Any], found: Mapping[str, A
 
 
 def store_predicted_lifetimes(
-    record: Record, found: Sequence[tuple[dict[str, Any], Predicted]], settings: dict[str, Any]
+    record: Record, found: Sequence[tuple[dict[str, Any], Predicted]], settings: dict[str, Any], timebase: Timebase
 ) -> None:
     """`settings` are those of the prediction, which hold any `fractions` and `lasting` that the input gives."""
     lifetimes, remaining, lasting = [], [], settings.get("lasting")
@@ -47,7 +48,7 @@ def store_predicted_lifetimes(
     record.supersede(PREDICTED_LIFETIMES, Table(table := stacked(lifetimes), settings=settings))
     record.supersede("remaining", Table(stacked(remaining), settings=settings) if lasting else None)
     if settings.keys() & {"fractions", "observables"} and not lasting:
-        warn_untrusted("a lifetime", table)
+        warn_untrusted("a lifetime", table, timebase)
     store_longest_period(record)
 
 

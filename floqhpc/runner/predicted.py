@@ -23,6 +23,7 @@ from floqhpc.heating.variants import RAISED
 from floqhpc.model.charges import site_deviation
 from floqhpc.model.model import has_durations, site_in
 from floqhpc.model.size import size_in, size_keys
+from floqhpc.model.timebase import Timebase
 from floqhpc.runner.lifetimes import PREDICTED_LIFETIMES, store_longest_period, store_predicted_lifetimes
 from floqhpc.runner.schema import PIECE_TABLES
 from floqhpc.runner.stored import size_path
@@ -169,7 +170,7 @@ def prediction_choices(record: Record) -> dict[str, Any] | None:
     return None if table is None else table.settings | {"tau": np.unique(table["tau"]).tolist()}
 
 
-def store_prediction(record: Record, study: Study, choices: dict[str, Any]) -> None:
+def store_prediction(record: Record, study: Study, choices: dict[str, Any], timebase: Timebase) -> None:
     """`choices` has `tau`, and the settings of the tables."""
     found = predictions(record, study, choices["tau"])
     settings = {key: value for key, value in choices.items() if key != "tau"}
@@ -178,8 +179,8 @@ def store_prediction(record: Record, study: Study, choices: dict[str, Any]) -> N
     names = ["energy", *study.observables]
     curves = stacked(keys | _curve_columns(predicted, names) for keys, predicted in found)
     record.supersede("heating_curves", Table(curves, settings=settings))
-    warn_untrusted("heating", times)
-    store_predicted_lifetimes(record, found, settings)
+    warn_untrusted("heating", times, timebase)
+    store_predicted_lifetimes(record, found, settings, timebase)
 
 
 def _curve_columns(predicted: Predicted, names: Sequence[str]) -> dict[str, np.ndarray]:

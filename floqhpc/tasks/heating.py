@@ -172,4 +172,4 @@ class HeatingTask(Task):
             table = Table(stacked([columns]), settings=settings)
             job.with_record(partial(Record.put, path=path, table=table))
         run_study(job, self.name, self.study, self.table.tau)
-        job.with_record(lambda record: store_prediction(record, self.study, self.choices))
+        job.with_record(lambda record: store_prediction(record, self.study, self.choices, self.given.own_terms))

@@ -123,7 +123,7 @@ class RatesTask(Task):
     def run(self, job: Job) -> None:
         def derive(record: Record) -> None:
             predictions(record, self._study, self._taus)
-            store_derived(record, self.given.model, self._choices())
+            store_derived(record, self.given.model, self._choices(), self.given.own_terms)
 
         run_study(job, "flow", self._study, self._taus)
         job.with_record(derive)

@@ -242,11 +242,21 @@ def test_a_duration_may_be_a_parameter_and_fix_the_period():
         b"# from a script\n0.0e+00 0.0e+00\n1.5e+00 2.5e-01\n",
         b",x,y\n0,0,0\n1,1.5,0.25\n",
         "x\ty\r\n0\t0\r\n1.5\t0.25\r\n".encode("utf-16"),
+        b"0,0 # first\n1.5,0.25 # second\n",
+        b"13C;0;0;# first\n1H;1,5;0,25;# second\n",
     ],
 )
 def test_positions_as_spreadsheets_save_them(content, tmp_path):
     (path := tmp_path / "sites.csv").write_bytes(content)
     assert Model({"zz": 1.0}, positions=path).positions == ((0, 0), (1.5, 0.25))
+
+
+def test_a_column_that_counts_is_no_coordinate_and_one_of_couplings_is_not_dropped(tmp_path):
+    (path := tmp_path / "table.csv").write_text("nucleus,x1,x2\n1,0,0\n2,0,1\n3,2,1\n")
+    assert Model({"zz": 1.0}, positions=path).positions == ((0, 0), (0, 1), (2, 1))
+    path.write_text("i,j,J\n0,1,0.5\n1,2,0.7\n")
+    with pytest.raises(InputError, match="a term takes their couplings as a list"):
+        Model({"zz": 1.0}, bonds=path)
 
 
 @pytest.mark.parametrize(
@@ -255,6 +265,7 @@ def test_positions_as_spreadsheets_save_them(content, tmp_path):
         ("x,y\n0,0\n1\n", "line 3 of .* has 1 numbers where line 2 has 2"),
         ("x,y\n#DIV/0!,0\n1,0\n2,0\n", "line 2 of .*: '#DIV/0!' is not a number"),
         ("NaN\n1\n2\n", "line 1 of .*: 'NaN' is not a number"),
+        ("0,0 nm\n1,0.5 nm\n", "'0 nm' is not a number; units belong in the heading"),
         ("x,y,z\n0,0,\n1,0,\n", "column z of .* has no numbers"),
     ],
 )
