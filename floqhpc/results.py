@@ -15,9 +15,10 @@ import numpy as np
 from floqhpc.base.values import Numbers, flag, optional, path as as_path, positive, read, real, swept, text
 from floqhpc.errors import FloqhpcWarning, InputError, unknown
 from floqhpc.model.arguments import reads
-from floqhpc.model.model import Model, has_disorder_on_named_sites, size_reader
+from floqhpc.model.model import Model, size_reader
 from floqhpc.model.size import any_size, label
 from floqhpc.model.timebase import Timebase
+from floqhpc.model.traits import has_disorder_on_named_sites
 from floqhpc.runner.meanings import OLD_DRAWS, mixed_meanings
 from floqhpc.runner.points import by_point, point_keys, record_at
 from floqhpc.runner.schema import SCHEMAS, schema_at

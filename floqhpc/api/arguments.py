@@ -9,11 +9,12 @@ import tomli_w
 from floqhpc.base.keys import REQUIRED, Options, keys_of
 from floqhpc.errors import InputError
 from floqhpc.input.parse import checked_table
-from floqhpc.model.model import Model, fixed_length, is_cluster, stored_model
+from floqhpc.model.model import Model, is_cluster, stored_model
 from floqhpc.model.observables import Definitions
 from floqhpc.model.period import VARIABLES, variable_in
 from floqhpc.model.size import Size, label
 from floqhpc.model.timebase import Timebase
+from floqhpc.model.traits import fixed_length
 from floqhpc.runner.input import Input
 from floqhpc.sector.choice import Sector, stored_sector
 from floqhpc.tasks.plan import TABLES

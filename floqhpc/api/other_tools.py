@@ -168,7 +168,7 @@ def from_qiskit(source: Any, period: Number | None = None) -> Any:
 def _gates(circuit: Any, sites: Sequence[int]) -> Iterator[tuple[np.ndarray, list[int]]]:
     """Each gate as a matrix, with its sites. The qubits of the `circuit` are these `sites`."""
     from qiskit.exceptions import QiskitError
-    from qiskit.quantum_info import Operator
+    from qiskit.quantum_info import Operator as QiskitOperator
 
     for instruction in circuit.data:
         gate, own = instruction.operation, [sites[circuit.find_bit(qubit).index] for qubit in instruction.qubits]
@@ -181,7 +181,7 @@ def _gates(circuit: Any, sites: Sequence[int]) -> Iterator[tuple[np.ndarray, lis
         if len(own) > _GATE_SITES:
             raise InputError(f"source: {gate.name} acts on over {_GATE_SITES} qubits, and is not made of smaller gates")
         try:
-            matrix = Operator(gate).data
+            matrix = QiskitOperator(gate).data
         except (QiskitError, TypeError):
             raise not_unitary from None
         if instruction.clbits or not np.allclose(matrix.conj().T @ matrix, np.eye(len(matrix)), rtol=0, atol=1e-9):

@@ -27,10 +27,11 @@ from floqhpc.hilbert.operator import ROUNDING, Operator
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.charges import charges
 from floqhpc.model.cutoff import CUTOFF_WEIGHT, at_cutoff, weight_doubt
-from floqhpc.model.model import Model, has_durations
+from floqhpc.model.model import Model
 from floqhpc.model.observables import local_operators, resolve
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Ground, State, Thermal
+from floqhpc.model.traits import has_durations
 from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector
 

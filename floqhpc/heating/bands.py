@@ -14,7 +14,8 @@ from floqhpc.heating.hot import Row, joined_times, size_spread, thorough
 from floqhpc.heating.sizes import endless_cells, has_ends
 from floqhpc.heating.state_curve import StateCurve
 from floqhpc.heating.trust import powers
-from floqhpc.model.model import Model, is_finite
+from floqhpc.model.model import Model
+from floqhpc.model.traits import is_finite
 
 COVERAGE = 1.28
 """Half a band, in standard deviations: 80% of a normal distribution."""

@@ -12,8 +12,9 @@ from floqhpc.heating.hot import Row
 from floqhpc.heating.sizes import growing
 from floqhpc.heating.spacing import HotTime, Spacing
 from floqhpc.heating.trust import FailedGuard
-from floqhpc.model.model import Model, ensemble_of, is_finite, site_in
+from floqhpc.model.model import Model, ensemble_of, site_in
 from floqhpc.model.size import cells_of, label
+from floqhpc.model.traits import is_finite
 from floqhpc.sector.choice import Sector, sector_space
 
 FLOOR = 0.3

@@ -27,8 +27,9 @@ from floqhpc.heating.state_curve import RATE_PART, StateCurve, hot_curve, platea
 from floqhpc.heating.state_trust import Limit, energy_doubt, is_transient, run_doubt, state_doubt, thermal_limits
 from floqhpc.heating.trust import FailedGuard
 from floqhpc.model.cutoff import CUTOFF_WEIGHT, hot_weight
-from floqhpc.model.model import Model, ensemble_of, is_finite
+from floqhpc.model.model import Model, ensemble_of
 from floqhpc.model.size import size_keys
+from floqhpc.model.traits import is_finite
 
 HOT = "hot"
 Columns = Mapping[str, np.ndarray]

@@ -25,11 +25,12 @@ from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.charges import charges, final_at_spin, final_energy, knows_final, noted_charges, site_deviation
 from floqhpc.model.cutoff import CUTOFF_WEIGHT, at_cutoff
-from floqhpc.model.model import is_finite, site_in
+from floqhpc.model.model import site_in
 from floqhpc.model.observables import resolve
 from floqhpc.model.sample import Sample
 from floqhpc.model.size import cells_of, label
 from floqhpc.model.states import Neel, Product, State, Vector
+from floqhpc.model.traits import is_finite
 from floqhpc.parallel.world import on_root
 
 _PERIODS, _LEVELS_PER_PERIOD = 200, 25

@@ -16,9 +16,10 @@ from floqhpc.errors import InputError
 from floqhpc.heating.spreading.cost import FULL_SITES, spreading_cost
 from floqhpc.model.charges import hides_spin
 from floqhpc.model.lattice import GEOMETRIES
-from floqhpc.model.model import Model, ensemble_of, filling_of, fixed_length, is_finite, site_in, terms_of, unit_cell
+from floqhpc.model.model import Model, ensemble_of, filling_of, site_in, terms_of, unit_cell
 from floqhpc.model.sample import Sample
 from floqhpc.model.size import cells_of, shaped
+from floqhpc.model.traits import fixed_length, is_finite
 from floqhpc.model.words import length_of
 from floqhpc.sector.decomposition import all_sectors
 

@@ -9,7 +9,8 @@ from floqhpc.heating.bands import hot_error
 from floqhpc.heating.hot import Row, joined_times, leading
 from floqhpc.heating.sizes import LEVEL_SITES, bulk_model, growing, qubits
 from floqhpc.heating.trust import FailedGuard, hot_doubt, most_serious
-from floqhpc.model.model import Model, is_finite
+from floqhpc.model.model import Model
+from floqhpc.model.traits import is_finite
 
 _STEP, _TURN, _WIDEST = 0.03, 0.1, 1.7
 """The flow is computed at steps of _STEP × τ, or less if that would change the phase of one spin by over _TURN. It is

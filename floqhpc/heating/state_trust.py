@@ -10,8 +10,9 @@ from floqhpc.heating.hot import DecayTimes, Row, joined_times, thorough
 from floqhpc.heating.sizes import is_piece
 from floqhpc.heating.state_curve import StateCurve
 from floqhpc.heating.trust import FAINT, FailedGuard, kind_of, model_doubt, most_serious, rate_doubt, too_small
-from floqhpc.model.model import Model, ensemble_of, is_finite, site_in
+from floqhpc.model.model import Model, ensemble_of, site_in
 from floqhpc.model.states import DomainWall, Random, parse_state
+from floqhpc.model.traits import is_finite
 
 _EDGE = 0.35
 """Of the greatest entropy. Colder states feel single resonances, in real time too."""

@@ -32,10 +32,11 @@ from floqhpc.heating.spreading.cost import spreading_group
 from floqhpc.heating.spreading.measure import Spreading
 from floqhpc.hilbert.operator import Operator
 from floqhpc.model.charges import site_deviation
-from floqhpc.model.model import Model, ensemble_of, has_durations, is_circuit, is_finite, unit_cell
+from floqhpc.model.model import Model, ensemble_of, unit_cell
 from floqhpc.model.observables import Definitions, resolve
 from floqhpc.model.states import Eigenstate, state_of
 from floqhpc.model.terms import averaged_patterns
+from floqhpc.model.traits import has_durations, is_circuit, is_finite
 from floqhpc.parallel.threads import blas_threads
 from floqhpc.parallel.world import alone, on_root
 from floqhpc.sector.choice import Sector

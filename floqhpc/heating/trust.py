@@ -24,9 +24,10 @@ from floqhpc.heating.hot import (
 )
 from floqhpc.heating.sizes import LEVEL_SITES, endless_cells, is_piece, qubits
 from floqhpc.hilbert.space import Hilbert
-from floqhpc.model.model import Model, is_cluster, is_finite, site_in, terms_of
+from floqhpc.model.model import Model, is_cluster, site_in, terms_of
 from floqhpc.model.size import label
 from floqhpc.model.timebase import Timebase
+from floqhpc.model.traits import is_finite
 
 _CONSERVED, _SLOW, _LOCALISED = 0.8, 0.72, 0.5
 """Bounds on the `memory` of all levels. Integrable chains have 0.95 and more, and thermalising rings up to 0.7. Without

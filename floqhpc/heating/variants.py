@@ -15,8 +15,9 @@ from floqhpc.errors import InputError
 from floqhpc.heating.sizes import SizePlan
 from floqhpc.heating.study import Study
 from floqhpc.model.cutoff import with_raised_cutoff
-from floqhpc.model.model import Model, ensemble_of, filling_of, is_finite, site_in
+from floqhpc.model.model import Model, ensemble_of, filling_of, site_in
 from floqhpc.model.states import File, Product, mean_charges, parse_state
+from floqhpc.model.traits import is_finite
 from floqhpc.sector.choice import Sector
 
 RAISED = "cutoff+1"

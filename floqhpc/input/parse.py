@@ -12,12 +12,13 @@ from floqhpc.base.keys import Options, keys_of, read_options
 from floqhpc.base.values import each, read, real, sorted_set, swept
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import parameters_in
-from floqhpc.model.model import Model, as_model, fixed_length, has_disorder, is_cluster, size_reader
+from floqhpc.model.model import Model, as_model, is_cluster, size_reader
 from floqhpc.model.observables import BUILT_IN
 from floqhpc.model.period import variable_in, with_tau
 from floqhpc.model.schedule import fixes_period
 from floqhpc.model.terms import Terms, checked_terms
 from floqhpc.model.timebase import Timebase
+from floqhpc.model.traits import fixed_length, has_disorder
 from floqhpc.runner.input import Input
 from floqhpc.runner.sweep import checked_sweep
 from floqhpc.sector.choice import Sector, as_sector

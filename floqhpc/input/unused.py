@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterator, Sequence
 
 from floqhpc.errors import FloqhpcWarning
 from floqhpc.model.cluster import count_sites
-from floqhpc.model.model import Model, ensemble_of, is_circuit, is_smooth, site_in
+from floqhpc.model.model import Model, ensemble_of, site_in
 from floqhpc.model.slips import warn_of_slips
 from floqhpc.model.states import Eigenstate, Ground, Product, Random, Thermal, mean_charges, parse_state
+from floqhpc.model.traits import is_circuit, is_smooth
 from floqhpc.runner.input import Input
 from floqhpc.sector.choice import Sector
 

@@ -10,7 +10,7 @@ from floqhpc.model.model import Model
 
 CUTOFF_WEIGHT = "cutoff_weight"
 NOTABLE_WEIGHT = 0.003
-"""From this weight on, a higher cut-off typically changes the energy by over 2%."""
+"""Above this part of the sites at the cut-off, a result says that it may hang on the cut-off."""
 
 
 def at_cutoff(hilbert: Hilbert) -> Operator:

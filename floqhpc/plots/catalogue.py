@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from floqhpc.model.model import has_durations
 from floqhpc.model.size import Size, label, size_in
+from floqhpc.model.traits import has_durations
 from floqhpc.plots import drive, gaps, heating, lattice, levels, lifetimes, measurements, predictions, sweeps, traces
 from floqhpc.results import Result, record_of
 from floqhpc.runner.points import point_keys

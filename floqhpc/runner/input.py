@@ -12,12 +12,13 @@ from floqhpc.base.keys import Options
 from floqhpc.dynamics.readout import REAL_TIME
 from floqhpc.errors import InputError, unknown
 from floqhpc.model.couplings import substituted
-from floqhpc.model.model import Model, has_disorder_on_named_sites, stored_model
+from floqhpc.model.model import Model, stored_model
 from floqhpc.model.observables import BUILT_IN, Definitions
 from floqhpc.model.schedule import timing_of
 from floqhpc.model.states import State, state_of
 from floqhpc.model.terms import Terms
 from floqhpc.model.timebase import Timebase
+from floqhpc.model.traits import has_disorder_on_named_sites
 from floqhpc.model.vectors import Vector
 from floqhpc.model.words import is_word
 from floqhpc.runner.sweep import Point, Sweep, model_at

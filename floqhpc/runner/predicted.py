@@ -21,9 +21,10 @@ from floqhpc.heating.study import Study
 from floqhpc.heating.trust import FailedGuard, warn_untrusted
 from floqhpc.heating.variants import RAISED
 from floqhpc.model.charges import site_deviation
-from floqhpc.model.model import has_durations, site_in
+from floqhpc.model.model import site_in
 from floqhpc.model.size import size_in, size_keys
 from floqhpc.model.timebase import Timebase
+from floqhpc.model.traits import has_durations
 from floqhpc.runner.lifetimes import PREDICTED_LIFETIMES, store_longest_period, store_predicted_lifetimes
 from floqhpc.runner.schema import PIECE_TABLES
 from floqhpc.runner.stored import size_path

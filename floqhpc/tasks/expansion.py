@@ -10,8 +10,8 @@ from floqhpc.base.cost import Cost
 from floqhpc.effective.series import USUAL_ORDER, expand, expansion_size
 from floqhpc.effective.terms import as_words
 from floqhpc.errors import FloqhpcWarning, InputError
-from floqhpc.model.model import has_durations
 from floqhpc.model.size import label, size_keys
+from floqhpc.model.traits import has_durations
 from floqhpc.runner.dense_loops import MAX_ROWS
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job

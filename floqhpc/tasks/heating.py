@@ -14,10 +14,10 @@ from floqhpc.errors import InputError
 from floqhpc.heating.sizes import size_plan
 from floqhpc.heating.study import require_energy
 from floqhpc.heating.variants import planned_study
-from floqhpc.model.model import is_finite
 from floqhpc.model.observables import Definitions
 from floqhpc.model.states import Vector, state_name
 from floqhpc.model.terms import words_and_tables
+from floqhpc.model.traits import is_finite
 from floqhpc.model.words import is_word
 from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, PositiveTauKey, read_sizes
 from floqhpc.runner.input import Input

@@ -20,7 +20,7 @@ from floqhpc.heating.spacing import Spacing
 from floqhpc.heating.study import require_energy
 from floqhpc.heating.trust import JUDGED_SITES
 from floqhpc.heating.variants import planned_study
-from floqhpc.model.model import is_finite
+from floqhpc.model.traits import is_finite
 from floqhpc.runner.common_keys import PositiveTauKey
 from floqhpc.runner.derived import SOURCES, store_derived, stored_choices
 from floqhpc.runner.input import Input

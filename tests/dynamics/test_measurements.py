@@ -184,7 +184,7 @@ def test_an_autocorrelation_near_one_has_an_error():
         ({"subsystem": [0, 6], "observables": "renyi2"}, "subsystem: site 6 is out of range"),
         ({"subsystem": [1, 1], "observables": "renyi2"}, "subsystem: a site is given twice"),
         ({"profile": "+-"}, "profile: '\\+-' is not Hermitian"),
-        ({"profile": "energy"}, "profile: expected words"),
+        ({"profile": "energy"}, "profile: expected Hermitian words"),
         ({"every": 2, "per_decade": 5}, "exclude each other"),
         ({"observables": "entanglement_entropy"}, "'entanglement' and 'renyi2' are the entropies of a subsystem"),
         ({"effective_order": 21}, "effective_order: expected a whole number from 0 to 20"),

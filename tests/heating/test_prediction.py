@@ -243,7 +243,7 @@ def test_the_estimate_is_interpolated_only_between_near_half_periods(ising):
     ("keys", "message"),
     [
         ({"tau": 0}, "tau: .*greater than 0"),
-        ({"sites": 3}, "below the 4 spins"),
+        ({"sites": 3}, "below the 4 sites"),
         ({"sites": 40}, "of memory"),
         ({"states": "z+ " * 62 + "z-"}, "fills no chain"),
         ({"states": "eigenstate(5)"}, "only 0 and -1"),

@@ -49,7 +49,7 @@ SLIPS = {
     with_average("zz = { normal = 1, on = [[1, 2]] }", "zz = { normal = 1, shell = 2 }")
     + "[disorder]\n"
     + UP: "draws of",
-    SECTOR + EVOLVE + "states = ['neel', 'eigenstate(0)']": "state neel, which has 0 on 4 spins",
+    SECTOR + EVOLVE + "states = ['neel', 'eigenstate(0)']": "state neel, which has 0 on 4 sites",
     SECTOR + "[heating]\nsites = 4\ntau = 1\nstates = 'eigenstate(0)'": r"not used by \[heating\]",
     "[model]\nsteps = [{ kick = { x = 1 } }]\n" + UP.replace("0.3", "[1, 2]"): r"evolve\.tau is not used",
     ISING_TOML + "tolerance = 1e-8\n" + UP: r"model\.tolerance is not used",

@@ -53,7 +53,7 @@ def test_the_sectors_together_give_the_full_spectrum(name):
     assert ref.same_on_circle(np.array(angles), values, 1e-10)
     symmetric = np.exp(-1j * System(case.model, case.size).spectrum(TAU).angles)
     assert abs(np.subtract.outer(symmetric, values)).min(axis=1).max() < 1e-10
-    sectors = all_sectors(case.model.sample(case.size))
+    sectors = all_sectors(sample := case.model.sample(case.size), sample.hilbert)
     assert sum(group.dimension * (1 + bool(mirror)) for group, mirror in sectors) == 2**case.sites
 
 

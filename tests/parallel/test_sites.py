@@ -42,8 +42,8 @@ def test_kernels_are_filed_by_processor_and_by_the_constants_of_other_files(tmp_
     first = cached_names(tmp_path, tmp_path / "first")
     assert first == cached_names(tmp_path, tmp_path / "again")
     assert not first & cached_names(tmp_path, tmp_path / "other", NUMBA_CPU_NAME="generic")
-    group = tmp_path / "floqhpc/hilbert/group.py"
-    group.write_text(group.read_text().replace("ANY = -1", "ANY = -2"))
+    side = tmp_path / "floqhpc/dynamics/qubit/matrix/side.py"  # which has no kernel itself
+    side.write_text(side.read_text().replace("LEAF = 6", "LEAF = 7"))
     assert not first & cached_names(tmp_path, tmp_path / "changed")
 
 

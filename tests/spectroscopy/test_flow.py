@@ -71,7 +71,7 @@ def test_infinite_temperature_keeps_the_weights_of_the_magnetisation(name, axis,
 )
 def test_the_sectors_make_up_the_full_space(model):
     sample, energies = model.sample(6), []
-    for group, mirror in all_sectors(sample):
+    for group, mirror in all_sectors(sample, sample.hilbert):
         energies += [*np.linalg.eigvalsh(Basis(group).dense(sample.average))] * (2 if mirror else 1)
     assert np.sort(energies) == pytest.approx(np.linalg.eigvalsh(ref.average(model, 6)))
 

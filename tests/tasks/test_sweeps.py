@@ -124,7 +124,7 @@ def test_ranks_share_the_points(swept, tmp_path, ranks):
 def test_the_commands_know_of_lattices_and_sweeps(swept, disordered, tmp_path):
     report = floqhpc.check(swept.with_suffix(".toml"))
     assert all(
-        text in report for text in ("square lattice of 6 spins", "12 permutation", "at 3 points", "Sector: even")
+        text in report for text in ("square lattice of 6 sites", "12 permutation", "at 3 points", "Sector: even")
     )
     assert "Sweep: 3 point(s)" in floqhpc.show(swept)
     names = {str(path.relative_to(tmp_path)) for path in floqhpc.plot(disordered, tmp_path)}

@@ -4,9 +4,10 @@ import numpy as np
 import scipy.sparse.linalg
 
 from floqhpc.hilbert.basis import Basis
-from floqhpc.model.model import Model, ensemble_of, is_finite, site_in, terms_of
+from floqhpc.model.model import Model, ensemble_of, site_in, terms_of
 from floqhpc.model.sample import Sample
 from floqhpc.model.states import Eigenstate, State
+from floqhpc.model.traits import is_finite
 from floqhpc.model.words import length_of
 from floqhpc.sector.choice import Sector, at_filling, default_sector, sector_group
 

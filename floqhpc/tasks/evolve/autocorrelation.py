@@ -12,7 +12,7 @@ from floqhpc.dynamics.autocorrelation import FULL_SITES, Typicality
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
 from floqhpc.errors import Stopped
-from floqhpc.model.model import has_durations
+from floqhpc.model.traits import has_durations
 from floqhpc.runner.autocorrelations import store_autocorrelations
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job

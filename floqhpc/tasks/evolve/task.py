@@ -22,7 +22,7 @@ from floqhpc.heating.until import heated
 from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
 from floqhpc.model.charges import equivalent_spins, final_energy, knows_final, noted_charges, site_deviation
 from floqhpc.model.cutoff import CUTOFF_WEIGHT
-from floqhpc.model.model import is_circuit
+from floqhpc.model.traits import is_circuit
 from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, read_states
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
