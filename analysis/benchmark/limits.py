@@ -31,10 +31,10 @@ def copy(entries: str) -> dict[str, Any]:
 
 
 @numba.njit
-def _seven_chains(count: int, start: float) -> float:
+def _seven_chains(count: int, like: np.ndarray) -> float:
     """An eighth would not fit in the registers of AVX2, which nearly halves the rate."""
-    a, b, c, d = repeat((start,)), repeat((start + 1,)), repeat((start + 2,)), repeat((start + 3,))
-    e, f, g, x = a + d, b + d, c + d, repeat((start / 2,))
+    a, b, c, d = repeat(like, like[0]), repeat(like, like[1]), repeat(like, like[2]), repeat(like, like[3])
+    e, f, g, x = a + d, b + d, c + d, repeat(like, like[0] / 2)
     for _ in range(count):
         a, b, c, d = fused(a, x, x), fused(b, x, x), fused(c, x, x), fused(d, x, x)
         e, f, g = fused(e, x, x), fused(f, x, x), fused(g, x, x)
@@ -43,7 +43,9 @@ def _seven_chains(count: int, start: float) -> float:
 
 def rates() -> dict[str, Any]:
     """Per second, on all ranks: multiply-adds in registers, and the bytes that a large copy reads and writes."""
-    seconds = min(timed(lambda: _seven_chains(10**7, 1.0))[0] for _ in range(200))  # outlasts a busy moment
+    seconds = min(
+        timed(lambda: _seven_chains(10**7, np.arange(1.0, 5)))[0] for _ in range(200)
+    )  # outlasts a busy moment
     return {"multiply-adds": 56e7 * COMM.size / seconds, "bytes": 32 * 2**24 / copy(str(2**24))["seconds"]}
 
 

@@ -11,6 +11,7 @@ from floqhpc.base import values
 from floqhpc.base.keys import REQUIRED, Options
 from floqhpc.base.values import Number, Numbers, Sizes, Words
 from floqhpc.dynamics.inside import ARRAY_SITES, shifted_trace
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.errors import InputError
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.input.work import run_in_memory
@@ -191,7 +192,8 @@ def _trace(record: Record, sites: int, state: str, tau: float) -> dict[str, np.n
     trace = stored("trace", "profile")
     if path_of("infinite_time", sites, state, tau) not in record.tables:
         return trace
-    last = {"period": np.array([np.inf]), "norm": np.ones(1)} | stored("infinite_time", "infinite_profile")
+    last = {"period": np.array([np.inf]), "norm": np.ones(1), ROUNDING_ERROR: np.zeros(1)}
+    last |= stored("infinite_time", "infinite_profile")
     return {name: np.concatenate((found, last[name])) for name, found in trace.items()}
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from floqhpc.base.text import counted
 from floqhpc.commands.layout import aligned
 from floqhpc.commands.summaries import (
     estimate_lines,
@@ -15,6 +16,7 @@ from floqhpc.commands.summaries import (
     longest_lines,
     thinned_rows,
 )
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.model.arguments import reads
 from floqhpc.model.size import label, size_in
 from floqhpc.parallel.progress import duration_text
@@ -135,6 +137,12 @@ def _states(result: Result) -> list[str]:
             lines.append(
                 f"The effective Hamiltonian is in the frame of pulses that repeat after {notes['cycle']} periods"
             )
+    runs = [*record_of(result).under("trace"), *record_of(result).under("typical")]
+    if errors := [table[ROUNDING_ERROR][-1] for table in runs if "precision" in table.notes]:
+        lines.append(
+            f"Single precision was used for {len(errors)} of {counted(len(runs), 'run')}. "
+            f"Rounding has changed their states by up to about {max(errors):.1g}"
+        )
     return ["", *dict.fromkeys(lines)] if lines else []
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from floqhpc.base.cost import Cost
+from floqhpc.base.precision import DOUBLE
 from floqhpc.dynamics.problem import Problem, shannon_entropy
 from floqhpc.hilbert.amplitudes import Amplitudes
 from floqhpc.hilbert.basis import Basis
@@ -35,7 +36,7 @@ class DenseEngine:
 
     @staticmethod
     def obstacle(problem: Problem) -> str | None:
-        return None
+        return None if problem.precision == DOUBLE else "it works in double precision only"
 
     @staticmethod
     def check_size(problem: Problem, ranks: int) -> None:

@@ -37,8 +37,8 @@ class Entropies:
         self._sizes = {block: size for block in cut.blocks if (size := cut.size(block))}
         self._remembered: dict[DensityBlock, list[_Reader]] = {}
 
-    def of(self, states: Sequence[Share]) -> tuple[float, float]:
-        """Collective. The von Neumann and the second Rényi entropy of Σ|state⟩⟨state|, in nats."""
+    def of(self, states: Sequence[Share], weight: float) -> tuple[float, float]:
+        """Collective. The von Neumann and the second Rényi entropy of Σ|state⟩⟨state| / `weight`, in nats."""
         purity, mine = 0.0, []
         for number, (block, size) in enumerate(self._sizes.items()):
             density = Density(size, self._comm)
@@ -51,8 +51,10 @@ class Entropies:
                 if number % self._comm.size == self._comm.rank:  # the ranks take turns to diagonalise
                     mine.append(reduced)
             del density
-        entropy = self._comm.allreduce(sum(scipy.special.entr(eigenvalues(m).clip(0, 1)).sum() for m in mine))
-        return entropy if self._spectrum else np.nan, max(0.0, -np.log(purity))
+        entropy = self._comm.allreduce(
+            sum(scipy.special.entr((eigenvalues(m) / weight).clip(0, 1)).sum() for m in mine)
+        )
+        return entropy if self._spectrum else np.nan, max(0.0, -np.log(purity / weight**2))
 
     def _readers(self, block: DensityBlock, offset: int) -> Iterable[_Reader]:
         def made() -> Iterator[_Reader]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.base.cost import Cost
+from floqhpc.base.precision import DOUBLE, SINGLE, Precision
 from floqhpc.dynamics.dense import DenseEngine
 from floqhpc.dynamics.engines import ENGINES, choose_engine
 from floqhpc.dynamics.initial.prepared import Prepared
@@ -19,6 +20,7 @@ from floqhpc.dynamics.probes import Probes, probe_cost
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.readout import REAL_TIME, Readout
+from floqhpc.dynamics.rounding import ROUNDING_ERROR, error_per_period, rounding_doubt
 from floqhpc.dynamics.running import Running
 from floqhpc.effective.series import Expansion, expand, expansion_size
 from floqhpc.errors import FloqhpcWarning, InputError
@@ -53,6 +55,7 @@ class Evolution:
     periods: int
     readout: Readout = field(default_factory=Readout)
     tolerance: float | None = None
+    precision: Precision = DOUBLE
 
     @cached_property
     def _sample(self) -> Sample:
@@ -119,6 +122,8 @@ class Evolution:
             doubts.append(self._expansion.doubt(self.tau))
         if self.periods > (longest := _BLURRED / (ROUNDING * (1 + self._sample.drive.largest_angle(self.tau)))):
             doubts.append(f"rounding blurs the phases of the levels after about {longest:.0e} periods")
+        if self.precision == SINGLE:
+            doubts.append(rounding_doubt(error_per_period(self.problem()), self.periods))
         doubts = [f"at tau = {self.tau:g} {doubt}" for doubt in doubts if doubt]
         for doubt in doubts:
             warnings.warn(doubt, FloqhpcWarning, stacklevel=1)
@@ -174,18 +179,15 @@ class Evolution:
             found = local_operators(self.model, self.sites, word).values()
             operators.update({(word, position): operator for position, operator in enumerate(found)})
         readout.cut_sites(self.sites)
-        if self._constants().keys() & operators.keys():
-            raise InputError(
-                f"observables.{THERMAL_ERROR}: this name is taken by a column of the trace; choose another"
-            )
+        for taken in operators.keys() & {*self._constants(), *([ROUNDING_ERROR] if self.precision == SINGLE else [])}:
+            raise InputError(f"observables.{taken}: this name is taken by a column of the trace; choose another")
         if (rows := (len(operators) + 1) * readout.marks.count(self.periods)) > _MOST_PROFILE_ROWS and readout.profile:
             raise InputError(
                 f"profile: {rows} rows of one run are above the limit of {_MOST_PROFILE_ROWS}; raise every"
             )
         group = group or self.start.group
-        return Problem(
-            sample.for_states_in(group.hilbert), self.tau, group, operators, readout.has("entropy"), self.tolerance
-        )
+        sample = sample.for_states_in(group.hilbert)
+        return Problem(sample, self.tau, group, operators, readout.has("entropy"), self.tolerance, self.precision)
 
     def begin(self, problem: Problem, prepared: Prepared, name: str, comm: Any) -> Running:
         """Collective. All ranks take the `problem` of rank 0. The caller closes the engine."""

@@ -12,6 +12,7 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
+from floqhpc.dynamics.rounding import rounding_column
 from floqhpc.dynamics.running import joined
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.drives import Step, as_stepped
@@ -32,7 +33,7 @@ def all_amplitudes(engine: Engine, hilbert: Hilbert, comm: Any) -> np.ndarray:
     for start in range(0, len(amplitudes), _BLOCK):
         places, factors = engine.locate(hilbert.whole.configurations(start, start + _BLOCK))
         amplitudes[start : start + _BLOCK] = stored[places] * factors
-    return amplitudes
+    return amplitudes / np.linalg.norm(amplitudes)
 
 
 def _with_steps(problem: Problem, steps: Sequence[Step]) -> Problem:
@@ -65,4 +66,5 @@ def shifted_trace(
         parts = [(np.zeros(1, np.int64), running.now()), *running.batches(marks, 0, run.periods - 1, comm)]
     periods, rows = joined(parts, marks)
     is_mark = np.isin(periods, [0, *marks.between(0, run.periods - 1)])
-    return periods[is_mark] + shift, *run.columns(later, rows[is_mark])
+    times, (columns, profiles) = periods[is_mark] + shift, run.columns(later, rows[is_mark])
+    return times, columns | rounding_column(running.rounding, times), profiles

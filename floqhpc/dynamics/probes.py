@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from floqhpc.base.cost import Cost
+from floqhpc.base.precision import overlap
 from floqhpc.dynamics.entropies import Entropies, entropy_cost
 from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.readout import Readout
@@ -27,17 +28,18 @@ class Probes:
     def __init__(self, readout: Readout, engine: Engine, group: Group, comm: Any, is_pure: bool = True) -> None:
         self.names, self._comm = readout.probes, comm
         self._page = page_value(group.hilbert, len(readout.cut_sites(group.sites)))
-        self._initial = engine.bra() if readout.has("return") else None
+        self._initial = engine.bra().conj() if readout.has("return") else None
         cut = _cut(readout, group, is_pure)
         self._entropies = cut and Entropies(cut, engine.locate, comm, readout.has("entanglement"))
 
-    def of(self, states: Sequence[Share]) -> list[float]:
-        """For the mixture Σ|state⟩⟨state|, in the order of `names`."""
+    def of(self, states: Sequence[Share], weight: float = 1.0) -> list[float]:
+        """For the mixture Σ|state⟩⟨state| / `weight`, in the order of `names`."""
         found = {"page": self._page}
         if self._initial is not None:
-            found["return"] = sum(abs(self._comm.allreduce(self._initial @ state.values)) ** 2 for state in states)
+            overlaps = (self._comm.allreduce(overlap(self._initial, state.values)) for state in states)
+            found["return"] = sum(abs(each) ** 2 for each in overlaps) / weight
         if self._entropies:
-            found["entanglement"], found["renyi2"] = self._entropies.of(states)
+            found["entanglement"], found["renyi2"] = self._entropies.of(states, weight)
         return [found[name] for name in self.names]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from floqhpc.base import values
+from floqhpc.base.precision import DOUBLE, Precision
 from floqhpc.hilbert.fields import without_whole_turns
 from floqhpc.hilbert.group import Group
 from floqhpc.hilbert.operator import Operator
@@ -32,6 +33,7 @@ class Problem:
     entropy: bool = False
     tolerance: float | None = None
     """Of one period."""
+    precision: Precision = DOUBLE
 
     @cached_property
     def exponents(self) -> list[Operator]:
@@ -54,7 +56,9 @@ class Problem:
 
     @cached_property
     def step_tolerance(self) -> float:
-        return max(EXACT, (self.tolerance or 0.0) / max(sum(not e.is_diagonal for e in self.series_exponents), 1))
+        """No series is summed far beyond the rounding."""
+        steps = max(sum(not e.is_diagonal for e in self.series_exponents), 1)
+        return max(EXACT, max(self.precision.rounding / 4, self.tolerance or 0.0) / steps)
 
     @cached_property
     def _averaged(self) -> list[Operator]:
@@ -75,9 +79,12 @@ class Problem:
     def values(self, rows: np.ndarray) -> np.ndarray:
         """From an engine's rows: the squared norm, each of `observables`, and any entropy.
 
-        Constants are added only here. An engine would multiply them by the norm, with all its rounding.
+        They are those of the normalised state, since rounding lets the norm drift. Constants are added only here.
         """
         found = rows[..., self._slots]
+        found[..., 1:] /= found[..., :1]
+        if self.entropy:
+            found[..., -1] += np.log(found[..., 0])
         found[..., 1 : len(self.observables) + 1] += [operator.constant for operator in self.observables.values()]
         return found
 

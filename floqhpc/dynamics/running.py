@@ -1,5 +1,6 @@
 """An engine at work, with the rows of measurements that a trace and a checkpoint hold."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -7,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.precision import SINGLE
 from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.probes import Probes
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
+from floqhpc.dynamics.rounding import error_per_period, rounding_error
 from floqhpc.errors import ConvergenceError
 from floqhpc.parallel.world import on_root
 
 _BATCH_SECONDS = 1.0
 _NORM_DRIFT = 1e-7
+_SINGLE_DRIFT = 20
+"""In single precision the squared norm may drift by so many times the estimated error. Measurements divide it out."""
 
 Part = tuple[np.ndarray, np.ndarray]
 """Periods, and a row of measurements for each."""
@@ -28,6 +33,8 @@ class Running:
 
     def __init__(self, engine: Engine, problem: Problem, probes: Probes, constants: Sequence[float]) -> None:
         self.engine, self.problem, self._probes, self._constants = engine, problem, probes, constants
+        self.rounding = error_per_period(problem) if problem.precision == SINGLE else 0.0
+        """The error of each period, if any of the run is in single precision."""
 
     def now(self, brief: bool = False) -> np.ndarray:
         return self.advance(np.zeros(1, int), brief)
@@ -44,7 +51,10 @@ class Running:
 
     def _probed(self, count: np.ndarray, brief: bool) -> list[float]:
         row = self.problem.values(self.engine.advance(count, brief)[0])
-        return [*row, *([np.nan] * len(self._probes.names) if brief else self._probes.of([self.engine.at_rest()]))]
+        return [
+            *row,
+            *([np.nan] * len(self._probes.names) if brief else self._probes.of([self.engine.at_rest()], row[0])),
+        ]
 
     def extend(self, parts: list[Part], marks: Marks, end: int, comm: Any, enough: Enough | None) -> Iterator[int]:
         """Add batches to `parts` up to `end`, or until they are `enough`. Yields the period after each."""
@@ -71,7 +81,7 @@ class Running:
             if brief or target == end:
                 periods = np.union1d(periods, [target])
             rows, target = self.advance(np.diff(periods, prepend=period), brief), int(periods[-1])
-            _check_norm(rows, target)
+            _check_norm(rows, target, self.rounding)
             # Rank 0's clock decides, so that all ranks do the same batch.
             speed = comm.bcast((target - period) / max(time.monotonic() - began, 1e-6))
             size, period = max(1, min(int(speed * _BATCH_SECONDS), 8 * size)), target
@@ -85,7 +95,7 @@ def joined(parts: list[Part], marks: Marks) -> Part:
     return periods[kept], rows[kept]
 
 
-def _check_norm(rows: np.ndarray, period: int) -> None:
+def _check_norm(rows: np.ndarray, period: int, rounding: float) -> None:
     drift = abs(rows[:, 0] - 1).max()
-    if not drift < _NORM_DRIFT:
+    if not drift < _NORM_DRIFT + math.expm1(_SINGLE_DRIFT * rounding_error(rounding, period)):
         raise ConvergenceError(f"the norm of the state is off by {drift:.1e} at period {period}, so there is no result")

@@ -120,8 +120,7 @@ def size_cost(model: Model, sites: int, longest: float, ranks: int = 1) -> Cost:
     if hides_spin(sample, longest):
         raise InputError(
             f"heating: for {sample.site}, a conserved total spin must be an Sz that no step changes; turn the axes of "
-            f"the "
-            "model so that it is, or use [evolve]"
+            "the model so that it is, or use [evolve]"
         )
     if has_levels(model, sites, longest):
         return levels_cost(sample, longest)

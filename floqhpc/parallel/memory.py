@@ -71,10 +71,11 @@ def huge_zeros(shape: Any, kind: Any) -> np.ndarray:
     return np.full(shape, 0, kind)
 
 
-def aligned_zeros(count: int) -> np.ndarray:
+def aligned_zeros(count: int, kind: Any = complex) -> np.ndarray:
     """Complex numbers that start with a cache line, or with a huge page if they are many."""
-    boundary = _HUGE_PAGE if 8 * 16 * count >= _HUGE_PAGE else 64
-    whole = np.empty(count + boundary // 8, complex)
-    part = whole[-whole.ctypes.data % boundary // 16 :][:count]
+    size = np.dtype(kind).itemsize
+    boundary = _HUGE_PAGE if 8 * size * count >= _HUGE_PAGE else 64
+    whole = np.empty(count + 2 * boundary // size, kind)
+    part = whole[-whole.ctypes.data % boundary // size :][:count]
     part[:] = 0
     return part

@@ -167,8 +167,9 @@ def _trace_files(name: str, result: Result) -> Files:
     tables = _stored(result, name)
     columns = {column for table in tables for column in table.columns}
     observed = {column for column in columns if name == "trace" or f"{column}_error" in columns} - {"period", "norm"}
-    # These two are constants unless the user has defined them. `page` is drawn with the entanglement.
-    observed -= {c for c in ("page", "thermal_error") if not any(t.settings["observables"].get(c) for t in tables)}
+    # These are no measurements unless the user has defined them. `page` is drawn with the entanglement.
+    others = "page", "thermal_error", "rounding_error"
+    observed -= {c for c in others if not any(t.settings["observables"].get(c) for t in tables)}
     return {_with_observable(name, column): [{"observable": column}] for column in sorted(observed)}
 
 

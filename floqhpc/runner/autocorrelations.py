@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from floqhpc.dynamics.autocorrelation import Ensemble
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.errors import InputError
 from floqhpc.model.size import label, size_in
 from floqhpc.storage.record import Record, Table, differences
@@ -35,6 +36,9 @@ def store_autocorrelations(record: Record) -> None:
             found[:, columns] = np.array(ensemble.estimate(signals[is_there][:, [0, *columns]]))[:, 1:]
         keys = {key: value for key, value in first.keys.items() if key != "state"}
         derived = {"period": period, "observable": np.full(len(period), name), "value": found[0], "error": found[1]}
+        if rounded := [table for table in (first, *others) if "precision" in table.notes]:
+            longest = max(rounded, key=lambda table: table["period"][-1])
+            derived[ROUNDING_ERROR] = np.interp(period, longest["period"], longest[ROUNDING_ERROR])
         notes = {"samples": len(pairs), "dimension": ensemble.dimension}
         record.put(f"autocorrelation/L{label(sites)}/{name}/tau={tau!r}", Table(derived, keys, first.settings, notes))
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any, TypedDict
 
 from floqhpc.base import values
 from floqhpc.base.keys import Key, Options
+from floqhpc.base.precision import PRECISIONS
 from floqhpc.base.values import Number, Numbers, Sizes, Words, each, sorted_set, swept
 from floqhpc.model.states import state_name
 
@@ -54,3 +55,13 @@ class RangeKeys(SizeKeys, total=False):
 def check_range(options: Options) -> None:
     if options.tau_max <= options.tau_min:
         raise ValueError(f"tau_max = {options.tau_max:g} must be above tau_min = {options.tau_min:g}")
+
+
+PrecisionKey = Annotated[
+    str,
+    Key(
+        values.one_of(tuple(PRECISIONS)),
+        'With `"single"`, states are stored with 7 digits and not 16, which is faster and halves their memory.',
+        default="double",
+    ),
+]

@@ -57,6 +57,7 @@ _CROSSING = _TAU | {
     "transfer_energy": "⟨H₀⟩ in the state of higher G minus that in the other. It parts from `transfer` where the "
     "levels are far from eigenstates of H₀.",
 }
+_ROUNDING = "In single precision there is also `rounding_error`, the estimated distance from the exact state."
 _TRANSFERS = "`transfer_<name>` is the same as `transfer_energy` for each observable, summed over the system."
 _SEARCH = {
     "start": "The τ at which the piece starts.",
@@ -98,8 +99,7 @@ SCHEMAS = {
         },
         "Bosons also have `cutoff_weight`, which is the largest in the state's short run; `rate_trusted`, since `rate` "
         "may hold where the half-life does not; and `cutoff_change`, the relative change of the half-life when the "
-        "cut-off "
-        "is raised by one.",
+        "cut-off is raised by one.",
         counts=("half_life", "low", "high", "heating_time"),
         merging="derived",
         is_replaced=True,
@@ -194,7 +194,8 @@ SCHEMAS = {
     "trace": Schema(
         "The measurements of each real-time run.",
         _RUN | _PERIOD | {"energy": "⟨H₀⟩/L.", "norm": "The norm of the state, which shows the numerical error."},
-        "A column for each observable follows. Bosons also have `cutoff_weight`, the part of the sites that are full.",
+        "A column for each observable follows. Bosons also have `cutoff_weight`, the part of the sites that are full. "
+        + _ROUNDING,
         task="evolve",
         same_settings=(*_READOUT, "every", "per_decade"),
         mean_by=("period",),
@@ -217,7 +218,7 @@ SCHEMAS = {
             "verdict": "What the trace shows.",
             "half_life": "As in `heating`. It needs no fit.",
         },
-        "Bosons also have the largest `cutoff_weight` of the run.",
+        "Bosons also have the largest `cutoff_weight` of the run, and single precision its last `rounding_error`.",
         is_replaced=True,
     ),
     "inside": Schema(
@@ -249,6 +250,7 @@ SCHEMAS = {
         | _TAU
         | _PERIOD
         | {"observable": "Its name.", "value": "tr(O(n)·O)/tr(O²).", "error": "The statistical error."},
+        _ROUNDING,
         merging="derived",
         mean_by=("period", "observable"),
     ),
@@ -421,8 +423,7 @@ SCHEMAS = {
             "dimension": "The number of levels that the state can reach.",
         },
         "Other sites than spin ½ also have `is_filled`, which is 1 if the state has the charges at which the rates "
-        "were "
-        "measured. Bosons have their largest `cutoff_weight`.",
+        "were measured. Bosons have their largest `cutoff_weight`.",
         merging="rows",
     ),
     "flow": Schema(

@@ -15,7 +15,7 @@ from floqhpc.parallel.world import Share, on_root
 from floqhpc.storage import hdf5
 from floqhpc.storage.writing import write_atomically
 
-FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 2
+FORMAT, FORMAT_VERSION = "floqhpc checkpoint", 3
 _TRIAL_BYTES = 2**26
 """At most, for each rank."""
 
@@ -28,6 +28,8 @@ class Checkpoint:
     position: int
     periods: np.ndarray
     rows: np.ndarray
+    precision: str
+    """It is "double" or "single", or "mixed" if the run has had both."""
     version: int = FORMAT_VERSION
     entries: int = 0
     """The length of the state in the file."""
@@ -51,6 +53,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, state: Share, comm: Any
     def lay_out(file: Any) -> None:
         hdf5.label(file, FORMAT, FORMAT_VERSION)
         file.attrs.update(engine=hdf5.encoded(checkpoint.engine), position=checkpoint.position)
+        file.attrs.update(precision=hdf5.encoded(checkpoint.precision))
 
     write_atomically(path, comm, lay_out, shares)
 
@@ -75,7 +78,8 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
         periods = file["periods"][()]
         rows = file["measurements"][()].reshape(len(periods), -1)
         position, version = int(file.attrs["position"]), int(file.attrs["format_version"])
-        return Checkpoint(file.attrs["engine"].decode(), position, periods, rows, version, len(file["state"]))
+        engine, precision = file.attrs["engine"].decode(), file.attrs.get("precision", b"double").decode()
+        return Checkpoint(engine, position, periods, rows, precision, version, len(file["state"]))
 
 
 def read_state(path: Path, state: Share) -> None:

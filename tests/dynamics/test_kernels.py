@@ -10,10 +10,11 @@ from engine_cases import CASES
 from launch import ROOT, cli
 from reference import ISING
 
+from floqhpc.base.precision import DOUBLE, SINGLE
 from floqhpc.base.simd import load_twice
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.qubit.kicked import diagonal, spins
-from floqhpc.dynamics.qubit.matrix.tile import place
+from floqhpc.dynamics.qubit.matrix.tile import aligned_vectors, place
 from floqhpc.dynamics.sparse.space import Shell, Space
 from floqhpc.hilbert.sublattice import bipartition
 from floqhpc.model.states import state_of
@@ -21,12 +22,13 @@ from floqhpc.parallel.world import alone
 
 
 @pytest.mark.parametrize("count", [6, 7, 8, 11])
-def test_tile_kernels_equal_numpy(count):
-    rng, places = np.random.default_rng(count), place(np.arange(2**count)) + np.arange(4)[:, None]
-    rows, angles = rng.normal(size=(4, 2**count, 2)) @ [1, 1j], rng.uniform(0, np.pi / 2, count)
+@pytest.mark.parametrize("precision", [DOUBLE, SINGLE])
+def test_tile_kernels_equal_numpy(count, precision):
+    rng, places, lanes = np.random.default_rng(count), place(np.arange(2**count)), precision.lanes
+    rows, angles = rng.normal(size=(lanes, 2**count, 2)) @ [1, 1j], rng.uniform(0, np.pi / 2, count)
     angles[count // 2] = np.pi / 2
-    tile, cube, weights = np.zeros(place(2**count), complex), rows.reshape(4, *[2] * count).T, rng.uniform(size=4)
-    tile[places] = rows
+    tile, cube = aligned_vectors(place(2**count), precision), rows.reshape(lanes, *[2] * count).T
+    tile[places], weights, rounding = rows.T, rng.uniform(size=lanes).astype(precision.real), precision.rounding
 
     @numba.njit
     def coherences(tile, low, is_imaginary):
@@ -36,19 +38,20 @@ def test_tile_kernels_equal_numpy(count):
 
     expected = np.array([np.vdot(cube.take(0, k), weights * cube.take(1, k)) for k in range(count)])
     for low in spins.lowest_spins(count):
-        np.testing.assert_allclose(coherences(tile, low, False) + 1j * coherences(tile, low, True), expected[low:][:3])
+        found = coherences(tile, low, False) + 1j * coherences(tile, low, True)
+        np.testing.assert_allclose(found, expected[low:][:3], 0, 10 * 2**count * rounding)
     for k, (c, s) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
         cube = np.moveaxis(np.tensordot([[c, -s], [s, c]], cube, (1, k)), 0, k)
-    rotation = spins.make_rotation(np.cos(angles), np.sin(angles))
+    rotation = spins.make_rotation(np.cos(angles), np.sin(angles), precision)
     for low, turns in zip(spins.lowest_spins(count), rotation.passes, strict=True):
         spins.rotate(tile, 0, 2**count, low, turns, tile, np.zeros(2**count, int))
-    np.testing.assert_allclose(tile[places] / rotation.growths[0], cube.T.reshape(4, -1), atol=1e-13)
+    np.testing.assert_allclose(tile[places].T / rotation.growths[0], cube.T.reshape(lanes, -1), 0, 100 * rounding)
 
 
 def test_the_hadamard_transform_equals_its_matrix():
-    values = np.random.default_rng(0).normal(size=(32, 8))
+    values = np.random.default_rng(0).normal(size=32)
     expected = ref.chain_product([np.array([[1, 1], [1, -1]])] * 5) @ values
-    np.testing.assert_allclose(diagonal.hadamard(values.flatten(), 8), expected.ravel())
+    np.testing.assert_allclose(diagonal.hadamard(values), expected)
 
 
 @pytest.mark.parametrize(("sites", "size"), [(28, 28), (34, 34), (25, 10), (23, 2)])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from floqhpc.base.precision import DOUBLE
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.slepc import library
 from floqhpc.dynamics.slepc.krylov import KRYLOV_SIZE, Krylov
@@ -17,6 +18,8 @@ class ChebyshevEngine(SparseEngine):
 
     @staticmethod
     def obstacle(problem: Problem) -> str | None:
+        if problem.precision != DOUBLE:
+            return 'PETSc works in double precision; for single precision write engine = "sparse"'
         try:
             library.load()
         except InputError as error:

@@ -20,7 +20,7 @@ class Chebyshev:
 
     def __init__(self, space: Space, tolerance: float) -> None:
         self._space, self._tolerance = space, tolerance
-        self._series = aligned_zeros(space.padded)
+        self._series = aligned_zeros(space.padded, space.precision.amplitude)
         self._known: dict[Operator, tuple[float, float, np.ndarray]] = {}
 
     def apply(self, shell: Shell, state: np.ndarray) -> None:
@@ -62,7 +62,11 @@ class Chebyshev:
         space = self._space
         start = gaussian_vector(0, space.rows.states)
         start /= space.norm(start)
-        matrix, rest = lanczos.tridiagonal(shell.times, start, _LANCZOS_STEPS, space.rows.comm)
+
+        def times(vector: np.ndarray) -> np.ndarray:
+            return shell.times(vector.astype(space.precision.amplitude, copy=False)).astype(complex, copy=False)
+
+        matrix, rest = lanczos.tridiagonal(times, start, _LANCZOS_STEPS, space.rows.comm)
         values, vectors = np.linalg.eigh(matrix)
         residuals = rest * abs(vectors[-1])
         return values[0] - residuals[0], values[-1] + residuals[-1]

@@ -68,7 +68,9 @@ class SparseEngine:
     def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
         self._problem, self._comm = problem, comm
         self._factors, tolerance = on_root(comm, lambda: (_factors(problem), problem.step_tolerance))
-        self._space = space = self._space_class(problem.group, _operators(self._factors, problem), comm)
+        self._space = space = self._space_class(
+            problem.group, _operators(self._factors, problem), comm, problem.precision
+        )
         self._state, self._scratch = space.vector(), space.vector()
         self._state[:] = amplitudes(space.rows.states) * space.rows.roots
         self._state /= space.norm(self._state)
@@ -78,7 +80,7 @@ class SparseEngine:
 
     def _step(self, factor: _Factor) -> Callable[[], object]:
         if factor.operator.is_diagonal:
-            phases = np.exp(-1j * self._space.diagonal(factor.operator))
+            phases = np.exp(-1j * self._space.diagonal(factor.operator)).astype(self._state.dtype)
             return lambda: np.multiply(self._state, phases, out=self._state)
         return partial(self._pulse if factor.is_pulse else self._exponentiate, Shell(self._space, factor.operator))
 
@@ -110,8 +112,8 @@ class SparseEngine:
         hilbert, symmetries = problem.group.hilbert, len(problem.group.elements)
         is_qubit = hilbert.site.is_qubit
         memory = rows * (
-            (4 if is_qubit else 6) * flips + 16 * (cls._vectors + 2) + 12 * operators + 42
-        ) + 64 * _referred(problem, ranks)
+            (4 if is_qubit else 6) * flips + problem.precision.bytes * (cls._vectors + 2) + 12 * operators + 42
+        ) + (32 + 2 * problem.precision.bytes) * _referred(problem, ranks)
         if is_qubit:  # the sector's tables and its search grow with the full space, whatever its magnetisation
             memory += (4 * symmetries + 60) * hilbert.part((hilbert.sites + 1) // 2).dimension
         # The slices of a smooth drive are much alike, so a few stand for all.
@@ -135,7 +137,9 @@ class SparseEngine:
             shell.multiply(self._state, self._scratch)
             row.append(self._space.dot(self._scratch, self._state))
         if self._problem.entropy:
-            row.append(self._comm.allreduce(shannon_entropy(abs(self._state) ** 2, self._space.rows.sizes)))
+            row.append(
+                self._comm.allreduce(shannon_entropy(abs(self._state).astype(float) ** 2, self._space.rows.sizes))
+            )
         return np.array(row)
 
     def advance(self, counts: np.ndarray, brief: bool = False) -> np.ndarray:

@@ -29,8 +29,7 @@ class ListedColumns:
         if len(self._strings) > _MOST_STRINGS:
             raise InputError(
                 f"the terms and observables have {len(self._strings)} different matrix elements off the diagonal, and "
-                f"the "
-                f"limit is {_MOST_STRINGS}; lower the cut-off or effective_order, or use shorter words"
+                f"the limit is {_MOST_STRINGS}; lower the cut-off or effective_order, or use shorter words"
             )
         strings = hilbert.string_rows(self._strings)
         self._starts = block_starts(rows.states, strings)
@@ -68,17 +67,17 @@ def _product(
     amplitudes: np.ndarray,
     result: np.ndarray,
 ) -> None:
-    """`columns` count doubles. `imaginary` is empty for a real operator."""
+    """`columns` count real numbers. `imaginary` is empty for a real operator."""
     scale, shift, weight, series = recurrence
     # Loads limit the speed, so each fetches two columns or two kinds.
-    doubles, pairs, kind_pairs = amplitudes.view(np.float64), columns.view(np.uint64), kinds.view(np.uint32)
+    pairs, kind_pairs = columns.view(np.uint64), kinds.view(np.uint32)
     for block in range(len(starts) - 1):
-        total = diagonal_part(diagonal, shift, amplitudes, 4 * block)
+        total = diagonal_part(diagonal, shift, amplitudes, block)
         for at in range(starts[block] // 2, starts[block + 1] // 2, 2):
-            found = fetched(doubles, pairs, at, _LEAD // 2)
+            found = fetched(amplitudes, pairs, at, _LEAD // 2)
             first, second, half = kind_pairs[np.uint64(at)], kind_pairs[np.uint64(at + 1)], np.uint32(16)
             a, b, c, d = np.uint16(first), first >> half, np.uint16(second), second >> half
             total = fused(found, gather(real, a, b, c, d), total)
             if len(imaginary):
                 total = fused(swap_parts(found), gather(imaginary, a, b, c, d), total)
-        finish_rows(total, scale, weight, series, result, 4 * block)
+        finish_rows(total, scale, weight, series, result, block)

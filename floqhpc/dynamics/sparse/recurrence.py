@@ -1,11 +1,14 @@
-"""What the compiled products share: fetching amplitudes, and a step of a Chebyshev series in the same pass."""
+"""What the compiled products share: fetching amplitudes, and a step of a Chebyshev series in the same pass.
+
+The products read the amplitudes as an array of real numbers. They compute in double precision in any case.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from floqhpc.base.compiled import inlined
-from floqhpc.base.simd import fused, gather, load, load_twice, prefetch, repeat, store, swap_parts
+from floqhpc.base.simd import fused, gather, load_four, load_twice, prefetch, store_four, swap_parts
 
 
 class Recurrence(NamedTuple):
@@ -20,23 +23,25 @@ class Recurrence(NamedTuple):
     series: np.ndarray
 
 
-PLAIN_PRODUCT = Recurrence(1.0, 0.0, 0j, np.zeros(0, complex))
+def plain_product(like: np.ndarray) -> Recurrence:
+    """For vectors in the precision of this one."""
+    return Recurrence(1.0, 0.0, 0j, like[:0])
 
 
 @inlined
-def diagonal_part(diagonal: np.ndarray, shift: float, amplitudes: np.ndarray, first: int) -> Any:
-    return (load_twice(diagonal, first) + repeat((-shift,))) * load(amplitudes, first)
+def diagonal_part(diagonal: np.ndarray, shift: float, amplitudes: np.ndarray, block: int) -> Any:
+    return (load_twice(diagonal, 4 * block) + (-shift)) * load_four(amplitudes, block)
 
 
 @inlined
-def finish_rows(total: Any, scale: float, weight: complex, series: np.ndarray, result: np.ndarray, first: int) -> None:
-    """`total` is (operator − shift)·current in the rows from `first` on, and `result` holds the old term."""
-    total = total * repeat((scale,))
+def finish_rows(total: Any, scale: float, weight: complex, series: np.ndarray, result: np.ndarray, block: int) -> None:
+    """`total` is (operator − shift)·current in a block of four rows, and `result` holds the old term."""
+    total = total * scale
     if len(series):
-        total = fused(load(result, first), repeat((-1.0,)), total)
-        added = fused(total, repeat((weight.real,)), load(series, first))
-        store(series, first, fused(swap_parts(total), repeat((-weight.imag, weight.imag)), added))
-    store(result, first, total)
+        total = fused(load_four(result, block), -1.0, total)
+        added = fused(total, weight.real, load_four(series, block))
+        store_four(series, block, fused(swap_parts(total), (-weight.imag, weight.imag), added))
+    store_four(result, block, total)
 
 
 @inlined
@@ -46,12 +51,12 @@ def _unpack(columns: np.ndarray, at: int) -> Any:
 
 
 @inlined
-def fetched(doubles: np.ndarray, columns: np.ndarray, at: int, later: int) -> Any:
+def fetched(amplitudes: np.ndarray, columns: np.ndarray, at: int, later: int) -> Any:
     """The amplitudes of four rows, from the pairs of `columns` at `at`. Those of `later` pairs on are requested now."""
     a, b, c, d = _unpack(columns, at + later)
-    prefetch(doubles, a)
-    prefetch(doubles, b)
-    prefetch(doubles, c)
-    prefetch(doubles, d)
+    prefetch(amplitudes, a)
+    prefetch(amplitudes, b)
+    prefetch(amplitudes, c)
+    prefetch(amplitudes, d)
     a, b, c, d = _unpack(columns, at)
-    return gather(doubles, a, b, c, d)
+    return gather(amplitudes, a, b, c, d)

@@ -1,19 +1,20 @@
 """Vectors on a symmetric sector, and operators on them. Each rank holds its own rows, and the entries they refer to."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from floqhpc.base.compiled import kernel
+from floqhpc.base.precision import DOUBLE, Precision, overlap
 from floqhpc.dynamics.qubit.product.pattern import FlipColumns
 from floqhpc.dynamics.sparse.listed import ListedColumns
-from floqhpc.dynamics.sparse.recurrence import PLAIN_PRODUCT, Recurrence
+from floqhpc.dynamics.sparse.recurrence import Recurrence, plain_product
 from floqhpc.hilbert.connections import diagonal_of
 from floqhpc.hilbert.group import Group
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.rows import Rows
-from floqhpc.numerics import lanczos
 from floqhpc.parallel.fetch import Fetch
 from floqhpc.parallel.memory import aligned_zeros
 
@@ -29,7 +30,7 @@ class Columns(Protocol):
     """A member of each orbit that another rank holds."""
 
     def renumber(self, numbers: np.ndarray) -> None:
-        """Give each number its place in a buffer, counted in doubles. The last is that of the zero."""
+        """Give each number its place in a buffer, counted in real numbers. The last is that of the zero."""
 
     def covers(self, operator: Operator) -> bool:
         """Whether it has all entries of this operator too."""
@@ -51,7 +52,8 @@ class Space:
     whole blocks, then those of other ranks, and a zero for entries that leave the sector.
     """
 
-    def __init__(self, group: Group, operators: Sequence[Operator], comm: Any) -> None:
+    def __init__(self, group: Group, operators: Sequence[Operator], comm: Any, precision: Precision = DOUBLE) -> None:
+        self.precision = precision
         self.rows = rows = Rows(group, comm)
         count = len(rows.states)
         self.padded = padded = count + -count % 4
@@ -64,7 +66,7 @@ class Space:
         numbers[count + order], numbers[-1] = padded + np.searchsorted(fetched, wanted), padded + len(fetched)
         self.columns.renumber(2 * numbers)
 
-        self.buffers = [aligned_zeros(padded + len(fetched) + 1) for _ in range(2)]
+        self.buffers = [aligned_zeros(padded + len(fetched) + 1, precision.amplitude) for _ in range(2)]
         self._connect(fetched)
 
     def _connect(self, places: np.ndarray) -> None:
@@ -77,14 +79,14 @@ class Space:
 
     def vector(self) -> np.ndarray:
         """This rank's part of a vector of zeros."""
-        return aligned_zeros(len(self.rows.states))
+        return aligned_zeros(len(self.rows.states), self.precision.amplitude)
 
     def dot(self, bra: np.ndarray, ket: np.ndarray) -> float:
         """Collective. Re⟨bra|ket⟩, the same on every rank."""
-        return self.rows.comm.allreduce(float(np.vdot(bra, ket).real))
+        return self.rows.comm.allreduce(overlap(bra, ket).real)
 
     def norm(self, vector: np.ndarray) -> float:
-        return lanczos.norm(vector, self.rows.comm)
+        return math.sqrt(self.dot(vector, vector))
 
     def amplitudes_of(self, vector: np.ndarray, amplitudes: np.ndarray) -> None:
         _rescale(vector, self.rows.roots, True, amplitudes, len(self.rows.roots))
@@ -112,7 +114,7 @@ class Shell:
     def multiply(self, vector: np.ndarray, result: np.ndarray) -> None:
         space = self._space
         space.amplitudes_of(vector, space.buffers[0])
-        self.recur(0, PLAIN_PRODUCT)
+        self.recur(0, plain_product(vector))
         space.vector_of(space.buffers[1], result)
 
     def times(self, vector: np.ndarray) -> np.ndarray:
@@ -122,8 +124,9 @@ class Shell:
 
     def recur(self, buffer: int, recurrence: Recurrence) -> None:
         """From this buffer of the space to the other."""
-        self._space.fetch(buffer)
-        self._product(recurrence, self._space.buffers[buffer], self._space.buffers[1 - buffer])
+        space = self._space
+        space.fetch(buffer)
+        self._product(recurrence, space.buffers[buffer].view(space.precision.real), space.buffers[1 - buffer])
 
 
 @kernel

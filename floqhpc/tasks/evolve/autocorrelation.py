@@ -1,16 +1,18 @@
 """`[autocorrelation]`: two real-time runs for each sample, size, observable and τ."""
 
 import itertools
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from floqhpc.base import values
 from floqhpc.base.keys import Key, Options
+from floqhpc.base.precision import PRECISIONS
 from floqhpc.base.values import Words
 from floqhpc.dynamics.autocorrelation import FULL_SITES, Typicality
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.errors import Stopped
 from floqhpc.model.traits import has_durations
 from floqhpc.runner.autocorrelations import store_autocorrelations
@@ -70,7 +72,7 @@ class AutocorrelationTask(RunsTask):
                 self._typical[sites, name, tau] = typical
                 for sample in range(table.samples):
                     runs += typical.pair(tau, table.periods, marks, table.seed, sample)
-        super().__init__(given, runs)
+        super().__init__(given, [replace(run, precision=PRECISIONS[table.precision]) for run in runs])
 
     def _typical_of(self, run: Evolution) -> Typicality:
         return self._typical[run.sites, next(iter(run.readout.observables)), run.tau]
@@ -87,9 +89,9 @@ class AutocorrelationTask(RunsTask):
     def changes(self, run: Evolution, found: Measured, is_new: bool) -> list[Change]:
         (name,) = run.readout.observables
         notes = found.notes | {"ensemble": asdict(self._typical_of(run).ensemble)}
-        table = Table(
-            {"period": found.periods, "value": found.columns[name]}, run_keys(run), self.run_settings(run), notes
-        )
+        columns = {"period": found.periods, "value": found.columns[name]}
+        columns |= {ROUNDING_ERROR: found.columns[ROUNDING_ERROR]} if "precision" in notes else {}
+        table = Table(columns, run_keys(run), self.run_settings(run), notes)
         return [Change("put", run_path(self.stored, run), table)] if is_new else []
 
     def completion(self, record: Record) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.precision import PRECISIONS
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.readout import Readout
@@ -21,9 +22,9 @@ def runs_of(given: Input) -> list[Evolution]:
     require_runs(given, "evolve: sites × states × tau", len(table.sites) * len(table.states) * len(table.tau))
     observables, marks = {"energy": None, **given.definitions("evolve")}, Marks(table.every, table.per_decade)
     readout = Readout(observables, marks, table.profile, table.subsystem, table.effective_order, given.wants_states)
-    states = list(map(given.state, table.states))
+    states, precision = list(map(given.state, table.states)), PRECISIONS[table.precision]
     return [
-        Evolution(given.model, given.sector, sites, state, tau, table.periods, readout, table.tolerance)
+        Evolution(given.model, given.sector, sites, state, tau, table.periods, readout, table.tolerance, precision)
         for sites, state, tau in itertools.product(table.sites, states, table.tau)
     ]
 

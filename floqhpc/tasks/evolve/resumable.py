@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from floqhpc.base.precision import DOUBLE
 from floqhpc.dynamics.engines import ENGINES, holds_sparse_state
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.inside import all_amplitudes
 from floqhpc.dynamics.problem import Problem
+from floqhpc.dynamics.rounding import MIXED, error_per_period, rounding_column
 from floqhpc.dynamics.running import Enough, joined
 from floqhpc.errors import InputError
 from floqhpc.model import size
@@ -76,14 +78,26 @@ def run_with_checkpoints(
 
     reason: str | None = None
 
+    def precision() -> str:
+        """Of all that the run has done, with what it takes from its checkpoint."""
+        if saved and saved.precision != run.precision.name:
+            return saved.precision if is_finished else MIXED
+        return run.precision.name
+
+    def rounding() -> float:
+        return 0.0 if precision() == DOUBLE.name else on_root(comm, lambda: error_per_period(problem))
+
     def hand_in(periods: np.ndarray, rows: np.ndarray, engine: str, state: np.ndarray | None = None) -> None:
         ended = {"heated": True} if periods[-1] < run.periods and not reason else {}
         kept = slice(len(periods) - _ends_briefly(rows))
         columns, profiles = run.columns(problem, rows[kept])
         cutoff = on_root(comm, lambda: run.cutoff_notes(problem.group.hilbert, columns))
-        keep(Measured(periods[kept], columns, profiles, {"engine": engine} | notes | cutoff | ended, state))
+        own = {"engine": engine} | ({} if precision() == DOUBLE.name else {"precision": precision()})
+        columns |= rounding_column(rounding(), periods[kept])
+        keep(Measured(periods[kept], columns, profiles, own | notes | cutoff | ended, state))
 
-    if saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows):
+    is_finished = bool(saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows))
+    if saved and is_finished:
         group.say(f"{label}: already finished in its checkpoint")
         hand_in(saved.periods, saved.rows, saved.engine)
         return None
@@ -98,7 +112,7 @@ def run_with_checkpoints(
             group.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
             saved = None
     running = run.begin(problem, prepared, name, comm)
-    engine = running.engine
+    engine, running.rounding = running.engine, rounding()
     is_saved, pace = group.checkpoint_seconds is not None, Pace(job.pace.interval, group.checkpoint_seconds or 0.0)
 
     def save_state() -> None:
@@ -107,7 +121,10 @@ def run_with_checkpoints(
         on_root(comm, job.confirm_claim)
         try:
             with pace.saving():
-                write_checkpoint(path, Checkpoint(name, engine.position, *parts[0]), engine.share(), comm)
+                periods, rows = parts[0]
+                write_checkpoint(
+                    path, Checkpoint(name, engine.position, periods, rows, precision()), engine.share(), comm
+                )
         except InputError as error:
             if reason:  # the job would be resumed as if it had got somewhere
                 raise

@@ -13,6 +13,7 @@ import numpy as np
 
 from floqhpc.base import values
 from floqhpc.base.keys import Key
+from floqhpc.base.precision import DOUBLE
 from floqhpc.dynamics.engines import holds_sparse_state
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
@@ -25,7 +26,7 @@ from floqhpc.parallel.groups import RankGroups
 from floqhpc.parallel.progress import progress
 from floqhpc.parallel.stop import MARGIN
 from floqhpc.parallel.world import any_text, on_root, planned_on_root, require_same
-from floqhpc.runner.common_keys import SizeAndTauKeys
+from floqhpc.runner.common_keys import PrecisionKey, SizeAndTauKeys
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.task import BASE_MEMORY, Forecast, Resources, Task
@@ -71,6 +72,11 @@ class RunKeywords(TypedDict, total=False):
             'engine is named, and the second under `"auto"`.',
             default=None,
         ),
+    ]
+    precision: PrecisionKey
+    mix_precisions: Annotated[
+        bool,
+        Key(values.flag, "Keep and continue the runs that an earlier job made in the other precision.", default=False),
     ]
 
 
@@ -197,8 +203,9 @@ class RunsTask(Task):
         reached = job.with_record(self.reached)
         self._stored = {run_path(self.stored, run): period for run, period in zip(self.runs, reached, strict=True)}
         runs = [run for run, period in zip(self.runs, reached, strict=True) if period < run.periods]
+        job.with_record(self._check_stored)
         if result := job.path:
-            on_root(job.comm, lambda: sum(bool(read_checkpoint(self._checkpoint(result, run))) for run in runs))
+            on_root(job.comm, lambda: self._check_checkpoints(result, runs))
         if len(runs) != sum(len(batch.runs) for batch in self._planned):  # the forecast planned for all of them
             self._planned = planned_on_root(job.comm, lambda: self._batches(runs))
         if runs and self.checkpoints and result:
@@ -206,6 +213,24 @@ class RunsTask(Task):
         for run, _ in examples(runs):
             if on_root(job.comm, partial(_is_unsolved, run)):
                 self._solved.prepared(run.state_key, run.shared(job.comm).start, job.comm, keep=True)
+
+    def _check_stored(self, record: Record) -> None:
+        for run in self.runs:
+            if (table := record.tables.get(run_path(self.stored, run))) is not None:
+                self._require_precision(run, table.notes.get("precision", DOUBLE.name))
+
+    def _check_checkpoints(self, result: Path, runs: list[Evolution]) -> None:
+        for run in runs:
+            if saved := read_checkpoint(self._checkpoint(result, run)):
+                self._require_precision(run, saved.precision)
+
+    def _require_precision(self, run: Evolution, earlier: str) -> None:
+        if earlier != run.precision.name and not self.table.mix_precisions:
+            raise InputError(
+                f"{self.name}.precision: it is {run.precision.name}, but the run from {run.state.name} on "
+                f"{label(run.sites)} sites was made in {earlier} precision; to go on from there write "
+                "mix_precisions = true, and to start again use another result file"
+            )
 
     def _prepare_disk(self, job: Job, result: Path) -> None:
         at_once = max(batch.checkpoint_bytes * batch.groups for batch in self._planned)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from floqhpc.base.cost import Cost, largest
+from floqhpc.base.precision import DOUBLE
 from floqhpc.base.text import counted
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.evolution import Evolution
@@ -29,7 +30,7 @@ class Batch:
     @property
     def checkpoint_bytes(self) -> float:
         """Of one run."""
-        return 16 * self.cost.entries + 8 * self.measurements + 4096
+        return self.runs[0].precision.bytes * self.cost.entries + 8 * self.measurements + 4096
 
 
 def examples(runs: list[Evolution]) -> Iterator[tuple[Evolution, list[Evolution]]]:
@@ -78,6 +79,7 @@ def _batch(
     for _, problem in tried if cost.bytes_per_rank <= memory or not cost.entries else ():
         ENGINES[engine].check_size(problem, ranks // groups)
     spaces = dict.fromkeys(_space(p.group, engine) for _, p in tried)
-    description = f"{engine} engine; {'; '.join(spaces)}; {counted(len(runs), 'run')}"
+    precision = "" if runs[0].precision == DOUBLE else " in single precision"
+    description = f"{engine} engine{precision}; {'; '.join(spaces)}; {counted(len(runs), 'run')}"
     columns = max(3 + len(problem.observables) + len(run.readout.probes) for run, problem in tried)
     return Batch(runs, engine, groups, cost, description, columns * (runs[0].readout.marks.count(runs[0].periods) + 1))

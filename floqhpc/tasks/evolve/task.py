@@ -1,6 +1,7 @@
 """`[evolve]`: the trace of each size, state and τ, its profiles and its fit."""
 
 import dataclasses
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,14 +10,17 @@ import numpy as np
 
 from floqhpc.base import values
 from floqhpc.base.keys import Key, Options
+from floqhpc.base.precision import SINGLE
 from floqhpc.base.values import Number, Words
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.problem import read_tolerance
 from floqhpc.dynamics.readout import read_profile, read_subsystem
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.dynamics.running import Enough
 from floqhpc.effective.series import USUAL_ORDER, read_order
+from floqhpc.errors import FloqhpcWarning
 from floqhpc.heating.fit import fit_decay
 from floqhpc.heating.until import heated
 from floqhpc.heating.verdict import NO_ENERGY, NO_FINAL
@@ -98,6 +102,9 @@ class EvolveTask(RunsTask):
 
     def __init__(self, given: Input) -> None:
         super().__init__(given, runs_of(given))
+        if self.table.precision == SINGLE.name and (self.table.tolerance or 1.0) < SINGLE.rounding:
+            message = f"evolve.tolerance is not used below {SINGLE.rounding:.0e}, the rounding of single precision"
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
 
     def run_settings(self, run: Evolution) -> dict[str, Any]:
         return run_settings(run)
@@ -154,5 +161,6 @@ class EvolveTask(RunsTask):
             fit = dataclasses.replace(fit, valid=False, verdict=NO_FINAL, half_life=np.nan, **unknown)
         if is_circuit(run.model):
             fit = dataclasses.replace(fit, verdict=NO_ENERGY)
-        weight = {CUTOFF_WEIGHT: trace[CUTOFF_WEIGHT].max()} if sample.site.kind == "boson" else {}
-        return Table(dataclasses.asdict(fit) | weight, trace.keys, {"fit": self.table.fit})
+        largest = {CUTOFF_WEIGHT: trace[CUTOFF_WEIGHT].max()} if sample.site.kind == "boson" else {}
+        largest |= {ROUNDING_ERROR: trace[ROUNDING_ERROR].max()} if "precision" in trace.notes else {}
+        return Table(dataclasses.asdict(fit) | largest, trace.keys, {"fit": self.table.fit})

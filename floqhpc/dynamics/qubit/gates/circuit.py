@@ -16,11 +16,16 @@ Pair = tuple[int, int]
 """The first site is the lower bit of a 4×4 matrix."""
 
 
+def fewest_sites(problem: Problem) -> int:
+    """Each half must have enough rows to fill a tile."""
+    return 2 * (problem.precision.lanes.bit_length() - 1)
+
+
 @lru_cache(2)
 def circuit_of(problem: Problem) -> "GateCircuit | None":
     """None unless each half has at most two sites with a gate to the other."""
     sites, drive = problem.sample.sites, problem.sample.drive
-    if sites < 4 or isinstance(drive, Smooth) or not problem.sample.site.is_qubit:
+    if sites < fewest_sites(problem) or isinstance(drive, Smooth) or not problem.sample.site.is_qubit:
         return None
     # Rate and kick are judged together, so that terms cancelling at one τ cannot decide for the others.
     layers = [_places([*step.rate.strings, *step.kick.strings]) for step in drive.steps(problem.tau)]

@@ -9,9 +9,9 @@ import scipy.special
 
 from floqhpc.base.cost import Cost
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.qubit.gates.circuit import Pair, circuit_of
+from floqhpc.dynamics.qubit.gates.circuit import Pair, circuit_of, fewest_sites
 from floqhpc.dynamics.qubit.gates.passes import APPLY, MEASURE, MEASURE_DIAGONAL, SWAP, visit
-from floqhpc.dynamics.qubit.matrix.engine import MatrixEngine, held_entries
+from floqhpc.dynamics.qubit.matrix.engine import MatrixEngine, held_bytes
 from floqhpc.dynamics.qubit.matrix.state import StateMatrix
 from floqhpc.hilbert.amplitudes import Amplitudes
 from floqhpc.hilbert.symmetry import Symmetry
@@ -35,7 +35,7 @@ class GateEngine(MatrixEngine):
     def __init__(self, problem: Problem, amplitudes: Amplitudes, comm: Any) -> None:
         circuit = circuit_of(problem)
         assert circuit is not None
-        matrix = StateMatrix([Symmetry.identity(problem.sample.sites)], circuit.halves, comm)
+        matrix = StateMatrix([Symmetry.identity(problem.sample.sites)], circuit.halves, problem.precision, comm)
         super().__init__(matrix, circuit.remainders())
         matrix.fill(amplitudes)
         self._windows, self._entropy = circuit.windows, problem.entropy
@@ -46,7 +46,10 @@ class GateEngine(MatrixEngine):
     def obstacle(problem: Problem) -> str | None:
         if circuit_of(problem):
             return None
-        return "it needs steps of two-site gates, on four or more spins 1/2 whose halves touch in at most two of each"
+        return (
+            f"it needs steps of two-site gates, on {fewest_sites(problem)} or more spins 1/2 whose halves touch in at "
+            "most two of each"
+        )
 
     @staticmethod
     def cost(problem: Problem, periods: int, samples: int, ranks: int) -> Cost:
@@ -55,8 +58,10 @@ class GateEngine(MatrixEngine):
         rows, columns = (2 ** len(half) for half in circuit.halves)
         entries, slow = rows * columns, sum(len(other.strings) for other in circuit.remainders())
         passes = periods * (len(circuit.gates) + 8) + samples * 0.6 * len(circuit.measured)
-        seconds = passes * (9e-10 * entries + 2e-5) + samples * entries * (2e-8 * problem.entropy + 3e-9 * slow)
-        memory = 32 * held_entries([(rows, columns), (columns, rows)], ranks) + 300 * columns
+        seconds = passes * (3.6e-9 * entries / problem.precision.lanes + 2e-5) + samples * entries * (
+            2e-8 * problem.entropy + 3e-9 * slow
+        )
+        memory = held_bytes([(rows, columns), (columns, rows)], problem.precision, ranks) + 300 * columns
         return Cost(
             memory, seconds + samples * 5e-6 * slow * rows + 5e-8 * entries + 0.02, entries=entries, lookup_seconds=4e-8
         )
@@ -68,7 +73,7 @@ class GateEngine(MatrixEngine):
             return out
         for k in range(len(counts)):
             self._run(self._operations(counts[k : k + 1], out[k : k + 1]))
-            out[k, -1] = sum(scipy.special.entr(abs(row) ** 2).sum() for row in self._matrix.values)
+            out[k, -1] = sum(scipy.special.entr(abs(row) ** 2).sum(dtype=float) for row in self._matrix.values)
         return out
 
     def _operations(self, counts: np.ndarray, out: np.ndarray) -> Iterator[_Operation]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel
-from floqhpc.base.simd import fused, load, prefetch_far, repeat, store, swap_parts, total, transposed_four
-from floqhpc.dynamics.qubit.matrix.tile import Access, at_column, deliver, fetch, list_sources
+from floqhpc.base.simd import fused, lanes, load, prefetch_far, repeat, store, swap_parts, total, transposed
+from floqhpc.dynamics.qubit.matrix.tile import SUMMED, Access, at_column, deliver, fetch, list_sources
 
 APPLY, MEASURE, MEASURE_DIAGONAL, SWAP = range(4)
-"""SWAP exchanges the two spins with the two that tell a tile's rows apart."""
+"""SWAP exchanges the two spins with the lowest two that tell a tile's rows apart."""
 
 
 @inlined
@@ -35,7 +35,7 @@ def _store_four(tile: np.ndarray, at: Any, four: Any) -> None:
 @inlined
 def _factors(gate: np.ndarray, at: int) -> Any:
     """One entry, for a vector and for that with its parts swapped."""
-    return repeat((gate[2 * at],)), repeat((-gate[2 * at + 1], gate[2 * at + 1]))
+    return gate[2 * at], (-gate[2 * at + 1], gate[2 * at + 1])
 
 
 @inlined
@@ -76,11 +76,11 @@ def _add_products(sums: Any, left: Any, right: Any) -> Any:
 
 
 @kernel
-def add_density(tile: np.ndarray, length: int, first: int, second: int, density: np.ndarray) -> None:
+def add_density(tile: np.ndarray, squares: Any, first: int, second: int, density: np.ndarray) -> None:
     """Add Σ conj(ψ_i)·ψ_j: its real part to density[i, j] for i ≤ j, and its imaginary part to density[j, i]."""
-    zero = repeat((0.0,))
+    zero = repeat(tile, 0.0)
     row0 = row1 = row2 = row3 = (zero, zero, zero, zero)
-    for square in range(length // 4):
+    for square in range(*squares):
         a, b, c, d = _load_four(tile, _corners(square, first, second))
         p, q, r = swap_parts(b), swap_parts(c), swap_parts(d)
         row0 = _add_products(row0, (a, a, a, a), (a, b, c, d))
@@ -89,15 +89,15 @@ def add_density(tile: np.ndarray, length: int, first: int, second: int, density:
         row3 = _add_products(row3, (a, b, c, d), (r, r, r, d))
     for i, row in enumerate((row0, row1, row2, row3)):
         for j in range(4):
-            density[4 * i + j] += total(row[j] * repeat((1.0, -1.0 if j < i else 1.0)))
+            density[4 * i + j] += total(row[j] * (1.0, -1.0 if j < i else 1.0))
 
 
 @kernel
-def add_diagonal(tile: np.ndarray, length: int, first: int, second: int, density: np.ndarray) -> None:
+def add_diagonal(tile: np.ndarray, squares: Any, first: int, second: int, density: np.ndarray) -> None:
     """The diagonal of `add_density`, for a quarter of its work."""
-    zero = repeat((0.0,))
+    zero = repeat(tile, 0.0)
     sums = (zero, zero, zero, zero)
-    for square in range(length // 4):
+    for square in range(*squares):
         four = _load_four(tile, _corners(square, first, second))
         sums = _add_products(sums, four, four)
     for i in range(4):
@@ -108,20 +108,23 @@ def add_diagonal(tile: np.ndarray, length: int, first: int, second: int, density
 def visit(access: Access, length: int, passes: np.ndarray, numbers: np.ndarray) -> None:
     """A row of `passes` has the kind and the two spins. Its row of `numbers` is the gate, or takes the density."""
     tile, sources = access.tile, np.zeros(length, np.int64)
-    for start in range(0, access.rows, 4):
+    for start in range(0, access.rows, lanes(tile)):
         fetch(access, start)
-        list_sources(access, start + 4, sources)
+        list_sources(access, start + lanes(tile), sources)
         wanted = sources
         for k, (kind, first, second) in enumerate(passes):
             if kind == APPLY:
                 apply_gate(tile, length, first, second, numbers[k], access.memory, wanted)
                 wanted = wanted[length // 4 :]
-            elif kind == MEASURE:
-                add_density(tile, length, first, second, numbers[k])
-            elif kind == MEASURE_DIAGONAL:
-                add_diagonal(tile, length, first, second, numbers[k])
-            for square in range(length // 4 if kind == SWAP else 0):
-                at = _corners(square, first, second)
-                a, b, c, d = _load_four(tile, at)
-                _store_four(tile, at, transposed_four(a, b, c, d))
+            elif kind == SWAP:
+                for square in range(length // 4):
+                    at = _corners(square, first, second)
+                    _store_four(tile, at, transposed(_load_four(tile, at)))
+            else:
+                for begin in range(0, length // 4, 4 * SUMMED):
+                    squares = begin, min(begin + 4 * SUMMED, length // 4)
+                    if kind == MEASURE:
+                        add_density(tile, squares, first, second, numbers[k])
+                    else:
+                        add_diagonal(tile, squares, first, second, numbers[k])
         deliver(access, start)

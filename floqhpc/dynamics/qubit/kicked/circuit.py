@@ -79,8 +79,7 @@ def _decompose(unitaries: np.ndarray) -> Layer:
     stay, turn = (unitaries[:, :, 0] / np.sqrt(np.linalg.det(unitaries))[:, None]).T
     total, difference = -np.angle(stay), np.angle(turn)
     length = np.hypot(abs(stay), abs(turn))
-    cosines = np.maximum(abs(stay) / length, 1e-18)  # the kernel divides by it
-    return Layer((total - difference) / 2, cosines, abs(turn) / length, (total + difference) / 2)
+    return Layer((total - difference) / 2, abs(stay) / length, abs(turn) / length, (total + difference) / 2)
 
 
 def _fields(angles: np.ndarray) -> Operator:

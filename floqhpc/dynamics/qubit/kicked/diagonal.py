@@ -61,12 +61,13 @@ def make_phase(angles: dict[int, float], rows: Side, columns: Side) -> Phase:
     tabled = strings.kinds == TABLE
     table = np.zeros(1 << columns.padded_spins if tabled.any() else 0)
     table[strings.columns[tabled]] = values[tabled]
-    return Phase(strings, np.exp(-1j * values), np.exp(-1j * hadamard(table, 1)))
+    return Phase(strings, np.exp(-1j * values), np.exp(-1j * hadamard(table)))
 
 
 @kernel
-def hadamard(values: np.ndarray, stride: int) -> np.ndarray:
-    """In place: values[c] → Σ_m values[m]·(−1)^|c & m|, where each c is a run of `stride` numbers."""
+def hadamard(values: np.ndarray) -> np.ndarray:
+    """In place: values[c] → Σ_m values[m]·(−1)^|c & m|."""
+    stride = 1
     while stride < len(values):
         for block in range(0, len(values), 2 * stride):
             up, down = values[block:], values[block + stride :]
@@ -79,7 +80,7 @@ def hadamard(values: np.ndarray, stride: int) -> np.ndarray:
 @inlined
 def _parts(factor: Any) -> Any:
     """A complex factor in the form that `_times` takes."""
-    return real_parts(factor), imaginary_parts(factor) * repeat((-1.0, 1.0))
+    return real_parts(factor), imaginary_parts(factor) * (-1.0, 1.0)
 
 
 @inlined
@@ -90,31 +91,29 @@ def _times(vector: Any, real: Any, imaginary: Any) -> Any:
 @inlined
 def _factor(phase: Phase, k: int, rows: Any) -> Any:
     factor = phase.factors[k]
-    return repeat((factor.real,)), signed(repeat((-factor.imag, factor.imag)), rows, phase.strings.rows[k])
+    return factor.real, signed(repeat(rows, (-factor.imag, factor.imag)), rows, phase.strings.rows[k])
 
 
 @kernel
 def multiply_out(phase: Phase, rows: Any, kind: int, scale: float, table: np.ndarray) -> None:
     """The LOW or HIGH factors of each column, times `scale`. Each takes two vectors, as from `_parts`."""
-    strings, shift, done, gathered = phase.strings, LEAF * (kind == HIGH), 1, repeat((1.0, 0.0))
-    store(table, 0, repeat((scale, 0.0)))
+    strings, shift, done, gathered = phase.strings, LEAF * (kind == HIGH), 1, repeat(table, (1.0, 0.0))
+    store(table, 0, repeat(table, (scale, 0.0)))
     for k in range(len(strings.kinds)):
         if strings.kinds[k] != kind:
             continue
         gathered = _times(gathered, *_factor(phase, k, rows))
         if k + 1 == len(strings.kinds) or strings.columns[k + 1] != strings.columns[k]:
             mask, (real, imaginary) = strings.columns[k] >> shift, _parts(gathered)
-            before, gathered = done, repeat((1.0, 0.0))
+            before, gathered = done, repeat(table, (1.0, 0.0))
             while done <= mask:  # the masks ascend, so no factor has yet depended on the higher bits
                 done *= 2
             for c in range(done - 1, -1, -1):
-                store(
-                    table, 8 * c, _times(load(table, 8 * (c & before - 1)), real, imaginary * repeat((sign(c & mask),)))
-                )
-    for c in range(len(table) // 8 - 1, -1, -1):
-        real, imaginary = _parts(load(table, 8 * (c & done - 1)))
-        store(table, 8 * c, real)
-        store(table, 8 * c + 4, imaginary)
+                store(table, 2 * c, _times(load(table, 2 * (c & before - 1)), real, imaginary * sign(c & mask)))
+    for c in range(len(table) // 2 - 1, -1, -1):
+        real, imaginary = _parts(load(table, 2 * (c & done - 1)))
+        store(table, 2 * c, real)
+        store(table, 2 * c + 1, imaginary)
 
 
 @kernel
@@ -122,18 +121,18 @@ def apply_phase(
     tile: np.ndarray, start: int, stop: int, phase: Phase, rows: Any, low: np.ndarray, high: np.ndarray
 ) -> None:
     for upper in range(start // WIDTH, stop // WIDTH):
-        at, real, imaginary = at_column(upper * WIDTH), load(high, 8 * upper), load(high, 8 * upper + 4)
+        at, real, imaginary = at_column(upper * WIDTH), load(high, 2 * upper), load(high, 2 * upper + 1)
         for i in range(WIDTH):
-            turned = _times(load(tile, at + 4 * i), real, imaginary)
-            store(tile, at + 4 * i, _times(turned, load(low, 8 * i), load(low, 8 * i + 4)))
+            turned = _times(load(tile, at + i), real, imaginary)
+            store(tile, at + i, _times(turned, load(low, 2 * i), load(low, 2 * i + 1)))
     for column in range(start, min(stop, len(phase.table))):
         at, factor = at_column(column), phase.table[np.uint64(column)]
-        store(tile, at, _times(load(tile, at), repeat((factor.real,)), repeat((-factor.imag, factor.imag))))
+        store(tile, at, _times(load(tile, at), factor.real, (-factor.imag, factor.imag)))
     for k in phase.strings.passes:
         mask, (real, imaginary) = phase.strings.columns[k], _factor(phase, k, rows)
         for column in range(start, stop):
             at = at_column(column)
-            store(tile, at, _times(load(tile, at), real, imaginary * repeat((sign(column & mask),))))
+            store(tile, at, _times(load(tile, at), real, imaginary * sign(column & mask)))
 
 
 @inlined
@@ -147,32 +146,44 @@ def add_probabilities(
 ) -> None:
     """Add them up for each value of the `low` and of the `high` bits, and measure all that those cannot give."""
     for upper in range(start // WIDTH, stop // WIDTH):
-        at, across = at_column(upper * WIDTH), repeat((0.0,))
-        for i in range(0, 4 * WIDTH, 8):
-            first, second = _squares(tile, at + i), _squares(tile, at + i + 4)
+        at, across = at_column(upper * WIDTH), repeat(tile, 0.0)
+        for i in range(0, WIDTH, 2):
+            first, second = _squares(tile, at + i), _squares(tile, at + i + 1)
             store(low, i, load(low, i) + first)
-            store(low, i + 4, load(low, i + 4) + second)
+            store(low, i + 1, load(low, i + 1) + second)
             across = across + (first + second)
-        store(high, 4 * upper, across)
+        store(high, upper, across)
     for column in range(start, min(stop, len(probe.tabled))):
         probe.tabled[np.uint64(column)] += total(_squares(tile, at_column(column)) * weights)
     for k in probe.strings.passes:
-        value, mask = repeat((0.0,)), probe.strings.columns[k]
+        value, mask = repeat(tile, 0.0), probe.strings.columns[k]
         for column in range(start, stop):
-            value = fused(_squares(tile, at_column(column)), repeat((sign(column & mask),)), value)
+            value = fused(_squares(tile, at_column(column)), sign(column & mask), value)
         probe.sums[k] += total(signed(value, rows, probe.strings.rows[k]) * weights)
+
+
+@inlined
+def _hadamard_of_vectors(table: np.ndarray) -> None:
+    stride = 1
+    while stride < len(table):
+        for block in range(0, len(table), 2 * stride):
+            for i in range(block, block + stride):
+                up, down = load(table, i), load(table, i + stride)
+                store(table, i, up + down)
+                store(table, i + stride, fused(down, -1.0, up))
+        stride *= 2
 
 
 @kernel
 def add_expectations(probe: Probe, rows: Any, weights: Any, low: np.ndarray, high: np.ndarray) -> None:
     """Of the LOW and HIGH strings, from the probabilities of a whole tile. Those are cleared for the next."""
     strings = probe.strings
-    hadamard(low.view(np.float64), 8)
-    hadamard(high.view(np.float64), 8)
+    _hadamard_of_vectors(low)
+    _hadamard_of_vectors(high)
     for k in range(len(probe.sums)):
         if strings.kinds[k] in (LOW, HIGH):
             mask = strings.columns[k]
-            value = load(low, 4 * mask) if strings.kinds[k] == LOW else load(high, 4 * (mask >> LEAF))
+            value = load(low, mask) if strings.kinds[k] == LOW else load(high, mask >> LEAF)
             probe.sums[k] += total(signed(value, rows, strings.rows[k]) * weights)
     low[:] = 0
 
@@ -183,7 +194,7 @@ def tile_entropy(tile: np.ndarray, start: int, stop: int, weights: np.ndarray, s
     entropy = 0.0
     for column in range(start, stop):
         for lane, weight in enumerate(weights):
-            amplitude = tile[at_column(column) + lane] * scale
+            amplitude = tile[at_column(column), lane] * np.float64(scale)
             probability = amplitude.real**2 + amplitude.imag**2
             if probability > 0 and weight > 0:
                 entropy -= weight * probability * np.log(probability)

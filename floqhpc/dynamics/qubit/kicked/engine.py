@@ -13,7 +13,7 @@ from floqhpc.dynamics.qubit.kicked.program import compiled_program, program_of
 from floqhpc.dynamics.qubit.kicked.spins import Rotation, by_level, lowest_spins, make_rotation
 from floqhpc.dynamics.qubit.kicked.stages import Phases, Stage, stages
 from floqhpc.dynamics.qubit.kicked.visit import Turn, Work, make_tables, visit
-from floqhpc.dynamics.qubit.matrix.engine import MatrixEngine, held_entries
+from floqhpc.dynamics.qubit.matrix.engine import MatrixEngine, held_bytes
 from floqhpc.dynamics.qubit.matrix.state import StateMatrix
 from floqhpc.hilbert.amplitudes import Amplitudes
 from floqhpc.hilbert.operator import Operator
@@ -30,9 +30,9 @@ class KickedEngine(MatrixEngine):
         self._problem = problem
         self._program = program = on_root(comm, lambda: compiled_program(problem))
         subgroup, *sites = bipartition(tuple(program.symmetries))
-        super().__init__(StateMatrix(subgroup, sites, comm), program.remainders())
+        super().__init__(StateMatrix(subgroup, sites, problem.precision, comm), program.remainders())
         self._lows = [lowest_spins(side.padded_spins) for side in self._matrix.sublattices[::-1]]
-        self._tables = make_tables(max(side.padded_spins for side in self._matrix.sublattices))
+        self._tables = make_tables(max(side.padded_spins for side in self._matrix.sublattices), problem.precision)
         self._matrix.fill(amplitudes)
         self._phases: dict[tuple[Phases, int], Phase] = {}
         self._turns: dict[tuple[Layer | None, int], tuple[Rotation, np.ndarray, np.ndarray]] = {}
@@ -70,7 +70,7 @@ class KickedEngine(MatrixEngine):
         shapes = [(orbit_count(subgroup, a), 2 ** len(b)) for a, b in ((first, second), (second, first))]
         entries = max(rows * columns for rows, columns in shapes)
         (plain, measured), slow = program.layers(), sum(len(other.strings) for other in program.remainders())
-        seconds = (periods * plain + samples * (measured - plain)) * (1e-8 * entries + 1.6e-4)
+        seconds = (periods * plain + samples * (measured - plain)) * (4e-8 * entries / problem.precision.lanes + 1.6e-4)
         seconds += samples * (entries * (6e-9 * problem.entropy + 3e-9 * slow) + 5e-6 * slow * shapes[0][0])
         # Each layer keeps its strings, and for either side a long table if a string has two spins on the columns.
         operators, masks = (
@@ -81,7 +81,7 @@ class KickedEngine(MatrixEngine):
         is_tabled = any((string & mask).bit_count() > 1 for string in strings for mask in masks)
         layers, count = plain + (measured if measured > plain else 0), len(strings) + problem.sample.sites
         tables = (8 * len(subgroup) + 300 + (32 * layers if is_tabled else 0)) * 2 ** max(len(first), len(second))
-        memory = 32 * held_entries(shapes, ranks) + tables + 300 * layers * count
+        memory = held_bytes(shapes, problem.precision, ranks) + tables + 300 * layers * count
         return Cost(
             memory, seconds + 5e-8 * entries + 5e-6 * layers * count + 0.02, entries=entries, lookup_seconds=4e-8
         )
@@ -110,7 +110,7 @@ class KickedEngine(MatrixEngine):
         self._matrix.visit(visit, work, self._tables, first=unfinished is None, last=stage.last)
         if into is not None:
             if len(probe.tabled):
-                probe.sums[strings.kinds == TABLE] = hadamard(probe.tabled, 1)[strings.columns[strings.kinds == TABLE]]
+                probe.sums[strings.kinds == TABLE] = hadamard(probe.tabled)[strings.columns[strings.kinds == TABLE]]
             into[: len(coefficients)] += coefficients @ probe.sums
         for done, turn in ((unfinished or Stage(), finish), (stage, begin)):
             for moment, into in enumerate((done.before_into, done.after_into)):
@@ -136,7 +136,8 @@ class KickedEngine(MatrixEngine):
         columns = self._matrix.sublattices[1 - side]
         rotation, angles = Rotation(np.zeros((0, 4)), np.ones(len(self._lows[side]) + 1)), np.zeros((2, 1, 1))
         if layer:
-            rotation = make_rotation(columns.padded(layer.cosines, 1.0), columns.padded(layer.sines, 0.0))
+            cosines, sines = columns.padded(layer.cosines, 1.0), columns.padded(layer.sines, 0.0)
+            rotation = make_rotation(cosines, sines, self._problem.precision)
             angles = np.array([-layer.before, layer.after])[:, None]
         # This undoes the layer's σᶻ part, which the neighbouring phase has taken over.
         turned = self._transverse * np.exp(2j * angles) * (2 if self._mirrored else 1)

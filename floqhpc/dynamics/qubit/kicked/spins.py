@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import inlined, kernel
+from floqhpc.base.precision import Precision
 from floqhpc.base.simd import fused, load, prefetch_far, repeat, store, swap_parts, total
-from floqhpc.dynamics.qubit.matrix.tile import at_column
+from floqhpc.dynamics.qubit.matrix.tile import SUMMED, at_column
 
-_LEAST_SCALE = 1e-6
+_LEAST_SCALE = {"double": 1e-6, "single": 0.05}
 """A pass whose cosines make less than this multiplies them in at once, so that nothing overflows."""
 
 
@@ -34,10 +35,12 @@ def by_level(values: np.ndarray, filler: float) -> np.ndarray:
     return np.where(spins // 3 == np.arange(len(spins))[:, None], values[spins], filler)
 
 
-def make_rotation(cosines: np.ndarray, sines: np.ndarray) -> Rotation:
-    scales = by_level(cosines, 1.0).prod(axis=1)
-    at_once = np.where(scales < _LEAST_SCALE, scales, 1.0)
-    passes = np.column_stack((by_level(sines / cosines, 0.0), at_once))
+def make_rotation(cosines: np.ndarray, sines: np.ndarray, precision: Precision) -> Rotation:
+    """The cosines follow the tangents as those are rounded, so that the norm stays."""
+    tangents = (sines / np.maximum(cosines, precision.rounding / 2)).astype(precision.real).astype(float)
+    scales = by_level(1 / np.hypot(1, tangents), 1.0).prod(axis=1)
+    at_once = np.where(scales < _LEAST_SCALE[precision.name], scales, 1.0)
+    passes = np.column_stack((by_level(tangents, 0.0), at_once))
     return Rotation(passes, np.append(np.cumprod((at_once / scales)[::-1])[::-1], 1.0))
 
 
@@ -59,7 +62,7 @@ def _load_four(tile: np.ndarray, at: int, near: int, middle: int) -> Any:
 
 @inlined
 def _turn(up: Any, down: Any, tangent: float) -> Any:
-    return fused(down, repeat((-tangent,)), up), fused(up, repeat((tangent,)), down)
+    return fused(down, -tangent, up), fused(up, tangent, down)
 
 
 @inlined
@@ -97,7 +100,7 @@ def rotate(
         _finish(tile, at + middle, far, up[2], down[2], third)
         _finish(tile, at + near + middle, far, up[3], down[3], third)
     for column in range(start, stop if scale != 1 else start):
-        store(tile, at_column(column), load(tile, at_column(column)) * repeat((scale,)))
+        store(tile, at_column(column), load(tile, at_column(column)) * scale)
 
 
 @inlined
@@ -116,15 +119,16 @@ def add_coherences(
 ) -> None:
     """Add one part of Σ weight·conj(amplitude with the spin up)·(that with it down), for the spins from `low` on."""
     near, middle, far = _strides(low)
-    first = second = third = repeat((0.0,))
-    for cube in range(start // 8, stop // 8):
-        at = _corner(cube, low)
-        u, v = _load_four(tile, at, near, middle), _load_four(tile, at + far, near, middle)
-        p, q = (_swapped(u), _swapped(v)) if is_imaginary else (u, v)
-        first = _add_products(first, (u[0], u[2], v[0], v[2]), (p[1], p[3], q[1], q[3]))
-        second = _add_products(second, (u[0], u[1], v[0], v[1]), (p[2], p[3], q[2], q[3]))
-        third = _add_products(third, u, q)
-    weights = weights * repeat((1.0, -1.0 if is_imaginary else 1.0))
-    sums[0] += total(first * weights)
-    sums[1] += total(second * weights)
-    sums[2] += total(third * weights)
+    weights = weights * (1.0, -1.0 if is_imaginary else 1.0)
+    for begin in range(start // 8, stop // 8, SUMMED):
+        first = second = third = repeat(tile, 0.0)
+        for cube in range(begin, min(begin + SUMMED, stop // 8)):
+            at = _corner(cube, low)
+            u, v = _load_four(tile, at, near, middle), _load_four(tile, at + far, near, middle)
+            p, q = (_swapped(u), _swapped(v)) if is_imaginary else (u, v)
+            first = _add_products(first, (u[0], u[2], v[0], v[2]), (p[1], p[3], q[1], q[3]))
+            second = _add_products(second, (u[0], u[1], v[0], v[1]), (p[2], p[3], q[2], q[3]))
+            third = _add_products(third, u, q)
+        sums[0] += total(first * weights)
+        sums[1] += total(second * weights)
+        sums[2] += total(third * weights)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.compiled import bare_kernel, inlined, kernel
-from floqhpc.base.simd import load_twice, repeat
+from floqhpc.base.precision import Precision
+from floqhpc.base.simd import lanes, load_twice
 from floqhpc.dynamics.qubit.kicked.diagonal import (
     HIGH,
     LOW,
@@ -19,8 +20,7 @@ from floqhpc.dynamics.qubit.kicked.diagonal import (
     tile_entropy,
 )
 from floqhpc.dynamics.qubit.kicked.spins import Rotation, add_coherences, rotate
-from floqhpc.dynamics.qubit.matrix.tile import Access, deliver, fetch, list_sources
-from floqhpc.parallel.memory import aligned_zeros
+from floqhpc.dynamics.qubit.matrix.tile import Access, aligned_vectors, deliver, fetch, list_sources
 
 _UNIT = 256
 """So many columns fill half of the smallest cache."""
@@ -64,7 +64,7 @@ def _turn(
     for moment in range(2):
         for kind in range(2):
             if turn.wanted[moment, kind]:
-                scaled = weights * repeat((1 / sizes[moment] ** 2,))
+                scaled = weights * (1 / sizes[moment] ** 2)
                 add_coherences(tile, start, stop, low, scaled, kind == 1, turn.sums[moment, kind, level])
         if moment == 0 and len(turn.rotation.passes):
             rotate(tile, start, stop, low, turn.rotation.passes[level], memory, wanted)
@@ -76,10 +76,10 @@ def _work(access: Access, first: int, work: Work, tables: np.ndarray, wanted: np
     (memory, _, tiling, _, tile), (lows, finish, probe, phase, begin) = access, work
     length, rows, weights = 8 << lows[-1], load_twice(tiling.configurations, first), load_twice(tiling.weights, first)
     grown, to_grow, unit, asked = finish.rotation.growths, begin.rotation.growths, min(_UNIT, length), 0
-    low, high = tables[0, : 8 * WIDTH], tables[1, : 8 * length // WIDTH]
-    low_sums, high_sums = tables[2, : 4 * WIDTH], tables[3, : 4 * length // WIDTH]
+    low, high = tables[0, : 2 * WIDTH], tables[1, : 2 * length // WIDTH]
+    low_sums, high_sums = tables[2, :WIDTH], tables[3, : length // WIDTH]
     # The phase makes up for the cosines that both rotations leave out.
-    scale, probed = 1 / (grown[0] * to_grow[0]), weights * repeat((1 / grown[0] ** 2,))
+    scale, probed = 1 / (grown[0] * to_grow[0]), weights * (1 / grown[0] ** 2)
     multiply_out(phase, rows, LOW, 1.0, low)
     multiply_out(phase, rows, HIGH, scale, high)
     for start in range(0, length, unit):
@@ -93,7 +93,8 @@ def _work(access: Access, first: int, work: Work, tables: np.ndarray, wanted: np
         if len(probe.sums):
             add_probabilities(tile, start, stop, probe, rows, probed, low_sums, high_sums)
         if len(probe.entropy):
-            probe.entropy[0] += tile_entropy(tile, start, stop, tiling.weights[first : first + 4], 1 / grown[0])
+            own = tiling.weights[first : first + lanes(tile)]
+            probe.entropy[0] += tile_entropy(tile, start, stop, own, 1 / grown[0])
         if len(phase.factors) or scale != 1:
             apply_phase(tile, start, stop, phase, rows, low, high)
         for level in range(len(lows)):
@@ -106,16 +107,16 @@ def _work(access: Access, first: int, work: Work, tables: np.ndarray, wanted: np
         add_expectations(probe, rows, probed, low_sums, high_sums)
 
 
-def make_tables(spins: int) -> np.ndarray:
+def make_tables(spins: int, precision: Precision) -> np.ndarray:
     """Room for the factors and probabilities of the low and the high bits, for so many column spins."""
-    return aligned_zeros(32 * max(WIDTH, (1 << spins) // WIDTH)).reshape(4, -1)
+    return aligned_vectors(8 * max(WIDTH, (1 << spins) // WIDTH), precision).reshape(4, -1, precision.lanes)
 
 
 @kernel
 def visit(access: Access, work: Work, tables: np.ndarray) -> None:
     wanted = np.zeros(2 * len(work.lows) << work.lows[-1], np.int64)
-    for first in range(0, access.rows, 4):
+    for first in range(0, access.rows, lanes(tables)):
         fetch(access, first)
-        list_sources(access, first + 4, wanted)
+        list_sources(access, first + lanes(tables), wanted)
         _work(access, first, work, tables, wanted)
         deliver(access, first)

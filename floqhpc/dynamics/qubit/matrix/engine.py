@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.precision import Precision
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.matrix.overlaps import partial_expectations
 from floqhpc.dynamics.qubit.matrix.state import StateMatrix
@@ -11,9 +12,10 @@ from floqhpc.hilbert.operator import Operator
 from floqhpc.parallel.world import Share
 
 
-def held_entries(shapes: list[tuple[int, int]], ranks: int) -> int:
-    """By the busiest rank, for the numbers of rows and columns on each side."""
-    return max(-(-rows // (4 * ranks)) * 4 * columns for rows, columns in shapes)
+def held_bytes(shapes: list[tuple[int, int]], precision: Precision, ranks: int) -> int:
+    """By the busiest rank, for the numbers of rows and columns on each side. It holds its tiles twice."""
+    lanes = precision.lanes
+    return 2 * precision.bytes * max(-(-rows // (lanes * ranks)) * lanes * columns for rows, columns in shapes)
 
 
 class MatrixEngine:
@@ -56,7 +58,7 @@ class MatrixEngine:
 
     def bra(self) -> np.ndarray:
         bra = self.at_rest().values.conj().reshape(self._matrix.values.shape)
-        bra *= self._matrix.rows[1][:, None]
+        bra *= self._matrix.rows[1][:, None].astype(self._matrix.precision.real)
         return bra.reshape(-1)
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

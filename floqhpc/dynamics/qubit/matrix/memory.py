@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from floqhpc.base.precision import Precision
 from floqhpc.dynamics.qubit.matrix.side import Side
 from floqhpc.parallel.memory import aligned_zeros
 
@@ -20,8 +21,8 @@ _MESSAGE = 2**26
 class Route(NamedTuple):
     """For one visit: where each line that it reads starts, and its blocks [tile, column, row] between two `cuts`.
 
-    A line is a row, or what one tile has sent if the state is `transposed`. A row takes `pitches` entries of a block.
-    The `last` visit writes one block [row, column].
+    A line is a row. If the state is `transposed` it is what one tile has sent, and its start counts vectors and not
+    entries. A row takes `pitches` entries of a block. The `last` visit writes one block [row, column].
     """
 
     transposed: bool
@@ -42,19 +43,19 @@ class _Exchange(NamedTuple):
 
 
 class Memory:
-    def __init__(self, sublattices: Sequence[Side], comm: Any) -> None:
-        self._comm, self._sublattices = comm, sublattices
+    def __init__(self, sublattices: Sequence[Side], precision: Precision, comm: Any) -> None:
+        self._comm, self._sublattices, self._lanes = comm, sublattices, precision.lanes
         self._exchanges = [self._exchange(*sublattices[::step]) for step in (1, -1)]
         own = max(e.sent[comm.rank] for e in self._exchanges)
         others = max(max(e.sent.sum(), e.received.sum()) - e.sent[comm.rank] for e in self._exchanges)
         self._gap, self._half = own, own + others
-        self.entries = aligned_zeros(2 * self._half)
+        self.entries = aligned_zeros(2 * self._half, precision.amplitude)
         self._own = self._others = 0
         """The halves that hold the own block and those of the others. At rest both are the one with the rows."""
         self._routes: dict[tuple[int, ...], Route] = {}
 
     def _exchange(self, rows: Side, columns: Side) -> _Exchange:
-        counts, widths = -(-np.diff(rows.row_bounds) // 4) * 4, np.diff(columns.column_bounds)
+        counts, widths = -(-np.diff(rows.row_bounds) // self._lanes) * self._lanes, np.diff(columns.column_bounds)
         pitches = widths + (widths % 16 == 0) * (widths > 0)  # or a column's entries would share few cache sets
         return _Exchange(counts, pitches, counts[self._comm.rank] * pitches, counts * pitches[self._comm.rank])
 
@@ -88,7 +89,8 @@ class Memory:
         lines = self._own * self._half + cuts[-1] * rows
         if transposed:
             starts = zip(self._starts(before.received, self._own, self._others), before.counts, strict=True)
-            lines = np.concatenate([start + before.pitches[rank] * np.arange(0, count, 4) for start, count in starts])
+            pitch, lanes = before.pitches[rank], self._lanes
+            lines = np.concatenate([start // lanes + pitch * np.arange(count // lanes) for start, count in starts])
         blocks = self._starts(now.sent, 1 - self._own, 1 - self._others)
         return Route(transposed, last, lines, cuts, blocks[rank:] if last else blocks, now.pitches)
 

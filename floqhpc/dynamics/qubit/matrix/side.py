@@ -14,11 +14,11 @@ LEAF = 6
 class Side(Sublattice):
     """As rows only the representatives are stored. As columns all are, so each orbit is one contiguous run."""
 
-    def __init__(self, members: Sequence[int], subgroup: Sequence[Symmetry], ranks: int) -> None:
+    def __init__(self, members: Sequence[int], subgroup: Sequence[Symmetry], ranks: int, lanes: int) -> None:
         super().__init__(members, subgroup)
         self.padded_spins = max(len(members), LEAF)
-        tiles = -(-len(self.sizes) // 4)
-        self.row_bounds = np.minimum(tiles * np.arange(ranks + 1) // ranks * 4, len(self.sizes))
+        tiles = -(-len(self.sizes) // lanes)
+        self.row_bounds = np.minimum(tiles * np.arange(ranks + 1) // ranks * lanes, len(self.sizes))
         """Rank r holds the orbits from row_bounds[r] up to row_bounds[r + 1]."""
         self.column_bounds = np.concatenate(([0], np.cumsum(self.sizes)))[self.row_bounds]
 

@@ -5,45 +5,53 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.precision import Precision
 from floqhpc.dynamics.qubit.matrix.memory import Memory
 from floqhpc.dynamics.qubit.matrix.side import Side
-from floqhpc.dynamics.qubit.matrix.tile import UNUSED, Access, Tiling, move, place
+from floqhpc.dynamics.qubit.matrix.tile import UNUSED, Access, Tiling, aligned_vectors, move, place
 from floqhpc.hilbert.amplitudes import Amplitudes
 from floqhpc.hilbert.orbits import image_table, images
 from floqhpc.hilbert.symmetry import Symmetry
-from floqhpc.parallel.memory import aligned_zeros
 
 
 class StateMatrix:
     """Full-space amplitudes ψ[row, column], one row per orbit. `side` is the sublattice on the rows."""
 
-    def __init__(self, subgroup: Sequence[Symmetry], halves: Sequence[list[int]], comm: Any) -> None:
-        self.comm, self.side = comm.Dup(), 0
-        self.sublattices = [Side(half, subgroup, comm.size) for half in halves]
+    def __init__(
+        self, subgroup: Sequence[Symmetry], halves: Sequence[list[int]], precision: Precision, comm: Any
+    ) -> None:
+        self.comm, self.side, self.precision = comm.Dup(), 0, precision
+        self.sublattices = [Side(half, subgroup, comm.size, precision.lanes) for half in halves]
         self._tilings = [self._tiling(*self.sublattices[::step]) for step in (1, -1)]
-        self._memory = Memory(self.sublattices, self.comm)
+        self._memory = Memory(self.sublattices, precision, self.comm)
         length = max(1 << side.padded_spins for side in self.sublattices)
-        self._tile = aligned_zeros(place(length))
+        self._tile = aligned_vectors(place(length), precision)
 
     def _tiling(self, rows: Side, columns: Side) -> Tiling:
-        first, last = rows.row_bounds[self.comm.rank : self.comm.rank + 2]
-        numbers = np.arange(first, last + (first - last) % 4)
-        mine = np.minimum(numbers, last - 1)
-        offsets = 4 * (rows.place[rows.images[:, rows.representatives[mine]]].T - rows.column_bounds[self.comm.rank])
-        # The columns were the rows before, so each orbit has arrived in some part of some line.
-        lines, lanes = np.divmod(columns.orbit.astype(np.int64), 4)
-        steps, step = np.unique(lines * len(rows.images) + columns.to_representative, return_inverse=True)
-        targets = np.full((len(steps), 4), UNUSED)
-        targets[step, lanes] = place(np.arange(len(lanes)))
-        tables = place(columns.order), offsets, *np.divmod(steps, len(rows.images)), targets
-        indices = (np.ascontiguousarray(table, np.uint32) for table in tables)
-        return Tiling(rows.representatives[mine].astype(np.int64), rows.sizes[mine] * 1.0 * (numbers < last), *indices)
+        (first, last), lanes = rows.row_bounds[self.comm.rank : self.comm.rank + 2], self.precision.lanes
+        numbers = np.arange(first, last + (first - last) % lanes)
+        mine, elements = np.minimum(numbers, last - 1), len(rows.images)
+        offsets = rows.place[rows.images[:, rows.representatives[mine]]] - rows.column_bounds[self.comm.rank]
+        offsets = offsets.reshape(elements, len(mine) // lanes, lanes).transpose(1, 0, 2)
+        # The columns were the rows before, so each orbit has arrived in some lane of some line.
+        line, lane = np.divmod(columns.orbit.astype(np.int64), lanes)
+        steps, step = np.unique(line * elements + columns.to_representative, return_inverse=True)
+        targets = np.full((len(steps), lanes), UNUSED)
+        targets[step, lane] = place(np.arange(len(lane)))
+        tables = place(columns.order), offsets, *np.divmod(steps, elements), targets
+        return Tiling(
+            rows.representatives[mine].astype(self.precision.whole),
+            (rows.sizes[mine] * (numbers < last)).astype(self.precision.real),
+            *(np.ascontiguousarray(table, np.uint32) for table in tables),
+        )
 
     @property
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The configurations of this rank's rows, and the sizes of their orbits."""
         tiling = self._tilings[self.side]
-        return tiling.configurations[tiling.weights > 0], tiling.weights[tiling.weights > 0]
+        return tiling.configurations[tiling.weights > 0].astype(np.int64), tiling.weights[tiling.weights > 0].astype(
+            float
+        )
 
     @property
     def sides(self) -> tuple[Side, Side]:
@@ -59,8 +67,8 @@ class StateMatrix:
         rows, columns = self.sides
         on_columns, weight = columns.spread[columns.order], 0.0
         for row, configuration, size in zip(self.values, *self.rows, strict=True):
-            row[:] = amplitudes(rows.spread[configuration] | on_columns)
-            weight += size * np.vdot(row, row).real
+            row[:] = exact = amplitudes(rows.spread[configuration] | on_columns)
+            weight += size * np.vdot(exact, exact).real
         for _ in range(len(self.values), np.diff(rows.row_bounds).max()):
             amplitudes(on_columns[:0])
         self.values[:] /= np.sqrt(self.comm.allreduce(weight))
@@ -95,7 +103,7 @@ class StateMatrix:
         parts = np.split(wanted, np.searchsorted(wanted, bounds[1:-1]))
         lent = comm.alltoall(parts)
         yield from ((number, values[number - bounds[comm.rank]]) for number in parts[comm.rank])
-        row = np.empty(values.shape[1], complex)
+        row = np.empty(values.shape[1], values.dtype)
         for step in range(1, comm.size):
             target, source = (comm.rank + step) % comm.size, (comm.rank - step) % comm.size
             requests = [comm.Isend(values[number - bounds[comm.rank]], target) for number in lent[target]]

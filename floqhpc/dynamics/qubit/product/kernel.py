@@ -12,7 +12,7 @@ from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, fetche
 class Pattern(NamedTuple):
     """What all operators share. The arrays are padded to whole blocks, and `columns` by `lead` more.
 
-    columns[block, slot, row in the block] counts doubles, which saves the product a multiplication.
+    columns[block, slot, row in the block] counts real numbers, which saves the product a multiplication.
     Amplitudes are requested `lead` blocks before they are used.
     """
 
@@ -43,26 +43,26 @@ def product(
     diagonal, runs, values, masks = couplings
     # Loads limit the speed, so each fetches two columns.
     columns, width = pattern.columns.reshape(-1).view(np.uint64), 2 * pattern.columns.shape[1]
-    doubles, later = amplitudes.view(np.float64), pattern.lead * width
-    for first in range(0, len(pattern.states), 4):
-        block = first // 4 * width
+    later = pattern.lead * width
+    for block in range(len(pattern.states) // 4):
+        first, start = 4 * block, block * width
         for line in range(0, width, 8):
-            prefetch_once(columns, block + line + 3 * later)
+            prefetch_once(columns, start + line + 3 * later)
         prefetch_once(diagonal, first + 64)
         prefetch_once(series, first + 64)
-        total = diagonal_part(diagonal, shift, amplitudes, first)
+        total = diagonal_part(diagonal, shift, amplitudes, block)
         for run in range(len(runs)):
-            at, count = block + 2 * runs[run, 0], runs[run, 1]
-            even = odd = repeat((0.0,))
+            at, count = start + 2 * runs[run, 0], runs[run, 1]
+            even = odd = repeat(diagonal, 0.0)
             if runs[run, 2] < 0:
                 for k in range(count):
-                    even = even + fetched(doubles, columns, at + 2 * k, later)
+                    even = even + fetched(amplitudes, columns, at + 2 * k, later)
             else:
                 states = load_twice(pattern.states, first)
                 for k in range(count):
-                    found = fetched(doubles, columns, at + 2 * k, later)
+                    found = fetched(amplitudes, columns, at + 2 * k, later)
                     even, odd = even + found, odd + signed(found, states, masks[np.uint64(runs[run, 2] + k)])
-                total = fused(odd, repeat((values[run, 1],)), total)
-                total = fused(swap_parts(odd), repeat((-values[run, 2], values[run, 2])), total)
-            total = fused(even, repeat((values[run, 0],)), total)
-        finish_rows(total, scale, weight, series, result, first)
+                total = fused(odd, values[run, 1], total)
+                total = fused(swap_parts(odd), (-values[run, 2], values[run, 2]), total)
+            total = fused(even, values[run, 0], total)
+        finish_rows(total, scale, weight, series, result, block)
