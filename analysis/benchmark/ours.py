@@ -5,6 +5,7 @@ import itertools
 import tempfile
 import time
 import warnings
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,15 @@ import numpy as np
 from common import COMM, INPUTS, answer, engine_of, evolution, peaks, timed
 
 import floqhpc
+from floqhpc.base.precision import PRECISIONS
 from floqhpc.dynamics.engines import ENGINES
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.gates.circuit import circuit_of
 from floqhpc.dynamics.qubit.kicked.program import program_of
 from floqhpc.dynamics.readout import Readout
 from floqhpc.dynamics.slepc import krylov
-from floqhpc.dynamics.sparse.engine import _flips
 from floqhpc.input.parse import parse_input
 from floqhpc.model.states import state_of
-from floqhpc.numerics.chebyshev import real_time_weights
 from floqhpc.parallel.memory import available_memory
 from floqhpc.runner.calibration import calibrated
 from floqhpc.runner.file_job import FileJob
@@ -118,15 +118,24 @@ def spectrum(sites: str) -> dict[str, Any]:
 
 
 def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | None = None) -> dict[str, Any]:
-    """Seconds per period with the energy measured in each, after one period that loads the kernels."""
+    """Seconds per period with the energy measured in each. The engine's `name` may be followed by a precision.
+
+    The set-up includes what the first period takes beyond the others.
+    """
+    name, _, precision = name.partition(" ")
     if krylov_size:
         krylov.KRYLOV_SIZE = int(krylov_size)
-    small, run = evolution(model, "4x3" if model == "torus" else 12), evolution(model, sites)
-    engine_of(small, name).close()
+    small, run = (
+        dataclasses.replace(evolution(model, size), precision=PRECISIONS[precision or "double"])
+        for size in ("4x3" if model == "torus" else 10, sites)
+    )
+    with closing(engine_of(small, name)) as engine:  # which loads the kernels
+        engine.advance(np.ones(1, int))
     setup, engine = timed(lambda: engine_of(run, name))
-    first = engine.advance(np.ones(1, int))
+    longer, first = timed(lambda: engine.advance(np.ones(1, int)))
     seconds, rows = timed(lambda: engine.advance(np.ones(int(periods), int)))
-    found = {"seconds": seconds / int(periods), "setup": setup, "values": [first[0, 1], *rows[:, 1]]}
+    seconds, values = seconds / int(periods), run.problem().values(np.vstack((first, rows)))[:, 1]
+    found = {"seconds": seconds, "setup": setup + max(longer - seconds, 0.0), "values": values.tolist()}
     found |= {"entries": engine.share().total, "memory": sum(peaks())}
     found["work"] = _work(run.problem(), name, engine)
     engine.close()
@@ -135,15 +144,16 @@ def evolve(model: str, sites: str, name: str, periods: str, krylov_size: str | N
 
 def _work(problem: Problem, name: str, engine: Any) -> dict[str, float]:
     """The least that the main kernel needs for a period: multiply-adds, or bytes to and from memory."""
-    entries = engine.share().total
+    entries, size = engine.share().total, problem.precision.bytes
+    doubles = entries * size / 16  # a multiply-add in single precision counts as half of one
     if name == "kicked":  # two for each spin's rotation, and eight for the phase
-        return {"multiply-adds": entries * program_of(problem).layers()[0] * (2 * problem.sample.sites + 8)}
+        return {"multiply-adds": doubles * program_of(problem).layers()[0] * (2 * problem.sample.sites + 8)}
     if name == "gates":
-        return {"multiply-adds": entries * 16 * len(circuit_of(problem).gates)}
-    if name == "slepc/chebyshev":  # an index for each flip, the diagonal, three vectors to read and two to write
-        ranges = [engine._exponential._range(step.args[0]) for step in engine._steps if hasattr(step, "args")]
-        products = sum(len(real_time_weights(*own, problem.step_tolerance)) - 1 for own in ranges)
-        return {"bytes": entries * products * (4 * _flips(problem) + 88)}
+        return {"multiply-adds": doubles * 16 * len(circuit_of(problem).gates)}
+    if name in ("slepc/chebyshev", "sparse"):  # the columns, the diagonal, three vectors to read and two to write
+        shells = [step.args[0] for step in engine._steps if hasattr(step, "args")]
+        products = sum(len(engine._exponential._expansion(shell)[2]) - 1 for shell in shells)
+        return {"bytes": products * (COMM.allreduce(engine._space.columns.bytes) + entries * (8 + 5 * size))}
     return {}
 
 

@@ -9,6 +9,7 @@ import tempfile
 import time
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from measuring import HERE, RANKS, measure, report
@@ -20,6 +21,11 @@ GRID_POINTS = 1.6e7
 """Diagonalisations per size in the paper."""
 ONE_POOL = {"OPENBLAS_NUM_THREADS": "1"}
 """Where QuSpin's own threads take turns with those of BLAS, it is faster without the latter."""
+
+
+def _report_single(single: dict[str, Any], double: dict[str, Any], peer: dict[str, Any] | None = None) -> None:
+    against = f"; the peer takes {peer['seconds'] / single['seconds']:.3g} times that" if peer else ""
+    report(f"  in single precision{against}", single, double, 1e-5)
 
 
 def search(peers: str) -> None:
@@ -49,7 +55,9 @@ def kicked(peers: str) -> None:
     if platform.machine() == "x86_64":
         narrow = measure("ours.evolve", "ising", 28, "kicked", 40, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="")
         report(f"  compiled for AVX2 ({narrow['seconds'] / copy['seconds']:.1f} copies)", narrow, ours)
-    report("  qsim (single precision, no measuring)", measure("peers.qsim", 28, python=peers), ours, 1e-3)
+    theirs, single = measure("peers.qsim", 28, python=peers), measure("ours.evolve", "ising", 28, "kicked single", 40)
+    report("  qsim (single precision, no measuring)", theirs, ours, 1e-3)
+    _report_single(single, ours, theirs)
     report("  Qulacs (no measuring)", measure("peers.qulacs", 28, python=peers), ours)
     report("  stock MFN", measure("stock.evolve", "ising", 28, 1), ours)
     report("  slepc engine", measure("ours.evolve", "ising", 28, "slepc", 5), ours)
@@ -62,6 +70,7 @@ def gates(peers: str) -> None:
         report(f"{engine}, {model} L={sites}, per period", ours)
         theirs = measure("peers.qsim_circuit", sites, is_random, python=peers)
         report("  qsim (single precision, no measuring)", theirs, ours, 1e-4)
+        _report_single(measure("ours.evolve", model, sites, f"{engine} single", periods), ours, theirs)
         found = measure("ours.with_energy", model, sites, engine, periods)
         report(f"  with the energy; qsim takes {theirs['seconds'] / found['seconds']:.2f} times that", found)
 
@@ -111,14 +120,26 @@ def magnetisation(peers: str) -> None:
     )
     report(f"XXZ L=28, Sz=0, {ours['entries']} states, per period", ours)
     report(f"  QuSpin, {theirs['entries']} states", theirs, ours)
+    _report_single(measure("ours.evolve", "xxz", 28, "sparse single", 2), ours)
 
 
 def hubbard(peers: str) -> None:
-    for model, sites in (("bose", 14), ("fermi", 16)):
-        ours = measure("ours.evolve", model, sites, "sparse", 2)
-        theirs = measure(f"peers.quspin_{model}", sites, python=peers)
-        report(f"{model} L={sites}, {ours['entries']} states, per period", ours)
-        report(f"  QuSpin, {theirs['entries']} states", theirs, ours)
+    for model in ("bose", "fermi"):
+        ours = _hubbard_ring(peers, model, 14)
+        _report_single(measure("ours.evolve", model, 14, "sparse single", 4), ours)
+    report("  ffsim, in only 8 Trotter steps a period", measure("peers.ffsim_fermi", 14, python=peers), ours, 0.03)
+
+
+def hubbard16(peers: str) -> None:
+    _hubbard_ring(peers, "fermi", 16)
+
+
+def _hubbard_ring(peers: str, model: str, sites: int) -> dict[str, Any]:
+    ours = measure("ours.evolve", model, sites, "slepc/chebyshev", 4 if sites < 16 else 2)
+    theirs = measure(f"peers.quspin_{model}", sites, python=peers)
+    report(f"{model} L={sites}, {ours['entries']} states, per period", ours)
+    report(f"  QuSpin, {theirs['entries']} states", theirs, ours)
+    return ours
 
 
 def examples(peers: str) -> None:
@@ -178,6 +199,7 @@ def krylov(peers: str) -> None:
 def large(peers: str) -> None:
     for sites in (32, 34):
         report(f"kicked, ising L={sites}, per period", measure("ours.evolve", "ising", sites, "kicked", 4))
+    report("kicked, ising L=35 in single precision", measure("ours.evolve", "ising", 35, "kicked single", 2))
     report("kicked, ising 6x6, per period", measure("ours.evolve", "torus", "6x6", "kicked", 2))
 
 
@@ -287,5 +309,6 @@ PARTS = {
         forecasts,
         large,
         search14,
+        hubbard16,
     )
 }

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 import time
+import warnings
 from typing import Any
 
 import numpy as np
@@ -128,6 +129,23 @@ def quspin_fermi(sites: int) -> dict[str, Any]:
     return _two_steps(start, basis, terms, [(-1, 4), (-1.5, 4), (-0.5, 4)], HUBBARD_TAU * sites, neel)
 
 
+def ffsim_fermi(sites: int) -> dict[str, Any]:
+    """The same by Trotter steps of second order, which is ffsim's fast way. It uses no symmetry of the sites."""
+    import ffsim
+
+    hop, filling = -np.roll(np.eye(sites), 1, 0), (sites // 2, sites // 2)
+    interaction = np.array([np.zeros((sites, sites)), 4 * np.eye(sites)])
+    average, *halves = (ffsim.DiagonalCoulombHamiltonian(j * (hop + hop.T), interaction) for j in (1, 1.5, 0.5))
+    state, start = ffsim.slater_determinant(sites, (range(0, sites, 2), range(1, sites, 2))), time.perf_counter()
+    for half in halves:
+        state = ffsim.simulate_trotter_diag_coulomb_split_op(
+            state, half, HUBBARD_TAU, norb=sites, nelec=filling, n_steps=4, order=1, copy=False
+        )
+    seconds = time.perf_counter() - start
+    energy = np.vdot(state, ffsim.linear_operator(average, norb=sites, nelec=filling) @ state).real
+    return {"seconds": seconds, "values": [energy / sites]}
+
+
 def _energy(state: np.ndarray, bonds: float) -> float:
     """⟨H₀⟩/L of a translation-invariant state, from its two highest qubits. There are `bonds` per site, all alike."""
     gram = np.zeros((4, 4), complex)
@@ -245,4 +263,5 @@ def qulacs(sites: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "using non-commuting symmetries")  # of QuSpin; they commute in these sectors
     print(json.dumps(globals()[sys.argv[1]](*map(int, sys.argv[2:]))))

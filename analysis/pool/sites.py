@@ -36,7 +36,7 @@ class Entry(NamedTuple):
 SECOND = {"hop": [{"strength": -1.0}, {"strength": -0.45, "shell": 2}]}
 POOL = {
     "bose_hopping": Entry(
-        Model({"hop": -1, "pairs": 2.5}, {"hop": -0.25}, site="boson"), 14, ["mott", "ground"], [0.43, 0.48]
+        Model({"hop": -1, "pairs": 2.5}, {"hop": -0.25}, site="boson"), 14, ["mott", "ground"], [0.46, 0.5]
     ),
     "bose_interaction": Entry(
         Model({"hop": -1, "pairs": 1.5, "nn": 0.6}, {"pairs": 0.7}, site="boson", cutoff=3), 14, ["mott"], [0.44, 0.5]

@@ -65,6 +65,13 @@ class HeatingPath:
         """Where a thermal state has this energy. Colder ones count as the coldest."""
         return float(np.interp(-np.log(abs(energy) + 1e-300), -np.log(self.energies), self.progress))
 
+    def entropy_at(self, energy: float) -> float:
+        """The entropy is concave in the energy, so beyond the coldest rung it falls at least as steeply as before."""
+        entropy = float(np.interp(self.progress_at(energy), self.progress, self.entropies))
+        if (beyond := abs(energy) - self.energies[0]) > 0 and (step := self.energies[0] - self.energies[1]) > 0:
+            entropy -= beyond / step * max(self.entropies[1] - self.entropies[0], 0.0)
+        return max(entropy, 0.0)
+
     def energy_at(self, progress: np.ndarray) -> np.ndarray:
         return np.exp(np.interp(progress, self.progress, np.log(self.energies)))
 

@@ -24,7 +24,15 @@ from floqhpc.heating.hot import (
 from floqhpc.heating.ladder import HOTTEST, thermal_values
 from floqhpc.heating.observed import Energy, level_error, observed_decay, of_two_sizes
 from floqhpc.heating.state_curve import RATE_PART, StateCurve, hot_curve, plateau_and_rate, state_curve
-from floqhpc.heating.state_trust import Limit, energy_doubt, is_transient, run_doubt, state_doubt, thermal_limits
+from floqhpc.heating.state_trust import (
+    Limit,
+    edge_rate_doubt,
+    energy_doubt,
+    is_transient,
+    run_doubt,
+    state_doubt,
+    thermal_limits,
+)
 from floqhpc.heating.trust import FailedGuard
 from floqhpc.model.cutoff import CUTOFF_WEIGHT, hot_weight
 from floqhpc.model.model import Model, ensemble_of
@@ -118,7 +126,7 @@ class Prediction:
         return times if np.isfinite(times.late) or series_failed(self._rows[0]) else DecayTimes(bound, bound)
 
     def state(self, name: str, run: Run, second: Run | None = None) -> Predicted:
-        """The `second` run is at another size. It only serves the observables besides the energy."""
+        """The `second` run is at another size. It checks the observables, and the rate of a very cold state."""
         rows, start, sizes = self._rows, run.start, {}
         for row in rows:
             own = state_curve(run.energy, start["mean_spin"], self._ladder(row), size_times(row, rows))
@@ -133,7 +141,11 @@ class Prediction:
         error = float(state_error(self._model, rows, curve, apart, start["dimension"], curve.half_life))
         largest = max(rows[0]["sites"], start["sites"])
         found = _reported(curve.half_life, late, error, doubt, curve.energy, start["final"], largest)
-        early = state_doubt(self._model, rows, name, curve, start, apart, RATE_PART)
+        early = state_doubt(self._model, rows, name, curve, start, apart, 0.0 if curve.is_at_edge else RATE_PART)
+        if curve.is_at_edge and np.isfinite(found[0]["rate"]):  # only its own runs can tell its rate
+            plateau, rate = plateau_and_rate(run.energy, curve.half_life)
+            found[0].update(plateau=plateau + start["final"], rate=rate)
+            early = early or edge_rate_doubt(run.energy, second.energy if second else None, curve.half_life)
         found[0].update(self._site_columns(early, start.get(CUTOFF_WEIGHT)))
         decays = self._decays(name, run, apart)
         if second:

@@ -13,6 +13,8 @@ END = 5.0
 """A curve ends after this many e-folds."""
 RATE_PART = 0.2
 """The rate on the plateau is taken up to this part of the half-life."""
+_EDGE = 0.35
+"""Of the greatest entropy. Colder states feel single resonances, in real time too."""
 _MOST_OWN = 3.0
 """The state's own rate changes the thermal one by at most this factor."""
 _DRIFT, _OWN_SCATTER = 0.005, 0.3
@@ -41,6 +43,11 @@ class StateCurve:
     @property
     def run_length(self) -> float:
         return float(PERIODS[self.measured - 1])
+
+    @property
+    def is_at_edge(self) -> bool:
+        """Whether the state starts so near an end of the spectrum that the thermal states say little about its rate."""
+        return self.entropy < _EDGE
 
     @property
     def is_measured(self) -> bool:
@@ -83,11 +90,8 @@ def state_curve(run: np.ndarray, spin: float, ladder: Mapping[str, np.ndarray] |
     later = path.energy_at(start + times.progress(PERIODS[len(run) :]) - times.progress(last_period))
     later *= last_energy / path.energy_at(np.array(start))  # the sign, and a state colder than the ladder reaches
     later = later[: np.count_nonzero(abs(later) > abs(plateau) * np.exp(-END)) + 1]
-    distance, entropy = (
-        float(np.interp(path.progress_at(plateau), path.progress, values))
-        for values in (path.distances, path.entropies)
-    )
-    return StateCurve(np.append(run, later), len(run), distance, entropy, factor)
+    distance = float(np.interp(path.progress_at(plateau), path.progress, path.distances))
+    return StateCurve(np.append(run, later), len(run), distance, path.entropy_at(plateau), factor)
 
 
 def _rate_over_thermal(run: np.ndarray, path: HeatingPath, times: DecayTimes) -> float:
@@ -110,9 +114,16 @@ def _rate_over_thermal(run: np.ndarray, path: HeatingPath, times: DecayTimes) ->
     return float(np.clip(slope / expected, 1 / 20, 20) ** (1 / (1 + (error / _OWN_SCATTER) ** 2)))
 
 
-def plateau_and_rate(energy: np.ndarray) -> tuple[float, float]:
-    """Where the slow decay starts, and its slope there: a straight line through the start of that decay."""
-    period, half_life = PERIODS[: len(energy)], np.nan_to_num(curve_half_life(energy), nan=PERIODS[len(energy) - 1])
+def plateau_and_rate(energy: np.ndarray, half_life: float | None = None) -> tuple[float, float]:
+    """Where the slow decay starts, and its slope there: a straight line through the start of that decay.
+
+    If the `half_life` is given, `energy` may end long before it. The line then goes up to that end.
+    """
+    period = PERIODS[: len(energy)]
+    if half_life is None:
+        half_life = float(np.nan_to_num(curve_half_life(energy), nan=period[-1]))
+    else:
+        half_life = float(np.fmin(half_life, period[-1] / RATE_PART))
     inside = (period >= max(1, half_life / 50)) & (period <= max(EARLY, RATE_PART * half_life))
     columns = np.transpose([np.ones(len(period)), period - MIDDLE, (period <= EARLY) * (-1.0) ** period])
     # The last column takes up what alternates with the period.

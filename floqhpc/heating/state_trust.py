@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.heating.half_life import PERIODS, early_mean, early_scatter
+from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, early_scatter
 from floqhpc.heating.hot import DecayTimes, Row, joined_times, thorough
 from floqhpc.heating.sizes import is_piece
-from floqhpc.heating.state_curve import StateCurve
+from floqhpc.heating.state_curve import RATE_PART, StateCurve, plateau_and_rate
 from floqhpc.heating.trust import FAINT, FailedGuard, kind_of, model_doubt, most_serious, rate_doubt, too_small
 from floqhpc.model.model import Model, ensemble_of, site_in
 from floqhpc.model.states import DomainWall, Random, parse_state
 from floqhpc.model.traits import is_finite
 
-_EDGE = 0.35
-"""Of the greatest entropy. Colder states feel single resonances, in real time too."""
 _SOON, _RECOVERED, _TRANSIENT = 3.0, 0.55, 10.0
 """A half-life is a transient if the energy then mostly stays above _RECOVERED, up to _SOON times as late; or if it
 takes _TRANSIENT times as long to halve again; or if a hot state takes twice _TRANSIENT times as long."""
@@ -23,6 +21,9 @@ PERIODS_PER_LEVEL = 10.0
 """A system heats like a large one only within about this many periods for each of its levels at the state's energy."""
 _OWN = 5.0
 """A state whose own rate is this far from the thermal one is not thermal."""
+_ALIKE = 1.25
+"""Two runs agree on a rate within this factor."""
+_AT_EDGE = "the state is at the edge of the spectrum: single resonances set its rate, which varies with the size"
 
 
 class Limit(NamedTuple):
@@ -86,9 +87,8 @@ def thermal_limits(
     if not start.get("is_filled", True):
         reason = "the state has other charges: the rates are those of model.filling and model.magnetisation"
         yield Limit(FailedGuard(reason), end)
-    if curve.entropy < _EDGE:
-        reason = "the state is at the edge of the spectrum: single resonances set its rate, which varies with the size"
-        yield Limit(FailedGuard(reason), end)
+    if curve.is_at_edge:
+        yield Limit(FailedGuard(_AT_EDGE), end)
     if not 1 / _OWN < curve.own < _OWN:
         reason = "the state thermalises too slowly: a short real-time run does not follow the thermal curve"
         yield Limit(FailedGuard(reason), end)
@@ -103,6 +103,17 @@ def thermal_limits(
         slow = "number of pairs" if site_in(model).has_particles else "magnetisation"
         reason = f"a slow {slow} outlives the half-life: the state keeps its own value, and is not thermal"
         yield Limit(FailedGuard(reason), _SOON * end, row["spin_time"])
+
+
+def edge_rate_doubt(run: np.ndarray, second: np.ndarray | None, half_life: float) -> FailedGuard | None:
+    """For a state at the edge of the spectrum, whose runs at two sizes must show the same gain of energy."""
+    if second is None:
+        return FailedGuard(_AT_EDGE)
+    rate, other = (plateau_and_rate(energy, half_life)[1] for energy in (run, second))
+    period = PERIODS[: len(run)]
+    gain = abs(rate) * max(EARLY, np.fmin(RATE_PART * half_life, period[-1]))
+    is_clear = gain > 2 * early_scatter(period, run) and other and 1 / _ALIKE < rate / other < _ALIKE
+    return None if is_clear else FailedGuard(_AT_EDGE)
 
 
 def levels_at(model: Model, dimension: float, sites: int, entropy: float) -> float:

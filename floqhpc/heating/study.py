@@ -34,7 +34,7 @@ from floqhpc.hilbert.operator import Operator
 from floqhpc.model.charges import site_deviation
 from floqhpc.model.model import Model, ensemble_of, unit_cell
 from floqhpc.model.observables import Definitions, resolve
-from floqhpc.model.states import Eigenstate, state_of
+from floqhpc.model.states import Eigenstate, Ground, state_of
 from floqhpc.model.terms import averaged_patterns
 from floqhpc.model.traits import has_durations, is_circuit, is_finite
 from floqhpc.parallel.threads import blas_threads
@@ -106,7 +106,7 @@ class Study:
             if isinstance(state, Eigenstate) and state.index not in (0, -1) and not is_finite(model):
                 raise InputError(f"heating.states: {name} is another state at each size; only 0 and -1 have a limit")
         self.all_runs = self._chosen_runs(given) if runs is None else list(runs)
-        """The state and the size of each run. With observables, a state has a second one."""
+        """The state and the size of each run. A state may have a second one, to check the first."""
         self.runs = dict(self.all_runs[: len(self.states)])
         """The size of each state's short run."""
         for name, sites in self.all_runs:
@@ -125,11 +125,15 @@ class Study:
         for name in sorted(self.states, key=lambda name: -len(getattr(self.states[name], "pattern", ()))):
             sizes[name] = run_size(self._run(Piece(self.plan.first[-1], self.longest, name)), given, sizes.values())
         runs = [(name, sizes[name]) for name in self.states]
-        for name, sites in list(runs) if self.observables else ():
+        for name, sites in [run for run in runs if self.observables or self._has_own_rate(run[0])]:
             run, taken = self._run(Piece(sites, self.longest, name)), [size for _, size in runs]
             if second := second_size(run, taken, may_grow=not self.is_small(self.plan.first[-1])):
                 runs.append((name, second))
         return runs
+
+    def _has_own_rate(self, name: str) -> bool:
+        """Bosons have their rate judged by itself. For a state at the edge of the spectrum that takes two runs."""
+        return self.model.site == "boson" and isinstance(self.states[name], Ground | Eigenstate)
 
     @property
     def family(self) -> list["Study"]:

@@ -175,3 +175,15 @@ def test_an_estimate_is_not_trusted_for_a_sector_with_another_filling(particles,
     (row,) = floqhpc.estimate(model, 0.7, sites=[12, 14], correlation_sites=12, sector=sector)
     assert row["trusted"] == is_trusted
     assert row["reason"].startswith("other charges") != is_trusted
+
+
+@pytest.mark.slow
+def test_the_rate_of_a_ground_state_is_trusted_only_where_two_sizes_agree():
+    """Single resonances make its early gain of energy differ by over a factor 2 between 10, 11 and 12 sites."""
+    model = Model({"hop": -1, "pairs": 4.0}, {"hop": -0.08}, site="boson", cutoff=3)
+    result = predict_heating(model, omega=5.0, states="ground", sites=9)
+    row, flow = (table[table["state"] == "ground"][-1] for table in map(result.table, ("heating", "flow")))
+    assert flow["entropy"] < 0.35
+    assert not row["trusted"]
+    assert not row["rate_trusted"]
+    assert len(set(result.table("short_starts")["sites"])) == 2

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.cost import Cost
+from floqhpc.base.precision import overlap
 from floqhpc.dynamics.problem import Problem, shannon_entropy
 from floqhpc.dynamics.sparse.chebyshev import Chebyshev
 from floqhpc.dynamics.sparse.space import Shell, Space
@@ -74,7 +75,10 @@ class SparseEngine:
         self._state, self._scratch = space.vector(), space.vector()
         self._state[:] = amplitudes(space.rows.states) * space.rows.roots
         self._state /= space.norm(self._state)
-        self._measured = [Shell(space, operator) for operator in problem.measured]
+        self._measured = [
+            space.diagonal(operator) if operator.is_diagonal else Shell(space, operator)
+            for operator in problem.measured
+        ]
         self._exponential = self._exponential_class(space, tolerance)
         self._steps = list(map(self._step, self._factors)) if _keeps_steps(problem) else []
 
@@ -132,14 +136,16 @@ class SparseEngine:
         return Cost(memory, seconds + 0.05, entries=size, lookup_seconds=6e-9 * symmetries + 3e-7)
 
     def _measure(self) -> np.ndarray:
-        row = [self._space.dot(self._state, self._state)]
-        for shell in self._measured[1:]:
-            shell.multiply(self._state, self._scratch)
-            row.append(self._space.dot(self._scratch, self._state))
+        """This rank's part of a row."""
+        row, probabilities = [], self._state.real.astype(float) ** 2 + self._state.imag.astype(float) ** 2
+        for operator in self._measured:
+            if isinstance(operator, Shell):
+                operator.multiply(self._state, self._scratch)
+                row.append(overlap(self._scratch, self._state).real)
+            else:
+                row.append(operator @ probabilities)
         if self._problem.entropy:
-            row.append(
-                self._comm.allreduce(shannon_entropy(abs(self._state).astype(float) ** 2, self._space.rows.sizes))
-            )
+            row.append(float(shannon_entropy(probabilities, self._space.rows.sizes)))
         return np.array(row)
 
     def advance(self, counts: np.ndarray, brief: bool = False) -> np.ndarray:
@@ -149,7 +155,7 @@ class SparseEngine:
                 for step in self._steps or map(self._step, self._factors):
                     step()
             rows.append(self._measure())
-        return np.array(rows)
+        return self._comm.allreduce(np.array(rows))
 
     def at_rest(self) -> Share:
         return self.share()

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from floqhpc.base.compiled import bare_kernel
-from floqhpc.base.simd import fused, gather, swap_parts
+from floqhpc.base.simd import fused, gather, prefetch_once, swap_parts
 from floqhpc.dynamics.sparse.recurrence import Recurrence, diagonal_part, fetched, finish_rows
 from floqhpc.errors import InputError
 from floqhpc.hilbert.entries import block_starts, find_entries
@@ -36,6 +36,7 @@ class ListedColumns:
         most = min(rows.total, len(rows.states) + self._starts[-1])
         self._columns = np.full(self._starts[-1] + _LEAD, most, np.uint32)
         self._kinds = np.zeros(len(self._columns), np.uint16)
+        self.bytes = self._columns.nbytes + self._kinds.nbytes
         self.foreign = find_entries(
             rows.states, strings, rows.group.moves, self._starts, most, self._columns, self._kinds
         )
@@ -72,8 +73,12 @@ def _product(
     # Loads limit the speed, so each fetches two columns or two kinds.
     pairs, kind_pairs = columns.view(np.uint64), kinds.view(np.uint32)
     for block in range(len(starts) - 1):
+        prefetch_once(diagonal, 4 * block + 64)
+        prefetch_once(series, 4 * block + 64)
         total = diagonal_part(diagonal, shift, amplitudes, block)
         for at in range(starts[block] // 2, starts[block + 1] // 2, 2):
+            prefetch_once(pairs, at + 2 * _LEAD)
+            prefetch_once(kind_pairs, at + 2 * _LEAD)
             found = fetched(amplitudes, pairs, at, _LEAD // 2)
             first, second, half = kind_pairs[np.uint64(at)], kind_pairs[np.uint64(at + 1)], np.uint32(16)
             a, b, c, d = np.uint16(first), first >> half, np.uint16(second), second >> half

@@ -28,6 +28,8 @@ class Columns(Protocol):
 
     foreign: np.ndarray
     """A member of each orbit that another rank holds."""
+    bytes: int
+    """What a product reads of them."""
 
     def renumber(self, numbers: np.ndarray) -> None:
         """Give each number its place in a buffer, counted in real numbers. The last is that of the zero."""
@@ -81,12 +83,9 @@ class Space:
         """This rank's part of a vector of zeros."""
         return aligned_zeros(len(self.rows.states), self.precision.amplitude)
 
-    def dot(self, bra: np.ndarray, ket: np.ndarray) -> float:
-        """Collective. Re⟨bra|ket⟩, the same on every rank."""
-        return self.rows.comm.allreduce(overlap(bra, ket).real)
-
     def norm(self, vector: np.ndarray) -> float:
-        return math.sqrt(self.dot(vector, vector))
+        """Collective. It is the same on every rank."""
+        return math.sqrt(self.rows.comm.allreduce(overlap(vector, vector).real))
 
     def amplitudes_of(self, vector: np.ndarray, amplitudes: np.ndarray) -> None:
         _rescale(vector, self.rows.roots, True, amplitudes, len(self.rows.roots))

@@ -42,3 +42,16 @@ def find_columns(
             number = number_of(targets[slot], buckets, shift, keys, used)
             columns[row // 4, slot, row % 4], used = number, max(used, number + 1)
     return keys[len(states) : used].copy()
+
+
+@kernel
+def regular_slots(columns: np.ndarray) -> np.ndarray:
+    """Those in which the rows of each block read the four amplitudes of one block, in their order."""
+    is_regular = np.ones(columns.shape[1], np.bool_)
+    for block in range(len(columns)):
+        for slot in range(columns.shape[1]):
+            a, b, c, d = columns[block, slot]
+            is_regular[slot] &= a % 8 == 0 and b == a + 2 and c == a + 4 and d == a + 6
+        if not is_regular.any():
+            break
+    return is_regular

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from floqhpc.dynamics.qubit.product.columns import find_columns
+from floqhpc.dynamics.qubit.product.columns import find_columns, regular_slots
 from floqhpc.dynamics.qubit.product.kernel import Couplings, Pattern, product
 from floqhpc.hilbert.numbering import renumber
 from floqhpc.hilbert.operator import Operator
@@ -34,20 +34,30 @@ class FlipColumns:
         columns = huge_zeros(((count + 3) // 4 + lead, len(self._flips), 4), np.uint32)
         most, flips = min(rows.total, count * (len(self._flips) + 1)), np.array(self._flips, np.int64)
         self.foreign = find_columns(rows.states, flips, group.table, group.down_or_any, most, columns)
-        self._pattern = Pattern(columns, np.pad(rows.states, (0, -count % 4)), lead)
+        self._pattern = Pattern(columns, np.zeros((0, 0), np.uint32), np.pad(rows.states, (0, -count % 4)), lead)
 
     def renumber(self, numbers: np.ndarray) -> None:
-        renumber(self._pattern.columns, numbers)
-        self._pattern.columns[self._count // 4, :, self._count % 4 :] = numbers[-1]
+        columns = self._pattern.columns
+        renumber(columns, numbers)
+        columns[self._count // 4, :, self._count % 4 :] = numbers[-1]
+        is_regular = regular_slots(columns[: -self._pattern.lead])
+        if is_regular.any():
+            self._flips = [self._flips[slot] for slot in np.argsort(is_regular, kind="stable")]
+            blocks = np.ascontiguousarray(columns[: -self._pattern.lead, is_regular, 0] // 8)
+            self._pattern = self._pattern._replace(columns=np.ascontiguousarray(columns[:, ~is_regular]), blocks=blocks)
+        self.bytes = self._pattern.columns.nbytes + self._pattern.blocks.nbytes
 
     def covers(self, operator: Operator) -> bool:
         return set(operator.flips) <= {0, *self._flips}
 
     def product(self, operator: Operator, diagonal: np.ndarray) -> Callable[..., None]:
-        return partial(product, self._pattern, Couplings(diagonal, *_runs(operator, self._flips)))
+        return partial(
+            product, self._pattern, Couplings(diagonal, *_runs(operator, self._flips, self._pattern.columns.shape[1]))
+        )
 
 
-def _runs(operator: Operator, flips: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _runs(operator: Operator, flips: list[int], scattered: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `Couplings` besides the diagonal. No run goes beyond the first `scattered` slots into the others."""
     slot_of = {flip: slot for slot, flip in enumerate(flips)}
     terms: dict[tuple[int, int], tuple[float, float, float]] = {}
     for flip, mask, value in sorted(zip(*(a.tolist() for a in operator.off_diagonal.arrays()), strict=True)):
@@ -60,7 +70,7 @@ def _runs(operator: Operator, flips: list[int]) -> tuple[np.ndarray, np.ndarray,
     values: list[tuple[float, float, float]] = []
     masks: list[int] = []
     for coefficients, slot, mask in sorted((found, *key) for key, found in terms.items()):
-        if not (runs and values[-1] == coefficients and sum(runs[-1][:2]) == slot):
+        if not (runs and values[-1] == coefficients and sum(runs[-1][:2]) == slot != scattered):
             runs.append([slot, 0, len(masks) if mask else -1])
             values.append(coefficients)
         runs[-1][1] += 1
