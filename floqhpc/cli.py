@@ -1,6 +1,8 @@
 """The command line: arguments in, exit status out. Heavy modules load only once a command needs them."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -19,11 +21,17 @@ from floqhpc.parallel.world import world
 
 
 def _run(args: argparse.Namespace, petsc_options: list[str], comm: Any) -> int:
+    # What is imported lives to the end. Searching it for garbage, then and at the exit, is a third of a small run.
+    gc.disable()
+    from floqhpc.commands.run import run
     from floqhpc.dynamics.slepc.library import pass_options
 
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
     pass_options(petsc_options)
     options = {key: getattr(args, key) for key in ("overwrite", "time_limit", "save_every", "part", "checkpoints")}
-    path = floqhpc.run(args.file, args.output, overrides=args.set, comm=comm, **options)
+    path = run(args.file, args.output, overrides=args.set, comm=comm, **options)
     if comm.rank == 0:
         print(floqhpc.show(path))
     return 0

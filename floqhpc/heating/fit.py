@@ -16,6 +16,8 @@ _FEWEST = 12
 """Samples in an automatic window."""
 _DEPTH = 4.0
 """An automatic window ends after this many e-folds; the first third of it counts as transient."""
+_CREEP = 10.0
+"""A trace that has halved, and then falls this many times more slowly, has come to its plateau."""
 _BEYOND = 1.25
 """A trace that is this many times as long as its window has shown that it does not come back at once."""
 
@@ -86,6 +88,7 @@ def fit_decay(
     else:
         last, heats = _window_end(period, energy)
         fit = _before_slowing(period, energy, last)
+        heats = heats and not _creeps(fit, half_life(period, energy))
         if not (heats and fit.valid and np.count_nonzero((period >= fit.first) & (period <= fit.last)) >= _FEWEST):
             fit = Fit(np.nan, np.nan, fit.first, fit.last, False)
     if verdict.oscillates(period, energy, scale):
@@ -147,6 +150,11 @@ def _before_slowing(period: np.ndarray, energy: np.ndarray, last: int) -> Fit:
         if not (deep and 2 * earlier.heating_time < fit.heating_time):
             return fit
         last = period[0] + 4 * span // 5
+
+
+def _creeps(fit: Fit, half_life: float) -> bool:
+    """Whether the fit is of a plateau that still sinks. A half-life early in the run would only be a transient."""
+    return bool(fit.last / _CREEP < half_life < fit.heating_time / _CREEP)
 
 
 def _window_end(period: np.ndarray, energy: np.ndarray) -> tuple[int, bool]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.heating import trust
 from floqhpc.heating.bands import COVERAGE, hot_error, plateau_error, run_error, state_error
 from floqhpc.heating.decay import Decay
@@ -147,6 +148,8 @@ class Prediction:
             found[0].update(plateau=plateau + start["final"], rate=rate)
             early = early or edge_rate_doubt(run.energy, second.energy if second else None, curve.half_life)
         found[0].update(self._site_columns(early, start.get(CUTOFF_WEIGHT)))
+        if np.isfinite(start.get(ROUNDING_ERROR, np.nan)):
+            found[0][ROUNDING_ERROR] = start[ROUNDING_ERROR]
         decays = self._decays(name, run, apart)
         if second:
             others = self._decays(name, second, apart)

@@ -11,11 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.cost import Cost
+from floqhpc.base.precision import DOUBLE, SINGLE
 from floqhpc.dynamics.engines import quickest_engine
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.kicked.program import is_plain
+from floqhpc.dynamics.rounding import ROUNDING_ERROR, error_per_period, rounding_error
 from floqhpc.errors import InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
 from floqhpc.heating.lifetime import smoothed
@@ -39,6 +41,8 @@ _LONGEST, _LONG_SECONDS, _EXACT_SECONDS = 2000, 15.0, 60.0
 """Other observables than the energy are followed for up to so many periods, or forecast seconds. A finite model gets
 the longer time, since its run is exact."""
 _BATCH, _TOLERANCE = 12, 1e-8
+_ABOVE_ROUNDING = 10
+"""A run in single precision is repeated in double, unless all that it follows changes by so many times its error."""
 _MORE = 10
 """After sizes small enough to be diagonalised, a run has at most this many spins more."""
 
@@ -147,7 +151,8 @@ def run_problem(run: Evolution, prepared: Prepared | None = None) -> Problem:
     """It measures the part of H₀ that heats."""
     group = prepared.group if prepared else run.start.group
     sample = run.model.sample(run.sites, run.tau).heating_part.for_states_in(group.hilbert)
-    return Problem(sample, run.tau, group, {"energy": sample.average * (1 / run.sites)}, tolerance=_TOLERANCE)
+    energy: dict[Hashable, Operator] = {"energy": sample.average * (1 / run.sites)}
+    return Problem(sample, run.tau, group, energy, tolerance=_TOLERANCE, precision=run.precision)
 
 
 def sector_levels(problem: Problem) -> int:
@@ -196,6 +201,15 @@ def short_run(run: Evolution, prepared: Prepared, comm: Any) -> dict[str, list[d
     finals = on_root(comm, lambda: [final(each) for each in (problem.sample.average, *observed.values())])
     energy, *others, weight = _followed(*on_root(comm, lambda: _plan(run, problem)), finals, prepared, comm)
     prepared.confirm()
+    rounding = {}
+    if run.precision == SINGLE:
+        error = on_root(comm, lambda: rounding_error(error_per_period(problem), max(map(len, (energy, *others)))))
+        widths = [site_deviation(problem.sample, run.tau), *map(whole.deviation, observed.values())]
+        if comm.bcast(
+            any(np.ptp(x) < _ABOVE_ROUNDING * error * w for x, w in zip((energy, *others), widths, strict=True))
+        ):
+            return short_run(replace(run, precision=DOUBLE).shared(comm), prepared, comm)
+        rounding = {ROUNDING_ERROR: error}
     period = np.arange(len(energy))
     kept = _at_periods(np.where(period <= EARLY, energy, running_mean(period, energy)))
     start = {
@@ -203,7 +217,7 @@ def short_run(run: Evolution, prepared: Prepared, comm: Any) -> dict[str, list[d
         "mean_spin": np.linalg.norm(spin) if len(conserved.axes) == 3 else conserved.axis @ spin,
         "width": site_deviation(problem.sample, run.tau),
         "dimension": sector_levels(problem),
-    }
+    } | rounding
     if not whole.site.is_qubit:
         start["is_filled"] = _has_charges_of(whole, down) and knows_final(whole, run.tau, run.state, down)
     if whole.site.kind == "boson":

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from floqhpc.base.cost import Cost
+from floqhpc.base.precision import DOUBLE, Precision
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.start import Solved
 from floqhpc.dynamics.readout import Readout
@@ -66,7 +67,8 @@ class Study:
     """The constructor raises InputError for anything that would stop a piece later.
 
     `given` are the input's own sizes, and `folder` is where the paths of states from files start. A study of a changed
-    model has a `variant` that names the change; variants.py makes those. It may be told its `runs`.
+    model has a `variant` that names the change; variants.py makes those. It may be told its `runs`. `precision` is
+    that of the short runs.
     """
 
     def __init__(
@@ -82,6 +84,7 @@ class Study:
         observables: Definitions | None = None,
         variant: str = "",
         runs: Sequence[tuple[str, int]] | None = None,
+        precision: Precision = DOUBLE,
     ) -> None:
         require_energy(model)
         if min(plan.first, default=FEWEST_SITES) < FEWEST_SITES:
@@ -98,7 +101,7 @@ class Study:
         """`others` have the states with other charges, and `raised` is the same with a higher cut-off."""
         self.observables = observables or {}
         """Those besides the energy."""
-        self._sector, self._order, self._solved = sector, order, Solved()
+        self._sector, self._order, self._precision, self._solved = sector, order, precision, Solved()
         self._method: tuple[Any, Any, LevelFlow | Spreading] | None = None
         self._costs: dict[tuple[int, str | None, int], Cost] = {}
         self.states = {name: state_of(name, folder) for name in states}
@@ -224,7 +227,8 @@ class Study:
         assert piece.state is not None
         model = dataclasses.replace(bulk_model(self.model), boundary=self.model.boundary)
         readout = Readout({"energy": None, **self.observables}, effective_order=self._order)
-        return Evolution(model, self._sector, piece.sites, self.states[piece.state], piece.tau, 0, readout)
+        state = self.states[piece.state]
+        return Evolution(model, self._sector, piece.sites, state, piece.tau, 0, readout, precision=self._precision)
 
     def _measurement(self, piece: Piece, comm: Any) -> Measurement:
         sites, is_timed = piece.sites, has_durations(self.model)

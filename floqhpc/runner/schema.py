@@ -99,7 +99,7 @@ SCHEMAS = {
         },
         "Bosons also have `cutoff_weight`, which is the largest in the state's short run; `rate_trusted`, since `rate` "
         "may hold where the half-life does not; and `cutoff_change`, the relative change of the half-life when the "
-        "cut-off is raised by one.",
+        "cut-off is raised by one. A state whose run was in single precision has that run's `rounding_error`.",
         counts=("half_life", "low", "high", "heating_time"),
         merging="derived",
         is_replaced=True,
@@ -423,7 +423,7 @@ SCHEMAS = {
             "dimension": "The number of levels that the state can reach.",
         },
         "Other sites than spin ½ also have `is_filled`, which is 1 if the state has the charges at which the rates "
-        "were measured. Bosons have their largest `cutoff_weight`.",
+        "were measured. Bosons have their largest `cutoff_weight`. " + _ROUNDING,
         merging="rows",
     ),
     "flow": Schema(

@@ -2,15 +2,18 @@
 
 import hashlib
 import re
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
 from floqhpc.base import values
 from floqhpc.base.keys import Key, Options
+from floqhpc.base.precision import DOUBLE, PRECISIONS
 from floqhpc.base.values import Sizes, Words
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.effective.series import USUAL_ORDER, read_order
-from floqhpc.errors import InputError
+from floqhpc.errors import FloqhpcWarning, InputError
 from floqhpc.heating.sizes import size_plan
 from floqhpc.heating.study import require_energy
 from floqhpc.heating.variants import planned_study
@@ -19,7 +22,7 @@ from floqhpc.model.states import Vector, state_name
 from floqhpc.model.terms import words_and_tables
 from floqhpc.model.traits import is_finite
 from floqhpc.model.words import is_word
-from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, PositiveTauKey, read_sizes
+from floqhpc.runner.common_keys import FractionsKey, ObservablesKey, PositiveTauKey, PrecisionKey, read_sizes
 from floqhpc.runner.input import Input
 from floqhpc.runner.job import Job
 from floqhpc.runner.predicted import CURVE_SUFFIXES, prediction_choices, store_prediction
@@ -50,6 +53,7 @@ class HeatingKeywords(TypedDict, total=False):
         int, Key(read_order, "The order of the effective Hamiltonian for the state `effective_ground`.", USUAL_ORDER)
     ]
     fractions: FractionsKey
+    precision: PrecisionKey
     lasting: Annotated[
         int | None,
         Key(
@@ -90,6 +94,10 @@ def _checked_observables(given: Input) -> Definitions:
     return observables
 
 
+def _has_single_runs(record: Record) -> bool:
+    return any(ROUNDING_ERROR in table.columns for table in record.under("short_starts"))
+
+
 class HeatingTask(Task):
     name = "heating"
     help = "The predicted heating curve and half-life of a large system, for each initial state."
@@ -111,6 +119,9 @@ class HeatingTask(Task):
         super().__init__(given)
         table, model = self.table, given.model
         require_energy(model)
+        if table.precision != DOUBLE.name and not table.states:
+            message = "heating.precision is not used without states, since only their short runs take it"
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
         longest, observables = table.tau[-1], _checked_observables(given)
         self.study = planned_study(
             model,
@@ -122,6 +133,7 @@ class HeatingTask(Task):
             given.folder,
             order=table.effective_order,
             observables=observables,
+            precision=PRECISIONS[table.precision],
         )
         runs = {name: sites for study in self.study.family for name, sites in study.runs.items()}
         self.choices: dict[str, Any] = {
@@ -159,6 +171,9 @@ class HeatingTask(Task):
     def prepare(self, job: Job) -> None:
         for study in self.study.family:
             study.try_states()
+        if self.table.precision == DOUBLE.name and job.with_record(_has_single_runs):
+            message = "heating.precision is double, but the result's runs in single precision are kept, and stay marked"
+            warnings.warn(message, FloqhpcWarning, stacklevel=1)
 
     def completion(self, record: Record) -> float:
         return study_completion(self.study, self.table.tau, record, prediction_choices(record) == self.choices)

@@ -86,3 +86,21 @@ def test_a_long_run_is_warned_of_and_a_hopeless_one_refused(tmp_path):
 def test_an_engine_without_it_says_so(engine):
     with pytest.raises(InputError, match=f"{engine} cannot run: .* double precision"):
         floqhpc.evolve(ISING, 6, "x+", 1.3, 2, engine=engine, precision="single")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*not trusted")
+def test_a_prediction_is_the_same_and_keeps_its_marks(tmp_path):
+    """y+ has no energy. The state z+ cannot leave the second model's sector, which only double precision can show."""
+    source = write_input(tmp_path, '[heating]\nsites = [6, 8]\ntau = 1.3\nstates = ["x+", "y+"]\n')
+    exact = floqhpc.load(floqhpc.run(source, tmp_path / "exact.h5")).table("heating")
+    single = floqhpc.load(floqhpc.run(source, tmp_path / "out.h5", overrides=["heating.precision=single"]))
+    np.testing.assert_allclose(single.table("heating")["half_life"], exact["half_life"], 1e-4)
+    assert single.table("heating")["reason"].tolist() == exact["reason"].tolist()
+    assert "single precision" in floqhpc.show(single)
+    with pytest.warns(FloqhpcWarning, match="runs in single precision are kept"):
+        both = floqhpc.load(floqhpc.run(source, tmp_path / "out.h5", overrides=["heating.tau=[1.3, 1.4]"]))
+    assert np.isfinite(both.table("heating")["rounding_error"]).tolist() == [False, True, True, False, False, False]
+    xxz = floqhpc.Model({"xx, yy": 1.0, "zz": 0.6}, {"zz": 0.4})
+    starts = floqhpc.predict_heating(xxz, 1.0, sites=[6, 8], states="z+", precision="single").table("short_starts")
+    assert "rounding_error" not in starts.dtype.names
