@@ -142,6 +142,15 @@ def test_a_state_without_fixed_sz_and_saves_of_version_1_resume(petsc, tmp_path,
     assert "starting again" not in capfd.readouterr().err
 
 
+def test_a_checkpoint_of_version_3_resumes_in_its_single_precision(tmp_path, capfd):
+    shutil.copytree(ROOT / "tests/data", tmp_path, dirs_exist_ok=True)
+    overrides = ["evolve.periods=7", "evolve.engine=sparse", "evolve.precision=single"]
+    trace = floqhpc.load(floqhpc.run(tmp_path / "xxz.toml", tmp_path / "single.h5", overrides=overrides)).table("trace")
+    expected = ref.expectation(ref.states_in_time(ref.XXZ, 8, "z+ z-", 1.1, 7), ref.average(ref.XXZ, 8)) / 8
+    assert (abs(trace["energy"] - expected) < trace["rounding_error"]).all()
+    assert "starting again" not in capfd.readouterr().err
+
+
 @pytest.mark.slow
 def test_analysis_needs_neither_a_launcher_nor_petsc(full):
     script = "import floqhpc as f, sys; r = f.load(sys.argv[1]); r.rates(0.1)\n"
