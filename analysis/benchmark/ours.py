@@ -198,6 +198,24 @@ def example(name: str) -> dict[str, Any]:
     return {"seconds": seconds, "values": np.concatenate(values).tolist()}
 
 
+def prediction(name: str) -> dict[str, Any]:
+    """At the default sizes, once the kernels are loaded."""
+    model, taus, states = {
+        "chain": (evolution("ising", 4).model, np.linspace(1, 2.6, 81), ["x+", "x-", "y+", "y-", "z+", "z-"]),
+        "square": (evolution("torus", "4x4").model, [0.85, 0.9, 0.95, 1.0], ["x+", "z+", "z-", "neel"]),
+        "smooth": (evolution("sine", 4).model, [0.8, 0.85, 0.9, 0.95], ["x+"]),
+        "fermi": (
+            floqhpc.Model({"hop": -1, "pairs": 3, "nn": 1}, {"hop": -0.5}, site="electron"),
+            [0.32, 0.36],
+            "neel",
+        ),
+        "bose": (evolution("bose", 4).model, [0.2, 0.22], "mott"),
+    }[name]
+    warnings.simplefilter("ignore", floqhpc.FloqhpcWarning)
+    floqhpc.predict_heating(model, taus[0], comm=COMM)
+    return {"seconds": timed(lambda: floqhpc.predict_heating(model, taus, states, comm=COMM))[0], "taus": len(taus)}
+
+
 def probe(sites: str, state: str, observable: str) -> dict[str, Any]:
     """One measurement on the Ising chain after 20 periods, beside a period with the energy alone."""
     for size in (12, int(sites)):

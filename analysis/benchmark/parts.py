@@ -222,6 +222,19 @@ def traffic(peers: str) -> None:
         print(f"{ranks} ranks, search L=11: {found['crossings']} crossings, {found['serial']:.2g} s not shared")
 
 
+def scaling(peers: str) -> None:
+    for model, sites in (("fermi", 16), ("bose", 14), ("ising", 28)):
+        for found in measure("traffic.products", model, sites, ranks=1):
+            print(f"{model} L={sites}, one product: {found}", flush=True)
+    print(f"a heating rate of the Ising chain at L=24: {measure('traffic.prediction', 24)}", flush=True)
+
+
+def predictions(peers: str) -> None:
+    for name in ("chain", "square", "smooth", "fermi", "bose"):
+        found = measure("ours.prediction", name)
+        report(f"prediction, {name}: {found['taus']} tau, {found['seconds'] / found['taus']:.3g} s for each", found)
+
+
 def saves(peers: str) -> None:
     for runs in (60, 600, 6000):
         found = measure("ours.saving", runs)
@@ -302,7 +315,9 @@ PARTS = {
         measurements,
         sweeps,
         krylov,
+        predictions,
         traffic,
+        scaling,
         saves,
         save_traffic,
         vectors,

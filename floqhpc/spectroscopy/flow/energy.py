@@ -49,11 +49,11 @@ class EnergyLevels:
 
 def levels_of(energy: np.ndarray, spin: np.ndarray | None) -> EnergyLevels:
     if spin is None:
-        values, vectors = scipy.linalg.eigh(energy, check_finite=False)
+        values, vectors = scipy.linalg.eigh(energy, check_finite=False, driver="evd")
         return EnergyLevels(values, vectors, np.zeros(len(energy)))
     # This field sets the values of the spin further apart than the spectrum is wide.
     field = 1.5 * abs(energy).sum(axis=0).max() or 1.0
-    values, vectors = scipy.linalg.eigh(energy + field * spin, check_finite=False)
+    values, vectors = scipy.linalg.eigh(energy + field * spin, check_finite=False, driver="evd")
     spins = np.round(column_products(vectors, spin @ vectors).real)
     return EnergyLevels(values - field * spins, vectors, spins)
 
