@@ -1,5 +1,6 @@
 """The figures of the manual. Give the names of those to make, as in `python analysis/manual_figures.py estimate`."""
 
+import math
 import sys
 from pathlib import Path
 
@@ -14,6 +15,16 @@ FIGURES = {
     "nmr": [("inputs/nmr_pulses.toml", "lifetimes", {"observable": "x"})],
     "trotter": [("inputs/trotter_step.toml", "remaining", {})],
     "rydberg": [("inputs/rydberg_modulation.toml", name, {}) for name in ("heating_rate", "lifetimes")],
+    "bose_hubbard": [("inputs/bose_hubbard.toml", "heating_rate", {})],
+    "doublons": [
+        ("inputs/doublons.toml", "observable_curves", {"tau": math.pi / 15, "observable": "pairs"}),
+        ("inputs/doublon_crossings.toml", "gaps", {"sites": 8, "colour_by": "pairs"}),
+    ],
+    "hubbard_estimators": [
+        (f"inputs/{kind}_estimators.toml", name, options)
+        for kind in ("bose", "fermi")
+        for name, options in (("heating_times", {}), ("estimator", {"method": "backtrack"}))
+    ],
     "examples": [
         (QUSPIN, "trace", {"observable": "effective_energy"}),
         (QUSPIN, "trace", {"observable": "entanglement"}),
