@@ -4,6 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+LINE_BYTES = 64
+_BLOCK = 2**14
+
 
 class Precision(NamedTuple):
     """The types of an amplitude, and of a real and a whole number that are as long as one of its parts."""
@@ -21,7 +24,7 @@ class Precision(NamedTuple):
     @property
     def lanes(self) -> int:
         """The amplitudes in a cache line, which the kernels work on at once."""
-        return 64 // self.bytes
+        return LINE_BYTES // self.bytes
 
     @property
     def rounding(self) -> float:
@@ -32,7 +35,6 @@ class Precision(NamedTuple):
 DOUBLE = Precision("double", np.complex128, np.float64, np.int64)
 SINGLE = Precision("single", np.complex64, np.float32, np.int32)
 PRECISIONS = {precision.name: precision for precision in (DOUBLE, SINGLE)}
-_BLOCK = 2**14
 
 
 def overlap(bra: np.ndarray, ket: np.ndarray) -> complex:

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LINE_BYTES = 64
+from floqhpc.base.precision import LINE_BYTES
 
 
 class _Vector(types.Type):

@@ -65,10 +65,27 @@ def show(result: ResultLike) -> str:
     if saves and any(saves.glob("*.h5")):
         lines.append(f"Some of it is still in {saves.name}: copy both, or run the input again")
     lines.append(f"Tables: {', '.join(loaded.tables)}")
+    lines += _precision(loaded)
     answer = ["", *longest_lines(loaded)] if "longest_period" in loaded.tables else []
     if points := list(by_point(record_of(loaded))):
         lines += [*_sweep(loaded, points), "", f"At {points[0]}; floqhpc export and plot give all points"]
     return "\n".join(lines + _sections(first_point(loaded)) + answer)
+
+
+def _precision(result: Result) -> list[str]:
+    """Of all points of a sweep."""
+    record = record_of(result)
+    runs = [table for name in ("trace", "typical") for table in record.under(name)]
+    errors, count = [table[ROUNDING_ERROR][-1] for table in runs if "precision" in table.notes], len(runs)
+    for table in record.under("short_starts"):
+        count += len(table["tau"])
+        errors += [error for error in table.columns.get(ROUNDING_ERROR, ()) if np.isfinite(error)]
+    if not errors:
+        return []
+    return [
+        f"Single precision was used for {len(errors)} of {counted(count, 'run')}. "
+        f"Rounding has changed their states by up to about {max(errors):.1g}"
+    ]
 
 
 def _sweep(result: Result, points: list[str]) -> list[str]:
@@ -137,12 +154,6 @@ def _states(result: Result) -> list[str]:
             lines.append(
                 f"The effective Hamiltonian is in the frame of pulses that repeat after {notes['cycle']} periods"
             )
-    runs = [*record_of(result).under("trace"), *record_of(result).under("typical")]
-    if errors := [table[ROUNDING_ERROR][-1] for table in runs if "precision" in table.notes]:
-        lines.append(
-            f"Single precision was used for {len(errors)} of {counted(len(runs), 'run')}. "
-            f"Rounding has changed their states by up to about {max(errors):.1g}"
-        )
     return ["", *dict.fromkeys(lines)] if lines else []
 
 

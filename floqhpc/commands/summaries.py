@@ -5,7 +5,6 @@ from itertools import groupby
 import numpy as np
 
 from floqhpc.commands.layout import aligned
-from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.heating.prediction import HOT
 from floqhpc.heating.trust import untrusted
 from floqhpc.results import Result, record_of, timebase_in
@@ -62,7 +61,6 @@ def heating_lines(result: Result) -> list[str]:
         *block(False),
         *(["", f"The same in {timebase.time_unit}", *block(True)] if timebase.units else []),
         *_doubts(result, table),
-        *(["", "Short runs were made in single precision"] if ROUNDING_ERROR in (table.dtype.names or ()) else []),
         *_early(result, shown),
         *(_rates_and_cutoff(result, shown) if "cutoff_change" in (table.dtype.names or ()) else []),
     ]

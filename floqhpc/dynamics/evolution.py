@@ -20,7 +20,7 @@ from floqhpc.dynamics.probes import Probes, probe_cost
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
 from floqhpc.dynamics.readout import REAL_TIME, Readout
-from floqhpc.dynamics.rounding import ROUNDING_ERROR, error_per_period, rounding_doubt
+from floqhpc.dynamics.rounding import ROUNDING_ERROR, single_rounding
 from floqhpc.dynamics.running import Running
 from floqhpc.effective.series import Expansion, expand, expansion_size
 from floqhpc.errors import FloqhpcWarning, InputError
@@ -123,7 +123,7 @@ class Evolution:
         if self.periods > (longest := _BLURRED / (ROUNDING * (1 + self._sample.drive.largest_angle(self.tau)))):
             doubts.append(f"rounding blurs the phases of the levels after about {longest:.0e} periods")
         if self.precision == SINGLE:
-            doubts.append(rounding_doubt(error_per_period(self.problem()), self.periods))
+            doubts.append(single_rounding(self.problem()).doubt(self.periods))
         doubts = [f"at tau = {self.tau:g} {doubt}" for doubt in doubts if doubt]
         for doubt in doubts:
             warnings.warn(doubt, FloqhpcWarning, stacklevel=1)

@@ -12,7 +12,6 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
-from floqhpc.dynamics.rounding import rounding_column
 from floqhpc.dynamics.running import joined
 from floqhpc.hilbert.space import Hilbert
 from floqhpc.model.drives import Step, as_stepped
@@ -67,4 +66,4 @@ def shifted_trace(
     periods, rows = joined(parts, marks)
     is_mark = np.isin(periods, [0, *marks.between(0, run.periods - 1)])
     times, (columns, profiles) = periods[is_mark] + shift, run.columns(later, rows[is_mark])
-    return times, columns | rounding_column(running.rounding, times), profiles
+    return times, columns | running.rounding.column(times), profiles

@@ -13,7 +13,7 @@ from floqhpc.dynamics.marks import Marks
 from floqhpc.dynamics.probes import Probes
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.protocol import Engine
-from floqhpc.dynamics.rounding import error_per_period, rounding_error
+from floqhpc.dynamics.rounding import Rounding, single_rounding
 from floqhpc.errors import ConvergenceError
 from floqhpc.parallel.world import on_root
 
@@ -33,8 +33,7 @@ class Running:
 
     def __init__(self, engine: Engine, problem: Problem, probes: Probes, constants: Sequence[float]) -> None:
         self.engine, self.problem, self._probes, self._constants = engine, problem, probes, constants
-        self.rounding = error_per_period(problem) if problem.precision == SINGLE else 0.0
-        """The error of each period, if any of the run is in single precision."""
+        self.rounding = single_rounding(problem) if problem.precision == SINGLE else Rounding()
 
     def now(self, brief: bool = False) -> np.ndarray:
         return self.advance(np.zeros(1, int), brief)
@@ -95,7 +94,7 @@ def joined(parts: list[Part], marks: Marks) -> Part:
     return periods[kept], rows[kept]
 
 
-def _check_norm(rows: np.ndarray, period: int, rounding: float) -> None:
+def _check_norm(rows: np.ndarray, period: int, rounding: Rounding) -> None:
     drift = abs(rows[:, 0] - 1).max()
-    if not drift < _NORM_DRIFT + math.expm1(_SINGLE_DRIFT * rounding_error(rounding, period)):
+    if not drift < _NORM_DRIFT + math.expm1(_SINGLE_DRIFT * rounding.error(period)):
         raise ConvergenceError(f"the norm of the state is off by {drift:.1e} at period {period}, so there is no result")

@@ -8,7 +8,7 @@ import numpy as np
 from floqhpc.base.values import column, count, endless, not_negative, optional, pair
 from floqhpc.errors import InputError
 from floqhpc.heating import verdict
-from floqhpc.heating.half_life import early_mean, half_life
+from floqhpc.heating.half_life import EARLY, early_mean, half_life
 from floqhpc.model.arguments import reads
 
 _BLOCKS = 12
@@ -153,8 +153,9 @@ def _before_slowing(period: np.ndarray, energy: np.ndarray, last: int) -> Fit:
 
 
 def _creeps(fit: Fit, half_life: float) -> bool:
-    """Whether the fit is of a plateau that still sinks. A half-life early in the run would only be a transient."""
-    return bool(fit.last / _CREEP < half_life < fit.heating_time / _CREEP)
+    """Whether the fit is of a plateau that still sinks a little. A much shorter half-life would be a transient."""
+    is_slow = _CREEP * EARLY < half_life < fit.heating_time / _CREEP
+    return bool(is_slow and fit.last - fit.first < fit.heating_time / 2)
 
 
 def _window_end(period: np.ndarray, energy: np.ndarray) -> tuple[int, bool]:

@@ -146,7 +146,8 @@ class Prediction:
         if curve.is_at_edge and np.isfinite(found[0]["rate"]):  # only its own runs can tell its rate
             plateau, rate = plateau_and_rate(run.energy, curve.half_life)
             found[0].update(plateau=plateau + start["final"], rate=rate)
-            early = early or edge_rate_doubt(run.energy, second.energy if second else None, curve.half_life)
+            if not is_finite(self._model):  # whose run is the system itself
+                early = early or edge_rate_doubt(run.energy, second.energy if second else None, curve.half_life)
         found[0].update(self._site_columns(early, start.get(CUTOFF_WEIGHT)))
         if np.isfinite(start.get(ROUNDING_ERROR, np.nan)):
             found[0][ROUNDING_ERROR] = start[ROUNDING_ERROR]

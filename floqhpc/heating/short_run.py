@@ -17,7 +17,7 @@ from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.problem import Problem
 from floqhpc.dynamics.qubit.kicked.program import is_plain
-from floqhpc.dynamics.rounding import ROUNDING_ERROR, error_per_period, rounding_error
+from floqhpc.dynamics.rounding import ROUNDING_ERROR, single_rounding
 from floqhpc.errors import InputError
 from floqhpc.heating.half_life import EARLY, PERIODS, early_mean, running_mean
 from floqhpc.heating.lifetime import smoothed
@@ -203,7 +203,7 @@ def short_run(run: Evolution, prepared: Prepared, comm: Any) -> dict[str, list[d
     prepared.confirm()
     rounding = {}
     if run.precision == SINGLE:
-        error = on_root(comm, lambda: rounding_error(error_per_period(problem), max(map(len, (energy, *others)))))
+        error = on_root(comm, lambda: single_rounding(problem).error(max(map(len, (energy, *others)))))
         widths = [site_deviation(problem.sample, run.tau), *map(whole.deviation, observed.values())]
         if comm.bcast(
             any(np.ptp(x) < _ABOVE_ROUNDING * error * w for x, w in zip((energy, *others), widths, strict=True))

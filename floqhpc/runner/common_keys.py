@@ -61,7 +61,7 @@ PrecisionKey = Annotated[
     str,
     Key(
         values.one_of(tuple(PRECISIONS)),
-        'With `"single"`, states are stored with 7 digits and not 16, which is faster and halves their memory.',
+        'With `"single"`, real-time runs store their states with 7 digits and not 16. That is faster, and smaller.',
         default="double",
     ),
 ]

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from floqhpc.dynamics.marks import Marks
+from floqhpc.dynamics.rounding import ROUNDING_ERROR
 from floqhpc.model.model import Model, placer_of, tables_of
 from floqhpc.model.size import size_keys
 from floqhpc.runner.schema import schema_at
@@ -51,10 +52,16 @@ def store_means(record: Record) -> None:
         _, first, place, counts = np.unique(kinds, return_index=True, return_inverse=True, return_counts=True)
         if path.startswith("autocorrelation"):
             del rows["error"]  # the scatter of the realisations includes it
+        is_rounded = ROUNDING_ERROR in rows and ROUNDING_ERROR not in settings.get("observables", {})
+        # The mean is no further off than the mean of these errors. A run in double precision has none.
+        rounding = (
+            {ROUNDING_ERROR: np.bincount(place, np.nan_to_num(rows.pop(ROUNDING_ERROR))) / counts} if is_rounded else {}
+        )
         means = {name: np.bincount(place, values) / counts for name, values in rows.items()}
         pairs = np.where(counts > 1, counts * (counts - 1), np.nan)
         squares = {name: np.bincount(place, (values - means[name][place]) ** 2) for name, values in rows.items()}
         errors = {f"{name}_error": np.sqrt(total / pairs) for name, total in squares.items()}
         keys = {key: value for key, value in tables[0].keys.items() if key != "realisation"}
-        columns = {name: values[first] for name, values in labels.items()} | means | errors | {"realisations": counts}
+        columns = {name: values[first] for name, values in labels.items()} | means | errors | rounding
+        columns["realisations"] = counts
         record.put(f"mean_{path}", Table(columns, keys, settings))

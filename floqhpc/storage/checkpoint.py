@@ -30,6 +30,8 @@ class Checkpoint:
     rows: np.ndarray
     precision: str
     """It is "double" or "single", or "mixed" if the run has had both."""
+    single_until: int
+    """The last period that was done in single precision."""
     version: int = FORMAT_VERSION
     entries: int = 0
     """The length of the state in the file."""
@@ -53,7 +55,7 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, state: Share, comm: Any
     def lay_out(file: Any) -> None:
         hdf5.label(file, FORMAT, FORMAT_VERSION)
         file.attrs.update(engine=hdf5.encoded(checkpoint.engine), position=checkpoint.position)
-        file.attrs.update(precision=hdf5.encoded(checkpoint.precision))
+        file.attrs.update(precision=hdf5.encoded(checkpoint.precision), single_until=checkpoint.single_until)
 
     write_atomically(path, comm, lay_out, shares)
 
@@ -79,7 +81,8 @@ def read_checkpoint(path: Path) -> Checkpoint | None:
         rows = file["measurements"][()].reshape(len(periods), -1)
         position, version = int(file.attrs["position"]), int(file.attrs["format_version"])
         engine, precision = file.attrs["engine"].decode(), file.attrs.get("precision", b"double").decode()
-        return Checkpoint(engine, position, periods, rows, precision, version, len(file["state"]))
+        until = int(file.attrs.get("single_until", 0))
+        return Checkpoint(engine, position, periods, rows, precision, until, version, len(file["state"]))
 
 
 def read_state(path: Path, state: Share) -> None:

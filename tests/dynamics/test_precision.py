@@ -48,6 +48,7 @@ def test_a_run_goes_on_in_the_other_precision_only_if_asked(tmp_path, first, sec
     exact = floqhpc.load(floqhpc.run(source, tmp_path / "exact.h5", overrides=[LONGER])).table("trace")
     assert trace["energy"][trace["period"] <= 20].tolist() == begun["energy"].tolist()
     assert (abs(trace["energy"] - exact["energy"]) < trace["rounding_error"]).all()
+    assert (np.ptp(trace["rounding_error"][(trace["period"] >= 20) & (trace["tau"] == 1.3)]) == 0) == bool(first)
     with pytest.raises(InputError, match="was made in mixed precision"):
         floqhpc.run(source, output, overrides=[*second, LONGER])
 
@@ -67,6 +68,25 @@ def test_runs_of_both_precisions_are_merged_and_stay_marked(tmp_path):
     floqhpc.run(source, parts[1], overrides=["evolve.tau=1.5"])
     floqhpc.merge(tmp_path / "out.h5", parts)
     assert np.isfinite(floqhpc.load(tmp_path / "out.h5").table("fits")["rounding_error"]).tolist() == [True, False]
+
+
+def test_means_and_summaries_count_the_runs_of_each_precision(tmp_path):
+    model = "[model]\naverage = { x = 1, zz = { strength = 1, uniform = 0.3 } }\ndrive = { x = 1 }\n"
+    source, output = write_input(tmp_path, f"{RUN}[disorder]\nseed = 1\nrealisations = 1\n", model), tmp_path / "out.h5"
+    floqhpc.run(source, output)
+    floqhpc.run(source, output, overrides=[SINGLE, MIX, "disorder.realisations=2"])
+    assert "Single precision was used for 2 of 4 runs" in floqhpc.show(output)
+    trace, means = map(floqhpc.load(output).table, ("trace", "mean_trace"))
+    assert means["rounding_error"].max() == pytest.approx(np.nanmax(trace["rounding_error"]) / 2)
+
+
+@pytest.mark.parametrize("unit", [1e-48, 1e40])
+def test_the_unit_of_energy_does_not_matter(unit):
+    scaled = floqhpc.Model(
+        *({word: unit * value for word, value in terms.items()} for terms in (ISING.average, ISING.drive))
+    )
+    single = floqhpc.evolve(scaled, 8, "x+", 1.3 / unit, 10, engine="sparse", precision="single")
+    np.testing.assert_allclose(single["energy"] / unit, floqhpc.evolve(ISING, 8, "x+", 1.3, 10)["energy"], 0, 1e-6)
 
 
 def test_an_autocorrelation_has_it_too():
@@ -97,7 +117,7 @@ def test_a_prediction_is_the_same_and_keeps_its_marks(tmp_path):
     single = floqhpc.load(floqhpc.run(source, tmp_path / "out.h5", overrides=["heating.precision=single"]))
     np.testing.assert_allclose(single.table("heating")["half_life"], exact["half_life"], 1e-4)
     assert single.table("heating")["reason"].tolist() == exact["reason"].tolist()
-    assert "single precision" in floqhpc.show(single)
+    assert "Single precision was used for 2 of 2 runs" in floqhpc.show(single)
     with pytest.warns(FloqhpcWarning, match="runs in single precision are kept"):
         both = floqhpc.load(floqhpc.run(source, tmp_path / "out.h5", overrides=["heating.tau=[1.3, 1.4]"]))
     assert np.isfinite(both.table("heating")["rounding_error"]).tolist() == [False, True, True, False, False, False]

@@ -163,9 +163,10 @@ def test_a_trace_that_thins_out_needs_a_window():
     assert fit_decay(period, np.exp(-period / 300), (100, 1000)).heating_time == pytest.approx(300)
 
 
-def test_a_high_plateau_that_still_sinks_is_not_fitted():
+@pytest.mark.parametrize("periods", [3000, 8000, 15_000])
+def test_a_high_plateau_that_still_sinks_is_not_fitted(periods):
     """As for a Fermi-Hubbard ring of 12 sites, whose fit would otherwise be 30 times its half-life."""
-    period = np.arange(3001)
+    period = np.arange(periods + 1)
     fit = fit_decay(period, 0.36 * np.exp(-period / 330) + 0.25 * np.exp(-period / 25_000), sites=20)
     assert not fit.valid or fit.heating_time < 3 * fit.half_life
     assert 500 < fit.half_life < 700

@@ -75,10 +75,7 @@ class SparseEngine:
         self._state, self._scratch = space.vector(), space.vector()
         self._state[:] = amplitudes(space.rows.states) * space.rows.roots
         self._state /= space.norm(self._state)
-        self._measured = [
-            space.diagonal(operator) if operator.is_diagonal else Shell(space, operator)
-            for operator in problem.measured
-        ]
+        self._measured = list(map(self._measurement, problem.measured))
         self._exponential = self._exponential_class(space, tolerance)
         self._steps = list(map(self._step, self._factors)) if _keeps_steps(problem) else []
 
@@ -87,6 +84,19 @@ class SparseEngine:
             phases = np.exp(-1j * self._space.diagonal(factor.operator)).astype(self._state.dtype)
             return lambda: np.multiply(self._state, phases, out=self._state)
         return partial(self._pulse if factor.is_pulse else self._exponentiate, Shell(self._space, factor.operator))
+
+    def _measurement(self, operator: Operator) -> Callable[[np.ndarray], float]:
+        """This rank's part of ⟨operator⟩, as a function of the probabilities of its rows."""
+        if operator.is_diagonal:
+            return self._space.diagonal(operator).dot
+        size = operator.norm_bound  # in any units, the product must stay within the range of single precision
+        shell = Shell(self._space, operator * (1 / size))
+
+        def measure(_: np.ndarray) -> float:
+            shell.multiply(self._state, self._scratch)
+            return size * overlap(self._scratch, self._state).real
+
+        return measure
 
     def _pulse(self, shell: Shell) -> None:
         shell.multiply(self._state, self._scratch)
@@ -137,13 +147,8 @@ class SparseEngine:
 
     def _measure(self) -> np.ndarray:
         """This rank's part of a row."""
-        row, probabilities = [], self._state.real.astype(float) ** 2 + self._state.imag.astype(float) ** 2
-        for operator in self._measured:
-            if isinstance(operator, Shell):
-                operator.multiply(self._state, self._scratch)
-                row.append(overlap(self._scratch, self._state).real)
-            else:
-                row.append(operator @ probabilities)
+        probabilities = self._state.real.astype(float) ** 2 + self._state.imag.astype(float) ** 2
+        row = [measure(probabilities) for measure in self._measured]
         if self._problem.entropy:
             row.append(float(shannon_entropy(probabilities, self._space.rows.sizes)))
         return np.array(row)
@@ -175,5 +180,6 @@ class SparseEngine:
 
     def close(self) -> None:
         self._steps.clear()
+        self._measured.clear()
         self._exponential.close()
         self._space.close()

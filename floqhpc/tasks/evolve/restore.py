@@ -28,6 +28,6 @@ def restore(running: Running, saved: Checkpoint, path: Path, comm: Any) -> None:
     now, last = running.now(brief=True)[0], saved.rows[-1]
     sizes = [1.0, *(operator.norm_bound for operator in running.problem.observables.values())]
     scales = np.maximum(np.pad(sizes, (0, len(last) - len(sizes)), constant_values=1.0), abs(last))
-    differs = abs(now - last) > (1e-9 + 100 * running.rounding) * scales  # not where either is brief
+    differs = abs(now - last) > (1e-9 + 10 * running.rounding.error(0)) * scales  # not where either is brief
     if differs.any() or not np.isfinite(now[0]):
         raise InputError(f"{path} is damaged: its state does not give its last measurement; delete it")

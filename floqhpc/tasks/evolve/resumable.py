@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from floqhpc.base.precision import DOUBLE
+from floqhpc.base.precision import DOUBLE, SINGLE
 from floqhpc.dynamics.engines import ENGINES, holds_sparse_state
 from floqhpc.dynamics.evolution import Evolution
 from floqhpc.dynamics.initial.prepared import Prepared
 from floqhpc.dynamics.inside import all_amplitudes
 from floqhpc.dynamics.problem import Problem
-from floqhpc.dynamics.rounding import MIXED, error_per_period, rounding_column
+from floqhpc.dynamics.rounding import MIXED, Rounding, single_rounding
 from floqhpc.dynamics.running import Enough, joined
 from floqhpc.errors import InputError
 from floqhpc.model import size
@@ -74,30 +74,21 @@ def run_with_checkpoints(
     """
     job, comm, problem, marks = group.job, group.comm, run.problem(prepared.group), run.readout.marks
     label = f"{group.task} L={size.label(run.sites)} {run.state.name} tau={run.tau:g}"
-    saved, notes = on_root(comm, lambda: path and read_checkpoint(path)), run.notes(prepared)
+    saved, notes = on_root(comm, lambda: read_checkpoint(path) if path else None), run.notes(prepared)
 
     reason: str | None = None
-
-    def precision() -> str:
-        """Of all that the run has done, with what it takes from its checkpoint."""
-        if saved and saved.precision != run.precision.name:
-            return saved.precision if is_finished else MIXED
-        return run.precision.name
-
-    def rounding() -> float:
-        return 0.0 if precision() == DOUBLE.name else on_root(comm, lambda: error_per_period(problem))
 
     def hand_in(periods: np.ndarray, rows: np.ndarray, engine: str, state: np.ndarray | None = None) -> None:
         ended = {"heated": True} if periods[-1] < run.periods and not reason else {}
         kept = slice(len(periods) - _ends_briefly(rows))
         columns, profiles = run.columns(problem, rows[kept])
         cutoff = on_root(comm, lambda: run.cutoff_notes(problem.group.hilbert, columns))
-        own = {"engine": engine} | ({} if precision() == DOUBLE.name else {"precision": precision()})
-        columns |= rounding_column(rounding(), periods[kept])
+        own = {"engine": engine} | ({} if precision == DOUBLE.name else {"precision": precision})
+        columns |= rounding.column(periods[kept])
         keep(Measured(periods[kept], columns, profiles, own | notes | cutoff | ended, state))
 
-    is_finished = bool(saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows))
-    if saved and is_finished:
+    if saved and saved.periods[-1] >= run.periods and not _ends_briefly(saved.rows):
+        precision, rounding = on_root(comm, partial(_history, problem, saved, saved.precision))
         group.say(f"{label}: already finished in its checkpoint")
         hand_in(saved.periods, saved.rows, saved.engine)
         return None
@@ -112,7 +103,8 @@ def run_with_checkpoints(
             group.say(f"{label}: starting again, since the checkpoint's {saved.engine} engine cannot continue here")
             saved = None
     running = run.begin(problem, prepared, name, comm)
-    engine, running.rounding = running.engine, rounding()
+    precision, rounding = on_root(comm, partial(_history, problem, saved, run.precision.name))
+    engine, running.rounding = running.engine, rounding
     is_saved, pace = group.checkpoint_seconds is not None, Pace(job.pace.interval, group.checkpoint_seconds or 0.0)
 
     def save_state() -> None:
@@ -121,9 +113,9 @@ def run_with_checkpoints(
         on_root(comm, job.confirm_claim)
         try:
             with pace.saving():
-                periods, rows = parts[0]
+                (periods, rows), until = parts[0], int(min(period, rounding.until)) if rounding.per_period else 0
                 write_checkpoint(
-                    path, Checkpoint(name, engine.position, periods, rows, precision()), engine.share(), comm
+                    path, Checkpoint(name, engine.position, periods, rows, precision, until), engine.share(), comm
                 )
         except InputError as error:
             if reason:  # the job would be resumed as if it had got somewhere
@@ -163,6 +155,14 @@ def run_with_checkpoints(
     if job.comm.rank >= comm.size and not (reason or group.quiet):  # only the first group shows its progress
         group.say(f"{label}: done")
     return reason
+
+
+def _history(problem: Problem, saved: Checkpoint | None, now: str) -> tuple[str, Rounding]:
+    """The precision and the rounding of a whole run, which goes on from any checkpoint in the precision `now`."""
+    precision = MIXED if saved and saved.precision != now else now
+    if precision == DOUBLE.name:
+        return precision, Rounding()
+    return precision, single_rounding(problem, saved.single_until if saved and now != SINGLE.name else np.inf)
 
 
 def _ends_briefly(rows: np.ndarray) -> bool:

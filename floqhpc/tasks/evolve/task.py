@@ -69,7 +69,7 @@ class EvolveKeywords(RunKeywords, total=False):
         Key(
             read_tolerance,
             "The error that the `sparse` or the `slepc` engine may add to the state in one period, up to 0.001. By "
-            "default it is 1e-13 for each step.",
+            "default it is 1e-13 for each step, or about 1e-8 for each period in single precision.",
             default=None,
         ),
     ]
