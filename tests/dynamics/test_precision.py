@@ -71,7 +71,7 @@ def test_runs_of_both_precisions_are_merged_and_stay_marked(tmp_path):
 
 
 def test_means_and_summaries_count_the_runs_of_each_precision(tmp_path):
-    model = "[model]\naverage = { x = 1, zz = { strength = 1, uniform = 0.3 } }\ndrive = { x = 1 }\n"
+    model = "[model]\nsteps = [{ terms = { zz = { uniform = 1 } }, share = 1 }, { kick = { x = 0.3 } }]\n"
     source, output = write_input(tmp_path, f"{RUN}[disorder]\nseed = 1\nrealisations = 1\n", model), tmp_path / "out.h5"
     floqhpc.run(source, output)
     floqhpc.run(source, output, overrides=[SINGLE, MIX, "disorder.realisations=2"])
