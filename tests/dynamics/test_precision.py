@@ -1,6 +1,5 @@
 """Single precision: its numbers, its estimate of its own error, and that it is never silent."""
 
-import h5py
 import numpy as np
 import pytest
 from launch import cli, write_input
@@ -9,6 +8,7 @@ from reference import ISING
 
 import floqhpc
 from floqhpc import FloqhpcWarning, InputError
+from floqhpc.storage import hdf5
 
 RUN = '[evolve]\nsites = 12\ntau = [1.3, 1.5]\nstates = "x+"\nperiods = 20\nengine = "kicked"\n'
 SINGLE, LONGER, MIX = "evolve.precision=single", "evolve.periods=40", "evolve.mix_precisions=true"
@@ -33,7 +33,7 @@ def test_the_result_records_it_and_a_checkpoint_takes_half_the_room(tmp_path):
     assert "Single precision was used for 2 of 2 runs" in floqhpc.show(result)
     assert result.table("fits")["rounding_error"].max() == result.table("trace")["rounding_error"].max() > 1e-6
     for path in (tmp_path / "out.h5.checkpoints").iterdir():
-        with h5py.File(path) as file:
+        with hdf5.library().File(path) as file:
             assert file["state"].dtype == np.complex64
 
 
