@@ -129,3 +129,8 @@ if __name__ == "__main__":
     for make in CASES.values():
         check_real_time(make(), engine=sys.argv[1], comm=MPI.COMM_WORLD)
         check_solved_states(make(), engine=sys.argv[1], comm=MPI.COMM_WORLD)
+    # Only one rank has worked with this model before, which must not make it another one.
+    bosons = floqhpc.Model({"hop": -1, "pairs": 2.5}, {"hop": 0.3}, site="boson", cutoff=1)
+    if MPI.COMM_WORLD.rank == 0:
+        floqhpc.predict_heating(bosons, 0.3, sites=6)
+    floqhpc.evolve(bosons, 6, "neel", TAU, 1, comm=MPI.COMM_WORLD)

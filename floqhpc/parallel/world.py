@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
 from typing import Any, NamedTuple, TypeVar
 
 from floqhpc.errors import ConvergenceError, FloqhpcWarning, InputError
@@ -131,6 +132,8 @@ def require_same(comm: Any, call: str, **arguments: Any) -> None:
 def _plain(value: Any) -> Any:
     if hasattr(value, "tobytes"):
         return hashlib.sha256(value.tobytes()).hexdigest()
+    if is_dataclass(value):  # without what it has cached, which depends on the work that this rank has had
+        return {field.name: getattr(value, field.name) for field in fields(value)}
     return getattr(value, "__dict__", None) or repr(value)
 
 
