@@ -199,8 +199,8 @@ def krylov(peers: str) -> None:
 def large(peers: str) -> None:
     for sites in (32, 34):
         report(f"kicked, ising L={sites}, per period", measure("ours.evolve", "ising", sites, "kicked", 4))
-    report("kicked, ising L=35 in single precision", measure("ours.evolve", "ising", 35, "kicked single", 2))
     report("kicked, ising 6x6, per period", measure("ours.evolve", "torus", "6x6", "kicked", 2))
+    report("  in single precision", measure("ours.evolve", "torus", "6x6", "kicked single", 2))
 
 
 def search14(peers: str) -> None:
