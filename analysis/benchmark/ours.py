@@ -178,7 +178,7 @@ def sine_error(sites: str) -> dict[str, Any]:
     for model in (run.model, dataclasses.replace(run.model, tolerance=1e-9)):
         engine = engine_of(dataclasses.replace(run, model=model), "kicked")
         engine.advance(np.ones(1, int))
-        states.append((engine.bra(), engine.at_rest().values.copy()))
+        states.append((engine.snapshot().conj(), engine.at_rest().values.copy()))
     (bra, ket), (other_bra, other_ket) = states
     return {"error": COMM.allreduce((bra - other_bra) @ (ket - other_ket)).real ** 0.5}
 

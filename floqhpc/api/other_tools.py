@@ -122,7 +122,7 @@ def _of_qiskit(value: Any) -> Any:
 
 @reads(source=_of_qiskit, period=values.optional(values.positive))
 def from_qiskit(source: Any, period: Number | None = None) -> Any:
-    """The terms of a Qiskit `SparsePauliOp`, or the steps of a `QuantumCircuit`. Qubit i is site i, and |0⟩ is up.
+    """The terms of a Qiskit `SparsePauliOp`, or the steps of a `QuantumCircuit`. Qubit i is site i, and 0 is up.
 
     Each layer of a circuit, whose gates act on different qubits, becomes one step. One period is the whole circuit, up
     to a global phase. Barriers and delays do nothing.

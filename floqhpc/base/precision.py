@@ -39,7 +39,7 @@ PRECISIONS = {precision.name: precision for precision in (DOUBLE, SINGLE)}
 
 def overlap(bra: np.ndarray, ket: np.ndarray) -> complex:
     """Σ conj(bra)·ket, summed in double precision. A long sum in single precision would lose most of its digits."""
-    if bra.dtype == ket.dtype == DOUBLE.amplitude:
+    if SINGLE.amplitude not in (bra.dtype, ket.dtype):
         return complex(np.vdot(bra, ket))
     blocks = (slice(start, start + _BLOCK) for start in range(0, len(ket), _BLOCK))
     return sum((complex(np.vdot(bra[block].astype(complex), ket[block].astype(complex))) for block in blocks), 0j)

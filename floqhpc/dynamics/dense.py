@@ -76,8 +76,8 @@ class DenseEngine:
     def at_rest(self) -> Share:
         return Share(self._states(np.array([self.position]))[:, 0], 0, self._basis.dimension)
 
-    def bra(self) -> np.ndarray:
-        return self.at_rest().values.conj()
+    def snapshot(self) -> np.ndarray:
+        return self.at_rest().values
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._basis.locate(configurations)

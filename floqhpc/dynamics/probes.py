@@ -28,7 +28,7 @@ class Probes:
     def __init__(self, readout: Readout, engine: Engine, group: Group, comm: Any, is_pure: bool = True) -> None:
         self.names, self._comm = readout.probes, comm
         self._page = page_value(group.hilbert, len(readout.cut_sites(group.sites)))
-        self._initial = engine.bra().conj() if readout.has("return") else None
+        self._initial = engine.snapshot() if readout.has("return") else None
         cut = _cut(readout, group, is_pure)
         self._entropies = cut and Entropies(cut, engine.locate, comm, readout.has("entanglement"))
 

@@ -39,8 +39,8 @@ class Engine(Protocol):
     def at_rest(self) -> Share:
         """The state, in an order that is the same at every period."""
 
-    def bra(self) -> np.ndarray:
-        """The ranks' products of this with a later state `at_rest` add up to its overlap with the present one."""
+    def snapshot(self) -> np.ndarray:
+        """A copy of the state, weighted so that the ranks' overlaps with a later one `at_rest` add up to theirs."""
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Places in the whole state `at_rest`, and the factors that make full-space amplitudes of their entries."""

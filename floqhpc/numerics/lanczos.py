@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from floqhpc.base.precision import overlap
 from floqhpc.errors import ConvergenceError
 
 Multiply = Callable[[np.ndarray], np.ndarray]
@@ -26,7 +27,7 @@ _RESTARTS = 500
 
 
 def norm(vector: np.ndarray, comm: Any) -> float:
-    return math.sqrt(comm.allreduce(np.vdot(vector, vector).real))  # unlike a power, it rounds alike everywhere
+    return math.sqrt(comm.allreduce(overlap(vector, vector).real))  # unlike a power, it rounds alike everywhere
 
 
 def _project_out(rows: np.ndarray, vector: np.ndarray, comm: Any) -> np.ndarray:

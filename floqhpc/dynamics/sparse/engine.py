@@ -165,8 +165,8 @@ class SparseEngine:
     def at_rest(self) -> Share:
         return self.share()
 
-    def bra(self) -> np.ndarray:
-        return self._state.conj()
+    def snapshot(self) -> np.ndarray:
+        return self._state.copy()
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows = self._space.rows

@@ -1,13 +1,12 @@
 """Vectors on a symmetric sector, and operators on them. Each rank holds its own rows, and the entries they refer to."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from floqhpc.base.compiled import kernel
-from floqhpc.base.precision import DOUBLE, Precision, overlap
+from floqhpc.base.precision import DOUBLE, Precision
 from floqhpc.dynamics.qubit.product.pattern import FlipColumns
 from floqhpc.dynamics.sparse.listed import ListedColumns
 from floqhpc.dynamics.sparse.recurrence import Recurrence, plain_product
@@ -15,6 +14,7 @@ from floqhpc.hilbert.connections import diagonal_of
 from floqhpc.hilbert.group import Group
 from floqhpc.hilbert.operator import Operator
 from floqhpc.hilbert.rows import Rows
+from floqhpc.numerics import lanczos
 from floqhpc.parallel.fetch import Fetch
 from floqhpc.parallel.memory import aligned_zeros
 
@@ -84,8 +84,7 @@ class Space:
         return aligned_zeros(len(self.rows.states), self.precision.amplitude)
 
     def norm(self, vector: np.ndarray) -> float:
-        """Collective. It is the same on every rank."""
-        return math.sqrt(self.rows.comm.allreduce(overlap(vector, vector).real))
+        return lanczos.norm(vector, self.rows.comm)
 
     def amplitudes_of(self, vector: np.ndarray, amplitudes: np.ndarray) -> None:
         _rescale(vector, self.rows.roots, True, amplitudes, len(self.rows.roots))

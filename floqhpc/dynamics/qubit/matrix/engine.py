@@ -56,10 +56,9 @@ class MatrixEngine:
             self._matrix.turn_over()
         return self.share()
 
-    def bra(self) -> np.ndarray:
-        bra = self.at_rest().values.conj().reshape(self._matrix.values.shape)
-        bra *= self._matrix.rows[1][:, None].astype(self._matrix.precision.real)
-        return bra.reshape(-1)
+    def snapshot(self) -> np.ndarray:
+        state = self.at_rest().values.reshape(self._matrix.values.shape)
+        return (state * self._matrix.rows[1][:, None].astype(self._matrix.precision.real)).reshape(-1)
 
     def locate(self, configurations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._matrix.places(configurations), np.ones(len(configurations))

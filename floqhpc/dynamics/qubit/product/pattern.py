@@ -70,7 +70,7 @@ def _runs(operator: Operator, flips: list[int], scattered: int) -> tuple[np.ndar
     values: list[tuple[float, float, float]] = []
     masks: list[int] = []
     for coefficients, slot, mask in sorted((found, *key) for key, found in terms.items()):
-        if not (runs and values[-1] == coefficients and sum(runs[-1][:2]) == slot != scattered):
+        if not (runs and values[-1] == coefficients and sum(runs[-1][:2]) == slot and slot != scattered):
             runs.append([slot, 0, len(masks) if mask else -1])
             values.append(coefficients)
         runs[-1][1] += 1
