@@ -67,12 +67,14 @@ def product(
                         even = even + load_four(amplitudes, blocks[np.uint64(at_block + k)])
             else:
                 states = load_twice(pattern.states, first)
-                for k in range(count):
-                    if slot < scattered:
+                if slot < scattered:
+                    for k in range(count):
                         found = fetched(amplitudes, columns, at + 2 * k, later)
-                    else:
+                        even, odd = even + found, odd + signed(found, states, masks[np.uint64(first_mask + k)])
+                else:
+                    for k in range(count):
                         found = load_four(amplitudes, blocks[np.uint64(at_block + k)])
-                    even, odd = even + found, odd + signed(found, states, masks[np.uint64(first_mask + k)])
+                        even, odd = even + found, odd + signed(found, states, masks[np.uint64(first_mask + k)])
                 total = fused(odd, values[run, 1], total)
                 total = fused(swap_parts(odd), (-values[run, 2], values[run, 2]), total)
             total = fused(even, values[run, 0], total)
